@@ -1,0 +1,1 @@
+//! Internal to nagrad: the default method, its proof of accuracy and its choice of penalty.

@@ -1,0 +1,1 @@
+//! Internal to nagrad: the coordinator, shard and worker protocols.

@@ -1,0 +1,15 @@
+//! What every part of nagrad shares: the problem, its losses, its rows and the ways a run can fail.
+//!
+//! Internal to nagrad; the supported interface is the `nagrad` crate.
+
+mod error;
+mod loss;
+mod problem;
+mod profile;
+mod rows;
+
+pub use error::{Error, Result};
+pub use loss::{Loss, sigmoid, softmax};
+pub use problem::{Norms, Penalty, Problem};
+pub use profile::Profile;
+pub use rows::{Block, InMemory, Matrix, Row, Rows};

@@ -1,0 +1,65 @@
+use serde::{Deserialize, Serialize};
+
+use crate::{Result, Rows};
+
+/// The sizes of a set of rows, from which default steps and batch sizes follow.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Profile {
+    pub rows: u64,
+    pub nonzeros: u64,
+    /// The sum of the rows' weights, which divides the sum of their losses.
+    pub weight: f64,
+    /// Σ weight·‖x‖².
+    pub squares: f64,
+    /// The largest weight·‖x‖².
+    pub longest: f64,
+    /// The largest weight.
+    pub heaviest: f64,
+    /// Σ weight·target².
+    pub target_squares: f64,
+}
+
+impl Profile {
+    pub fn of(rows: &dyn Rows) -> Result<Self> {
+        let mut profile = Self::default();
+        for index in 0..rows.block_lengths().len() {
+            for row in rows.block(index)?.rows() {
+                let squares = row.weight * squared_length(row.values);
+                profile = profile.merge(Self {
+                    rows: 1,
+                    nonzeros: row.values.len() as u64,
+                    weight: row.weight,
+                    squares,
+                    longest: squares,
+                    heaviest: row.weight,
+                    target_squares: row.weight * row.target * row.target,
+                });
+            }
+        }
+        Ok(profile)
+    }
+
+    /// The profile of two sets of rows together.
+    pub fn merge(self, other: Self) -> Self {
+        Self {
+            rows: self.rows.saturating_add(other.rows),
+            nonzeros: self.nonzeros.saturating_add(other.nonzeros),
+            weight: self.weight + other.weight,
+            squares: self.squares + other.squares,
+            longest: self.longest.max(other.longest),
+            heaviest: self.heaviest.max(other.heaviest),
+            target_squares: self.target_squares + other.target_squares,
+        }
+    }
+}
+
+/// Four running sums, so that the additions overlap.
+fn squared_length(values: &[f32]) -> f64 {
+    let square = |value: &f32| f64::from(*value).powi(2);
+    let (quads, rest) = values.as_chunks::<4>();
+    let mut sums = [rest.iter().map(square).sum(), 0.0, 0.0, 0.0];
+    for quad in quads {
+        sums.iter_mut().zip(quad).for_each(|(sum, value)| *sum += square(value));
+    }
+    sums.iter().sum()
+}

@@ -1,0 +1,1 @@
+//! Internal to nagrad: readers that turn files into rows.

@@ -1,0 +1,1 @@
+//! Internal to nagrad: data generators and experiments.

@@ -1,0 +1,1 @@
+//! Internal to nagrad: the model file, scoring, metrics and export.

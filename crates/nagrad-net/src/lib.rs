@@ -1,0 +1,1 @@
+//! Internal to nagrad: message links over gRPC, access control and monitoring.

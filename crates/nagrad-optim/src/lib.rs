@@ -1,0 +1,1 @@
+//! Internal to nagrad: gradient estimators, update rules and projections.

@@ -1,0 +1,1 @@
+//! Internal to nagrad: the driver of a training run, and the embedded engine.

@@ -1,0 +1,1 @@
+//! A distributed parameter-server trainer for sparse linear models.
