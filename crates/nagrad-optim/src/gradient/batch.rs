@@ -1,0 +1,103 @@
+//! A batch in its own small key space, so that a round moves and touches only the keys in it.
+
+use std::sync::Arc;
+
+use nagrad_core::{Problem, Result, Row, Rows};
+use prefetch_index::prefetch_index;
+
+use super::sample::{Sampler, Selection};
+
+const UNSEEN: u32 = u32::MAX;
+
+/// Reusable: filling it again allocates nothing once it has grown.
+#[derive(Default)]
+pub struct Batch {
+    /// The distinct slots of the rows. If there is an intercept, its slot, which is the number of
+    /// features, comes last.
+    pub slots: Vec<u32>,
+    /// All the worker's rows, which are then read where they lie, with `slots` in order.
+    pub(super) whole: bool,
+    rows: Vec<Header>,
+    /// For each non-zero, its place in `slots`.
+    places: Vec<u32>,
+    values: Vec<f32>,
+}
+
+struct Header {
+    number: usize,
+    span: std::ops::Range<usize>,
+    target: f64,
+    weight: f64,
+}
+
+impl Batch {
+    /// Each row with its number among the worker's rows, and with places for slots.
+    pub(super) fn rows(&self) -> impl ExactSizeIterator<Item = (usize, Row<'_>)> {
+        self.rows.iter().map(|&Header { number, ref span, target, weight }| {
+            let (slots, values) = (&self.places[span.clone()], &self.values[span.clone()]);
+            (number, Row { slots, values, target, weight })
+        })
+    }
+}
+
+pub struct Batcher {
+    sampler: Sampler,
+    intercept: bool,
+    /// For each slot, its place in the batch being filled.
+    places: Vec<u32>,
+}
+
+impl Batcher {
+    pub fn new(rows: Arc<dyn Rows>, problem: &Problem, seed: u64) -> Self {
+        let places = vec![UNSEEN; rows.features()];
+        Self { sampler: Sampler::new(rows, seed), intercept: problem.intercept, places }
+    }
+
+    pub fn fill(&mut self, batch: &mut Batch, selection: &Selection) -> Result<()> {
+        let (size, features) = (selection.size.of(self.sampler.count()), self.places.len() as u32);
+        batch.whole = size == self.sampler.count();
+        batch.slots.clear();
+        batch.rows.clear();
+        batch.places.clear();
+        batch.values.clear();
+        if batch.whole {
+            self.sampler.release();
+            batch.slots.extend(0..features);
+        } else {
+            for nth in 0..size {
+                let (block, index, number) = self.sampler.draw(selection, nth)?;
+                let Row { slots, values, target, weight } = block.row(index);
+                let span = batch.places.len()..batch.places.len() + slots.len();
+                batch.rows.push(Header { number, span, target, weight });
+                batch.places.extend_from_slice(slots);
+                batch.values.extend_from_slice(values);
+            }
+            self.renumber(batch);
+        }
+        batch.slots.extend(self.intercept.then_some(features));
+        Ok(())
+    }
+
+    /// Frees the streamed blocks that sampling holds.
+    pub fn release(&mut self) {
+        self.sampler.release();
+    }
+
+    /// Replaces slots with places. Whether a slot is new cannot be predicted, so nothing branches on it.
+    fn renumber(&mut self, batch: &mut Batch) {
+        batch.slots.resize(batch.places.len(), 0);
+        let mut distinct = 0;
+        for entry in 0..batch.places.len() {
+            if let Some(&ahead) = batch.places.get(entry + 32) {
+                prefetch_index(&self.places, ahead as usize);
+            }
+            let slot = batch.places[entry];
+            let place = self.places[slot as usize].min(distinct);
+            batch.slots[distinct as usize] = slot;
+            distinct += u32::from(place == distinct);
+            (self.places[slot as usize], batch.places[entry]) = (place, place);
+        }
+        batch.slots.truncate(distinct as usize);
+        batch.slots.iter().for_each(|&slot| self.places[slot as usize] = UNSEEN);
+    }
+}

@@ -1,0 +1,11 @@
+//! A worker's side of a round: draw a batch, estimate a gradient on it, and perhaps compress that.
+
+mod batch;
+mod compress;
+mod estimate;
+mod sample;
+
+pub use batch::{Batch, Batcher};
+pub use compress::{Compression, Compressor};
+pub use estimate::{Differentiator, Estimate, Estimator};
+pub use sample::{BatchSize, Draw, Selection, scramble};

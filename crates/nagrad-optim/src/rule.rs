@@ -1,0 +1,108 @@
+//! What an update rule offers, and what it may ask for.
+
+use nagrad_core::{Result, failed, invalid};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::Mass;
+use crate::gradient::{BatchSize, Draw, Estimator};
+
+/// One shard's part of a method's state.
+///
+/// A round is [`query`](Self::query), [`apply`](Self::apply) and, if that asks for a projection,
+/// any number of [`mass`](Self::mass) and one [`settle`](Self::settle). Every shard takes every
+/// round, even with an empty gradient. With stale gradients, several queries precede an `apply`.
+pub trait Rule: Persist + Send {
+    /// The gradients that the rule wants next.
+    fn phase(&self) -> Phase {
+        Phase::PLAIN
+    }
+
+    /// The updates of the parameters so far: at most one a round.
+    fn steps(&self) -> u64;
+
+    /// The point at which the next gradient is to be taken.
+    fn query(&self, coordinates: &[u32], point: &mut [f64]);
+
+    /// The second point of [`Estimator::Difference`].
+    fn snapshot(&self, _coordinates: &[u32], _point: &mut [f64]) {}
+
+    /// Moves, up to the projection. Returns the threshold that the L1 penalty alone asks for, or
+    /// `None` if this round projects nothing and is complete.
+    fn apply(&mut self, gradient: &Gradient) -> Option<f64>;
+
+    /// What would remain of the constrained coordinates under this threshold. Within a round of
+    /// [`Search::Newton`](crate::Search::Newton), thresholds never fall.
+    fn mass(&mut self, threshold: f64) -> Mass;
+
+    /// Shrinks by the threshold and completes the round.
+    fn settle(&mut self, threshold: f64);
+
+    /// Writes the method's stated output over zeros.
+    fn output(&self, weights: &mut [f64]);
+
+    /// The rows moved between workers, so every entry of [`Estimator::Table`] is zero again.
+    fn forget_table(&mut self) {}
+}
+
+/// A run of rounds whose gradients are all estimated in one way.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Phase {
+    /// The rounds that remain of it; at least one.
+    pub rounds: u64,
+    /// Rows on each worker, or `None` for the job's batch size.
+    pub batch: Option<BatchSize>,
+    pub draw: Draw,
+    pub estimator: Estimator,
+    /// Each round needs the mean over all workers, whatever staleness the job allows.
+    pub synchronous: bool,
+}
+
+impl Phase {
+    pub const PLAIN: Self = Self {
+        rounds: u64::MAX,
+        batch: None,
+        draw: Draw::Shuffled,
+        estimator: Estimator::Plain,
+        synchronous: false,
+    };
+}
+
+/// An estimate of the mean loss's gradient, without the penalty.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Gradient<'a> {
+    /// Distinct, and in no order.
+    pub coordinates: &'a [u32],
+    /// Some may be zero.
+    pub values: &'a [f64],
+    /// With [`Estimator::Table`], the change in the mean of the table; else empty.
+    pub table_change: &'a [f64],
+    /// The estimate of the mean loss at the query point.
+    pub loss: f64,
+}
+
+impl Gradient<'_> {
+    /// The coordinates with a value other than zero.
+    pub fn nonzeros(&self) -> impl Iterator<Item = (u32, f64)> {
+        let entries = self.coordinates.iter().copied().zip(self.values.iter().copied());
+        entries.filter(|&(_, value)| value != 0.0)
+    }
+}
+
+/// State that a checkpoint carries. The fields of such a type, in order, are a stored format.
+pub trait Persist {
+    fn save(&self) -> Result<Vec<u8>>;
+    fn load(&mut self, bytes: &[u8]) -> Result<()>;
+}
+
+impl<T: Serialize + DeserializeOwned> Persist for T {
+    fn save(&self) -> Result<Vec<u8>> {
+        postcard::to_stdvec(self).map_err(|cause| failed!("cannot encode the state: {cause}"))
+    }
+
+    fn load(&mut self, bytes: &[u8]) -> Result<()> {
+        *self = postcard::from_bytes(bytes)
+            .map_err(|cause| invalid!("the saved state does not fit this job: {cause}"))?;
+        Ok(())
+    }
+}

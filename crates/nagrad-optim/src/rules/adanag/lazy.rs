@@ -1,0 +1,281 @@
+//! AdaNAG without an L2 penalty, at the cost of the gradient's non-zeros.
+//!
+//! Let the level Λ be the running total of the thresholds. Between two touches a coordinate has
+//! |z| = max(k − Λ, 0)/V, where its key k = V·|z| + Λ was fixed at the last one. So shrinking all
+//! coordinates means raising Λ, and retiring those whose key it passes.
+//!
+//! w is the mean of z₁…zₜ with weights 1…t. With A = Σ t and B = Σ t·Λₜ, a span in which a
+//! coordinate is live and untouched adds ±(k·ΔA − ΔB)/V to its weighted sum.
+
+use prefetch_index::prefetch_index;
+use serde::{Deserialize, Serialize};
+
+use super::queue::{Entry, Queue};
+use super::{DELTA, inherited_squares};
+use crate::{Gradient, Mass, Rule, Setup};
+
+/// How far ahead of its use a cell is asked from memory.
+const LOOKAHEAD: usize = 16;
+/// A rebase visits every live coordinate, so it waits until that is a small part of the work.
+const WORK_PER_LIVE: u64 = 16;
+const LEAST_WORK: u64 = 4096;
+
+/// One coordinate, in half a cache line.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[repr(align(32))]
+struct Cell {
+    v: f64,
+    /// 1/V.
+    rate: f64,
+    /// k with the sign of z, or zero while z is.
+    key: f64,
+    /// The weighted sum of z, less what [`Clock::accrued`] says of it now.
+    carry: f64,
+}
+
+/// Λ, A and B.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+struct Clock {
+    level: f64,
+    weight: f64,
+    weighted_level: f64,
+}
+
+impl Clock {
+    /// ±1, or 0 at rest; computed without a branch, which could not be predicted.
+    #[inline]
+    fn sign(cell: &Cell) -> f64 {
+        f64::from(i8::from(cell.key > 0.0) - i8::from(cell.key < 0.0))
+    }
+
+    #[inline]
+    fn z(self, cell: &Cell) -> f64 {
+        (cell.key - Self::sign(cell) * self.level) * cell.rate
+    }
+
+    #[inline]
+    fn accrued(self, cell: &Cell) -> f64 {
+        (cell.key * self.weight - Self::sign(cell) * self.weighted_level) * cell.rate
+    }
+
+    /// Ends the cell's span, and returns the z that it had.
+    #[inline]
+    fn close(self, cell: &mut Cell) -> f64 {
+        let z = self.z(cell);
+        cell.carry += self.accrued(cell);
+        cell.key = 0.0;
+        z
+    }
+
+    /// Starts a span with V·z = `scaled`.
+    #[inline]
+    fn open(self, cell: &mut Cell, scaled: f64) {
+        let key = scaled.abs() + self.level;
+        cell.key = if key == self.level { 0.0 } else { key.copysign(scaled) };
+        cell.carry -= self.accrued(cell);
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Lazy {
+    half_step: f64,
+    l1: f64,
+    constrained: usize,
+    /// Whether there is a ball or a penalty. If not, Λ stays zero and nothing needs the queue.
+    shrinks: bool,
+    steps: u64,
+    cells: Vec<Cell>,
+    clock: Clock,
+    /// Λ when this step began.
+    base: f64,
+    /// Of the constrained z, at the present Λ.
+    mass: Mass,
+    /// The live keys, among others that a later touch has replaced.
+    queue: Queue,
+    /// Touches and steps since the last rebase.
+    work: u64,
+    #[serde(skip)]
+    due: Vec<Entry>,
+}
+
+impl Lazy {
+    pub(super) fn new(setup: &Setup, half_step: f64, start: &[f64]) -> Self {
+        let mut lazy = Self {
+            half_step,
+            l1: setup.problem.penalty.l1,
+            constrained: setup.constrained,
+            shrinks: setup.problem.penalty.restrains(),
+            steps: 0,
+            cells: vec![Cell::default(); setup.coordinates()],
+            clock: Clock::default(),
+            base: 0.0,
+            mass: Mass::default(),
+            queue: Queue::new(),
+            work: 0,
+            due: Vec::new(),
+        };
+        let v = inherited_squares(setup);
+        for (coordinate, &weight) in (0..).zip(start).filter(|&(_, &weight)| weight != 0.0) {
+            let cell = &mut lazy.cells[coordinate as usize];
+            (cell.v, cell.rate) = (v, v.sqrt().recip());
+            lazy.open(coordinate, weight * v.sqrt());
+        }
+        lazy
+    }
+
+    #[inline]
+    fn thresholds(&self, coordinate: u32) -> bool {
+        self.shrinks && (coordinate as usize) < self.constrained
+    }
+
+    /// For an intercept, Λ is always zero.
+    #[inline]
+    fn clock_of(&self, coordinate: u32) -> Clock {
+        let still = Clock { weight: self.clock.weight, ..Clock::default() };
+        if self.thresholds(coordinate) { self.clock } else { still }
+    }
+
+    #[inline]
+    fn close(&mut self, coordinate: u32) -> f64 {
+        let (clock, counted) = (self.clock_of(coordinate), self.thresholds(coordinate));
+        let cell = &mut self.cells[coordinate as usize];
+        let sign = if counted { Clock::sign(cell) } else { 0.0 };
+        let z = clock.close(cell);
+        // If Λ has passed the key, z has the wrong sign, and this returns what was taken too much.
+        self.mass.norm -= sign * z;
+        self.mass.slope -= sign.abs() * cell.rate;
+        self.mass.count -= u64::from(sign != 0.0);
+        z
+    }
+
+    #[inline]
+    fn open(&mut self, coordinate: u32, scaled: f64) {
+        let (clock, counted) = (self.clock_of(coordinate), self.thresholds(coordinate));
+        let cell = &mut self.cells[coordinate as usize];
+        clock.open(cell, scaled);
+        if counted && cell.key.abs() > 0.0 {
+            self.mass.norm += clock.z(cell).abs();
+            self.mass.slope += cell.rate;
+            self.mass.count += 1;
+            self.queue.push(Entry { key: cell.key.abs(), coordinate });
+        }
+    }
+
+    #[inline]
+    fn prefetch(&self, coordinate: Option<u32>) {
+        if let Some(coordinate) = coordinate {
+            prefetch_index(&self.cells, coordinate as usize);
+        }
+    }
+
+    /// Whether the entry at this place of `due` is still its cell's key.
+    #[inline]
+    fn is_current(&self, place: usize) -> bool {
+        self.prefetch(self.due.get(place + LOOKAHEAD).map(|entry| entry.coordinate));
+        let entry = self.due[place];
+        self.cells[entry.coordinate as usize].key.abs() == entry.key
+    }
+
+    fn raise(&mut self, threshold: f64) {
+        let level = self.base + threshold;
+        if level > self.clock.level {
+            self.mass.norm -= (level - self.clock.level) * self.mass.slope;
+            self.clock.level = level;
+            self.queue.raise(level, &mut self.due);
+            for place in 0..self.due.len() {
+                if self.is_current(place) {
+                    self.close(self.due[place].coordinate);
+                }
+            }
+            self.due.clear();
+        }
+        if self.mass.count == 0 {
+            self.mass = Mass::default();
+        }
+    }
+
+    /// Returns Λ to zero, drops the replaced entries and sums the mass afresh, so that neither
+    /// rounding errors nor garbage pile up, however long the run.
+    fn rebase(&mut self) {
+        self.queue.reset(&mut self.due);
+        let mut live = 0;
+        for place in 0..self.due.len() {
+            if self.is_current(place) {
+                let coordinate = self.due[place].coordinate;
+                let z = self.close(coordinate);
+                self.due[live] =
+                    Entry { key: z / self.cells[coordinate as usize].rate, coordinate };
+                live += 1;
+            }
+        }
+        self.clock = Clock { weight: self.clock.weight, ..Clock::default() };
+        (self.mass, self.work) = (Mass::default(), 0);
+        for place in 0..live {
+            self.prefetch(self.due.get(place + LOOKAHEAD).map(|entry| entry.coordinate));
+            self.open(self.due[place].coordinate, self.due[place].key);
+        }
+        self.due.clear();
+    }
+
+    /// The weighted mean of all z so far, and of the present one again with weight `extra`.
+    #[inline]
+    fn mean(&self, coordinate: u32, extra: f64) -> f64 {
+        let (clock, cell) = (self.clock_of(coordinate), &self.cells[coordinate as usize]);
+        (cell.carry + clock.accrued(cell) + extra * clock.z(cell)) / (clock.weight + extra)
+    }
+}
+
+impl Rule for Lazy {
+    fn steps(&self) -> u64 {
+        self.steps
+    }
+
+    fn query(&self, coordinates: &[u32], point: &mut [f64]) {
+        let t = (self.steps + 1) as f64;
+        for (place, (out, &coordinate)) in point.iter_mut().zip(coordinates).enumerate() {
+            self.prefetch(coordinates.get(place + LOOKAHEAD).copied());
+            *out = self.mean(coordinate, t);
+        }
+    }
+
+    fn apply(&mut self, gradient: &Gradient) -> Option<f64> {
+        let Gradient { coordinates, values, .. } = *gradient;
+        for (place, (&coordinate, &g)) in coordinates.iter().zip(values).enumerate() {
+            self.prefetch(coordinates.get(place + LOOKAHEAD).copied());
+            if g != 0.0 {
+                let z = self.close(coordinate);
+                let cell = &mut self.cells[coordinate as usize];
+                cell.v += g * g + DELTA;
+                let root = cell.v.sqrt();
+                cell.rate = root.recip();
+                self.open(coordinate, z * root - self.half_step * g);
+            }
+        }
+        self.work += coordinates.len() as u64 + 1;
+        self.base = self.clock.level;
+        Some(self.half_step * self.l1)
+    }
+
+    fn mass(&mut self, threshold: f64) -> Mass {
+        self.raise(threshold);
+        self.mass
+    }
+
+    fn settle(&mut self, threshold: f64) {
+        self.raise(threshold);
+        self.steps += 1;
+        let t = self.steps as f64;
+        self.clock.weight = t * (t + 1.0) / 2.0;
+        self.clock.weighted_level += t * self.clock.level;
+        if self.work > WORK_PER_LIVE * self.mass.count + LEAST_WORK {
+            self.rebase();
+        }
+    }
+
+    fn output(&self, weights: &mut [f64]) {
+        let extra = if self.steps == 0 { 1.0 } else { 0.0 };
+        for (coordinate, weight) in (0..).zip(weights) {
+            *weight = self.mean(coordinate, extra);
+        }
+    }
+}

@@ -1,0 +1,40 @@
+//! AdaNAG (Long, Tao, Zhang and Tao, 2022), with θ = 2/(t+1).
+//!
+//! ```text
+//! g taken at (1−θ)w + θz
+//! v += g² + δ where g ≠ 0;   V = √v
+//! z = P_V(z − (η/2)·g/V)
+//! w = (1−θ)w + θz                      output: the last w
+//! ```
+//!
+//! The paper adds δ everywhere at every step; adding it only where g ≠ 0 is what lets a step skip
+//! the other coordinates. An inexact P_V is still a weighted soft threshold, but one that may be a
+//! little too small: it leaves ‖z‖₁ at most the tolerance above the radius.
+
+mod lazy;
+mod queue;
+mod swept;
+
+use nagrad_core::Result;
+
+use crate::{Rule, Setup};
+
+const DELTA: f64 = 1e-12;
+
+pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
+    // η is a distance in weights: about the one that moves a row's score by its own size.
+    let half_step = setup.step_or(4.0 * setup.score_size() / setup.row_length()) / 2.0;
+    // An L2 term moves every coordinate at its own rate, which leaves nothing to skip.
+    Ok(if setup.problem.penalty.l2 > 0.0 {
+        Box::new(swept::Swept::new(setup, half_step, start))
+    } else {
+        Box::new(lazy::Lazy::new(setup, half_step, start))
+    })
+}
+
+/// The v of a weight that does not start at zero: that of one typical gradient, since with v = 0
+/// the first threshold would wipe the weight out.
+fn inherited_squares(setup: &Setup) -> f64 {
+    let per_row = setup.profile.nonzeros as f64 / setup.profile.rows.max(1) as f64;
+    (setup.slope_size() * setup.row_length()).powi(2) / per_row.max(1.0) + DELTA
+}
