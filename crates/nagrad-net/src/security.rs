@@ -1,0 +1,79 @@
+use std::path::PathBuf;
+use std::{fmt, fs};
+
+use hyper::header::HeaderValue;
+use nagrad_core::{Result, invalid};
+
+/// Who may join a job, and whether its traffic is encrypted.
+#[derive(Clone, Default, clap::Args)]
+#[command(about = None, long_about = None)]
+pub struct Security {
+    /// The shared token itself, used when there is no `token_file`. It has no flag, because other
+    /// users of a machine can read a process's arguments.
+    #[arg(skip)]
+    pub token: Option<String>,
+    /// A file with the token that every process of the job shares
+    #[arg(long, value_name = "FILE")]
+    pub token_file: Option<PathBuf>,
+    /// This process's certificate chain (PEM); turns TLS on
+    #[arg(long, value_name = "FILE")]
+    pub tls_cert: Option<PathBuf>,
+    /// The private key of --tls-cert (PEM)
+    #[arg(long, value_name = "FILE")]
+    pub tls_key: Option<PathBuf>,
+    /// The authority that signed the peers' certificates (PEM); turns TLS on. A server that has it
+    /// demands a certificate of every client
+    #[arg(long, value_name = "FILE")]
+    pub tls_ca: Option<PathBuf>,
+    /// The name that servers' certificates must bear [default: the host that is dialled]
+    #[arg(long, value_name = "NAME")]
+    pub tls_name: Option<String>,
+    /// Listen beyond loopback with neither a token nor client certificates
+    #[arg(long)]
+    pub insecure: bool,
+}
+
+impl Security {
+    /// The `authorization` header that carries the token, if there is one.
+    pub(crate) fn authorization(&self) -> Result<Option<HeaderValue>> {
+        let (token, source) = match (&self.token_file, &self.token) {
+            (Some(file), _) => {
+                let source = format!("--token-file {}", file.display());
+                let text = fs::read_to_string(file);
+                (text.map_err(|error| invalid!("cannot read {source}: {error}"))?, source)
+            }
+            (None, Some(token)) => (token.clone(), "the token".into()),
+            (None, None) => return Ok(None),
+        };
+        let token = token.trim_start_matches('\u{feff}').trim();
+        let header = HeaderValue::try_from(format!("Bearer {token}")).ok();
+        let mut header = header
+            .filter(|_| token.is_ascii() && (1..=LONGEST_TOKEN).contains(&token.len()))
+            .ok_or_else(|| {
+                invalid!("{source} must be one line of 1 to {LONGEST_TOKEN} ASCII characters")
+            })?;
+        header.set_sensitive(true);
+        Ok(Some(header))
+    }
+
+    /// Whether a listener turns strangers away, or was told that it need not.
+    pub(crate) fn may_listen_publicly(&self) -> bool {
+        self.token.is_some() || self.token_file.is_some() || self.tls_ca.is_some() || self.insecure
+    }
+}
+
+const LONGEST_TOKEN: usize = 4096;
+
+impl fmt::Debug for Security {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Security")
+            .field("token", &self.token.as_ref().map(|_| "(hidden)"))
+            .field("token_file", &self.token_file)
+            .field("tls_cert", &self.tls_cert)
+            .field("tls_key", &self.tls_key)
+            .field("tls_ca", &self.tls_ca)
+            .field("tls_name", &self.tls_name)
+            .field("insecure", &self.insecure)
+            .finish()
+    }
+}

@@ -1,0 +1,99 @@
+//! The gRPC services of a server: ours, health and reflection.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use nagrad_core::{Result, failed};
+use tokio::runtime::Handle;
+use tokio::sync::mpsc;
+use tokio_stream::StreamExt;
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::codegen::BoxStream;
+use tonic::service::Routes;
+use tonic::{Request, Response, Status, Streaming};
+use tonic_health::ServingStatus;
+use tonic_health::server::HealthReporter;
+
+use crate::accept::Connection;
+use crate::link::{Links, Wire};
+use crate::proto::node_server::{Node, NodeServer, SERVICE_NAME};
+use crate::proto::{self, Frame, GetStatusRequest};
+use crate::{Monitor, limits, terms};
+
+pub(crate) fn routes(links: Arc<Links>, monitor: Monitor, io: &Handle) -> Result<Routes> {
+    let (reporter, health) = tonic_health::server::health_reporter();
+    io.spawn(report_health(monitor.clone(), reporter));
+    let reflection = || {
+        tonic_reflection::server::Builder::configure()
+            .register_encoded_file_descriptor_set(proto::DESCRIPTORS)
+            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+    };
+    let broken = |error| failed!("cannot describe the protocol: {error}");
+    let node = NodeServer::new(Service { links, monitor }).max_decoding_message_size(limits::FRAME);
+    Ok(Routes::new(node)
+        .add_service(health)
+        .add_service(reflection().build_v1().map_err(broken)?)
+        // Many clients, Python's among them, know only the older name.
+        .add_service(reflection().build_v1alpha().map_err(broken)?)
+        .prepare())
+}
+
+async fn report_health(monitor: Monitor, reporter: HealthReporter) {
+    let mut readiness = monitor.readiness();
+    loop {
+        let ready = readiness.borrow_and_update().ready;
+        let status = if ready { ServingStatus::Serving } else { ServingStatus::NotServing };
+        for service in ["", SERVICE_NAME] {
+            reporter.set_service_status(service, status).await;
+        }
+        if readiness.changed().await.is_err() {
+            return;
+        }
+    }
+}
+
+struct Service {
+    links: Arc<Links>,
+    monitor: Monitor,
+}
+
+#[tonic::async_trait]
+impl Node for Service {
+    type ExchangeStream = BoxStream<Frame>;
+
+    async fn exchange(
+        &self,
+        request: Request<Streaming<Frame>>,
+    ) -> Result<Response<Self::ExchangeStream>, Status> {
+        let (metadata, mut extensions, inbound) = request.into_parts();
+        let connection: Arc<Connection> =
+            extensions.remove().ok_or_else(|| Status::internal("the call passed no gate"))?;
+        let heartbeat = terms::accept(&metadata)
+            .map_err(|reason| connection.refuse(Status::failed_precondition(reason)))?;
+        if connection.has_link.swap(true, Relaxed) {
+            return Err(Status::failed_precondition("a connection carries one link"));
+        }
+
+        let (outbound, frames) = mpsc::channel(1);
+        let wire = Wire { inbound, outbound, heartbeat, local_ip: connection.local_ip };
+        let (_, handle, pump) =
+            self.links.make(connection.peer.to_string(), limits::STRANGER_MESSAGE);
+        tokio::spawn(async move {
+            pump.announce(handle).await;
+            pump.run(wire).await;
+            connection.hang_up.notify_one();
+        });
+
+        let frames: Self::ExchangeStream = Box::pin(ReceiverStream::new(frames).map(Ok));
+        let mut response = Response::new(frames);
+        terms::offer(response.metadata_mut(), self.links.timeout);
+        Ok(response)
+    }
+
+    async fn get_status(
+        &self,
+        _: Request<GetStatusRequest>,
+    ) -> Result<Response<proto::Status>, Status> {
+        Ok(Response::new(self.monitor.status()))
+    }
+}

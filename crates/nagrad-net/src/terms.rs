@@ -1,0 +1,37 @@
+//! What the two ends of a link tell each other in metadata when it opens.
+
+use std::time::Duration;
+
+use tonic::metadata::MetadataMap;
+
+/// Raised with any change to `proto/` that an older process would misread.
+pub const PROTOCOL_VERSION: u32 = 1;
+
+const VERSION_KEY: &str = "nagrad-protocol";
+const TIMEOUT_KEY: &str = "nagrad-timeout-ms";
+
+/// Whatever a peer asks for, heartbeats neither flood it nor let a firewall forget the connection.
+const FASTEST_HEARTBEAT: Duration = Duration::from_millis(10);
+const SLOWEST_HEARTBEAT: Duration = Duration::from_secs(5);
+
+/// States our version, and the silence that we bear.
+pub(crate) fn offer(metadata: &mut MetadataMap, timeout: Duration) {
+    let milliseconds = u64::try_from(timeout.as_millis()).unwrap_or(u64::MAX);
+    metadata.insert(VERSION_KEY, PROTOCOL_VERSION.into());
+    metadata.insert(TIMEOUT_KEY, milliseconds.into());
+}
+
+/// Checks the peer's version, and returns how often it needs a heartbeat.
+pub(crate) fn accept(metadata: &MetadataMap) -> Result<Duration, String> {
+    let number = |key| metadata.get(key)?.to_str().ok()?.parse::<u64>().ok();
+    let version = number(VERSION_KEY);
+    if version != Some(PROTOCOL_VERSION.into()) {
+        let theirs = version.map_or("none".into(), |version| version.to_string());
+        return Err(format!(
+            "the protocol versions differ ({PROTOCOL_VERSION} and {theirs}): \
+             run the same release of nagrad everywhere"
+        ));
+    }
+    let timeout = number(TIMEOUT_KEY).map_or(Duration::MAX, Duration::from_millis);
+    Ok((timeout / 4).clamp(FASTEST_HEARTBEAT, SLOWEST_HEARTBEAT))
+}
