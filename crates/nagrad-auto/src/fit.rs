@@ -1,0 +1,138 @@
+//! One problem on one set of training rows.
+//!
+//! One-vs-rest outputs are independent unless a ball joins them. Each is then a part of its own,
+//! with its own working set and step lengths, and stops as soon as it is done.
+
+use nagrad_core::{Norms, Penalty, Problem, Profile, Result};
+use serde::{Deserialize, Serialize};
+
+use crate::balance::is_softmax;
+use crate::goal::{End, Goal};
+use crate::oracle::{Focus, Fold, Oracle};
+use crate::part::Part;
+use crate::quadratic::pull_inside;
+
+/// A sparse model.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Weights {
+    pub keys: Vec<u32>,
+    /// The outputs of each key.
+    pub values: Vec<f64>,
+    pub intercepts: Vec<f64>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Fit {
+    pub problem: Problem,
+    parts: Vec<Part>,
+}
+
+impl Fit {
+    pub(crate) fn new(
+        problem: Problem,
+        fold: Option<Fold>,
+        start: &Weights,
+        profile: &Profile,
+    ) -> Self {
+        let outputs = problem.outputs;
+        let joined =
+            outputs == 1 || is_softmax(problem.loss, outputs) || problem.penalty.radius.is_some();
+        let width = if joined { outputs } else { 1 };
+        let mut rows: Vec<(&u32, &[f64])> =
+            start.keys.iter().zip(start.values.chunks_exact(outputs)).collect();
+        rows.sort_by_key(|&(key, _)| key);
+        let intercept =
+            |output| start.intercepts.get(output).copied().filter(|_| problem.intercept);
+
+        let part = |first: usize| {
+            let (mut keys, mut point) = (Vec::new(), Vec::new());
+            for &(&key, values) in &rows {
+                let values = &values[first..first + width];
+                if values.iter().any(|&value| value != 0.0) {
+                    keys.push(key);
+                    point.extend_from_slice(values);
+                }
+            }
+            point.extend((first..first + width).map(|output| intercept(output).unwrap_or(0.0)));
+            let focus = Focus { output: (!joined).then_some(first as u32), fold, smoothing: 0.0 };
+            Part::new(Problem { outputs: width, ..problem }, focus, keys, point, profile)
+        };
+        Self { problem, parts: (0..outputs).step_by(width).map(part).collect() }
+    }
+
+    /// Starts on another penalty from the current point.
+    pub(crate) fn set_penalty(&mut self, penalty: Penalty) {
+        self.problem.penalty = penalty;
+        self.parts.iter_mut().for_each(|part| part.set_penalty(penalty));
+    }
+
+    /// Takes a step in every unfinished part, and returns the work in passes over the data.
+    pub(crate) fn step(
+        &mut self,
+        oracle: &mut dyn Oracle,
+        profile: &Profile,
+        goal: Goal,
+    ) -> Result<f64> {
+        let goal = goal.shared(self.parts.len());
+        let mut work = 0.0;
+        for part in self.parts.iter_mut().filter(|part| part.end.is_none()) {
+            work += part.step(oracle, profile, goal)?;
+        }
+        // A pass scores every row and adds up its gradient, so it reads each value twice.
+        Ok(work
+            / (2.0
+                * (profile.nonzeros + 15 * profile.rows).max(1) as f64
+                * self.problem.outputs as f64))
+    }
+
+    pub(crate) fn end(&self) -> Option<End> {
+        let worse =
+            |all, part: &Part| part.end.map(|end| if end == End::Stalled { end } else { all });
+        self.parts.iter().try_fold(End::Converged, worse)
+    }
+
+    pub(crate) fn objective(&self) -> f64 {
+        self.parts.iter().map(|part| part.objective).sum()
+    }
+
+    pub(crate) fn lower_bound(&self) -> Option<f64> {
+        self.problem
+            .penalty
+            .restrains()
+            .then(|| self.parts.iter().map(|part| part.lower_bound).sum())
+    }
+
+    pub(crate) fn held_out(&self) -> f64 {
+        self.parts.iter().map(|part| part.held_out).sum()
+    }
+
+    pub(crate) fn steepest(&self) -> f64 {
+        self.parts.iter().map(|part| part.steepest).fold(0.0, f64::max)
+    }
+
+    pub(crate) fn norms(&self) -> Norms {
+        self.parts.iter().map(|part| Norms::of(part.weights())).sum()
+    }
+
+    pub(crate) fn weights(&self) -> Weights {
+        let outputs = self.problem.outputs;
+        let width = outputs / self.parts.len();
+        let mut keys: Vec<u32> = Vec::new();
+        for part in &self.parts {
+            keys.extend(part.support());
+            keys.sort();
+            keys.dedup();
+        }
+        let (mut values, mut intercepts) = (vec![0.0; keys.len() * outputs], Vec::new());
+        for (index, part) in self.parts.iter().enumerate() {
+            for (from, to) in crate::part::matches(&part.keys, &keys) {
+                values[to * outputs + index * width..][..width]
+                    .copy_from_slice(&part.point[from * width..][..width]);
+            }
+            intercepts.extend_from_slice(&part.point[part.weights().len()..]);
+        }
+        // The margin keeps the norm within the radius in whatever order it is added up.
+        pull_inside(&mut values, self.problem.penalty.radius.map(|radius| radius * (1.0 - 1e-13)));
+        Weights { keys, values, intercepts }
+    }
+}

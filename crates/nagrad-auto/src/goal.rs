@@ -1,0 +1,94 @@
+//! When to stop.
+
+use nagrad_core::Problem;
+use serde::{Deserialize, Serialize};
+
+/// Steps without progress before a solve gives up, and the most steps in all.
+const PATIENCE: u32 = 40;
+const MOST_STEPS: u32 = 2000;
+/// A smaller objective counts as this one, so that a relative gap can be met near zero.
+const LEAST_OBJECTIVE: f64 = 1e-9;
+
+/// How a solve ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum End {
+    /// It reached the accuracy asked of it.
+    Converged,
+    /// It stopped getting closer.
+    Stalled,
+}
+
+/// An accuracy, in shares of the objective.
+///
+/// The gap lags behind the true error: with an L1 penalty it is about the error's square root. So
+/// when no proof is asked for, a looser gap will do once the steps have stopped gaining.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Goal {
+    /// A gap that is enough by itself.
+    pub gap: f64,
+    /// A gap that is enough after a step that gained at most `gain`.
+    loose_gap: f64,
+    gain: f64,
+    least_objective: f64,
+}
+
+impl Goal {
+    /// Enough to tell which of two penalties predicts better.
+    pub(crate) const ROUGH: Self =
+        Self { gap: 1e-2, loose_gap: 0.5, gain: 1e-2, least_objective: LEAST_OBJECTIVE };
+
+    pub(crate) fn new(problem: &Problem, tol: Option<f64>) -> Self {
+        let (gap, loose_gap, gain) = match tol {
+            Some(tol) => (tol, 0.0, 0.0),
+            None if problem.loss.smoothness(problem.outputs).is_none() => (1e-3, 0.0, 0.0),
+            None => (1e-4, 0.05, 1e-3),
+        };
+        Self { gap, loose_gap, gain, least_objective: LEAST_OBJECTIVE }
+    }
+
+    /// The goal of each of `parts` problems whose objectives add up.
+    pub(crate) fn shared(self, parts: usize) -> Self {
+        Self { least_objective: if parts > 1 { 0.0 } else { self.least_objective }, ..self }
+    }
+
+    pub(crate) fn is_met(&self, objective: f64, lower_bound: f64, gain: f64) -> bool {
+        let (gap, unit) = (objective - lower_bound, objective.max(self.least_objective));
+        gap <= self.gap * unit || gap <= self.loose_gap * unit && gain <= self.gain * unit
+    }
+}
+
+/// Watches a solve's progress.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Watch {
+    steps: u32,
+    idle: u32,
+    /// The objective and the gap at the last step that made progress.
+    marks: Option<(f64, f64)>,
+}
+
+impl Watch {
+    pub(crate) fn has_begun(&self) -> bool {
+        self.steps > 0
+    }
+
+    pub(crate) fn judge(
+        &mut self,
+        goal: Goal,
+        objective: f64,
+        lower_bound: f64,
+        gain: f64,
+    ) -> Option<End> {
+        if goal.is_met(objective, lower_bound, gain) {
+            return Some(End::Converged);
+        }
+        let gap = objective - lower_bound;
+        self.steps += 1;
+        self.idle += 1;
+        if self.marks.is_none_or(|marks| objective < marks.0 * (1.0 - 1e-6) || gap < 0.9 * marks.1)
+        {
+            let (best, least) = self.marks.unwrap_or((objective, gap));
+            (self.marks, self.idle) = (Some((objective.min(best), gap.min(least))), 0);
+        }
+        (self.idle >= PATIENCE || self.steps >= MOST_STEPS).then_some(End::Stalled)
+    }
+}

@@ -1,0 +1,152 @@
+//! What the coordinator may ask about rows that it never sees. Every answer is a sum over rows.
+
+use nagrad_core::{Result, failed};
+use serde::{Deserialize, Serialize};
+
+use crate::balance::Balance;
+use crate::screen::{Screen, Screened};
+
+/// The coordinator's way to all the workers.
+pub trait Oracle {
+    /// Adds up every worker's [`Evaluator::answer`](crate::Evaluator::answer).
+    fn sum(&mut self, query: &Query) -> Result<Vec<f64>>;
+
+    /// Adds up every worker's [`Evaluator::sweep`](crate::Evaluator::sweep) by key, and reduces the
+    /// totals with [`Screen::apply`] and [`Screen::merge`].
+    fn screen(&mut self, sweep: &Sweep, screen: &Screen) -> Result<Screened>;
+}
+
+/// A question whose answer is no longer than the working set, or its Hessian while that is small.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Query(pub(crate) Ask);
+
+/// A vector holds the outputs in focus for each key of the working set, and then for the intercept.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) enum Ask {
+    /// Chooses the working set. Gives each key's mean squared value, then a [`Size`].
+    Restrict { keys: Vec<u32> },
+    /// Scores the rows at a point. Gives [`Losses`].
+    Move { focus: Focus, point: Vec<f64> },
+    /// Keeps the scores and changes the smoothing. Gives [`Losses`].
+    Smooth { width: f64 },
+    /// Lays a line through the current point. Gives nothing.
+    Aim { direction: Vec<f64> },
+    /// Moves to a place on that line. Gives [`Losses`].
+    Slide { step: f64 },
+    /// Gives the gradient. If asked, the Hessian's diagonal follows it for each key in turn.
+    Gradient { diagonal: bool },
+    /// Gives the Hessian's lower triangle, row by row.
+    Hessian,
+    /// Gives the Hessian times a vector.
+    Times { vector: Vec<f64> },
+    /// Gives the sums of slopes from which a [`Balance`] follows.
+    Flows,
+    /// Gives the mean conjugate loss of the balanced slopes at each scale, then the size of the
+    /// terms in it, from which its rounding error follows.
+    Conjugate { balance: Balance, scales: Vec<f64> },
+}
+
+impl Ask {
+    /// Puts the question, and checks that the answer has `length` numbers.
+    pub(crate) fn put(self, oracle: &mut dyn Oracle, length: usize) -> Result<Vec<f64>> {
+        Query(self).put(oracle, length)
+    }
+
+    pub(crate) fn losses(self, oracle: &mut dyn Oracle) -> Result<Losses> {
+        let sums = self.put(oracle, Losses::LENGTH)?;
+        let [exact, smoothed, slack, held_out, slope, curved] = std::array::from_fn(|i| sums[i]);
+        Ok(Losses { exact, smoothed, slack, held_out, slope, curved })
+    }
+}
+
+impl Query {
+    pub(crate) fn put(&self, oracle: &mut dyn Oracle, length: usize) -> Result<Vec<f64>> {
+        let sums = oracle.sum(self)?;
+        if sums.len() != length {
+            return Err(failed!("the workers gave {} sums where {length} were due", sums.len()));
+        }
+        Ok(sums)
+    }
+}
+
+/// Which part of the problem the questions are about.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Focus {
+    /// One output of a one-vs-rest problem, or else all outputs.
+    pub output: Option<u32>,
+    /// The rows to leave out of training.
+    pub fold: Option<Fold>,
+    /// The width over which a kink in the loss is rounded off.
+    pub smoothing: f64,
+}
+
+/// One of `count` like parts of the rows.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Fold {
+    pub index: u32,
+    pub count: u32,
+    pub seed: u64,
+}
+
+/// Weighted means over the training rows at the current scores.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Losses {
+    pub exact: f64,
+    pub smoothed: f64,
+    /// The share of the duality gap that the smoothing causes.
+    pub slack: f64,
+    /// The exact loss of the rows left out, as a share of the mean over all rows.
+    pub held_out: f64,
+    /// The smoothed loss's derivative along the line, after [`Ask::Slide`].
+    pub slope: f64,
+    /// The number of rows that add to the Hessian.
+    pub curved: f64,
+}
+
+impl Losses {
+    pub(crate) const LENGTH: usize = 6;
+
+    pub(crate) fn sums(self) -> Vec<f64> {
+        vec![self.exact, self.smoothed, self.slack, self.held_out, self.slope, self.curved]
+    }
+}
+
+/// What passes over the working set cost.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Size {
+    /// The values that one pass reads.
+    pub values: f64,
+    /// The pairs of values that share a row, each of which adds to the Hessian.
+    pub pairs: f64,
+}
+
+/// Chooses the working set, and returns each key's mean squared value.
+pub(crate) fn restrict(oracle: &mut dyn Oracle, keys: Vec<u32>) -> Result<(Vec<f64>, Size)> {
+    let count = keys.len();
+    let mut squares = Ask::Restrict { keys }.put(oracle, count + 2)?;
+    let size = Size { values: squares[count], pairs: squares[count + 1] };
+    squares.truncate(count);
+    Ok((squares, size))
+}
+
+/// A question with an answer for every feature.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Sweep(pub(crate) Quantity);
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) enum Quantity {
+    /// The gradient that the balanced slopes give, for the `width` outputs in focus.
+    Gradient { width: usize, balance: Balance },
+    /// The mean squared value.
+    Squares,
+}
+
+impl Sweep {
+    /// How many numbers each feature gets, in a problem with `outputs` outputs.
+    pub fn width(&self, outputs: usize) -> usize {
+        match self.0 {
+            Quantity::Gradient { width, .. } => width.clamp(1, outputs.max(1)),
+            Quantity::Squares => 1,
+        }
+    }
+}

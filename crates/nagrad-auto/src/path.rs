@@ -1,0 +1,173 @@
+//! A walk along one number of the penalty, from strong to weak, in search of the value whose models
+//! best predict held-out rows. Each model starts from the one before.
+
+use nagrad_core::{Penalty, Problem, Profile, Result};
+use serde::{Deserialize, Serialize};
+
+use crate::fit::{Fit, Weights};
+use crate::goal::Goal;
+use crate::oracle::{Fold, Oracle};
+
+const MOST_POINTS: usize = 24;
+/// Held-out losses that differ by less than this share count as level.
+const LEVEL: f64 = 2e-3;
+
+/// The number being chosen.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Knob {
+    L1,
+    L2,
+    /// Walks l1 too: every ball has a penalty with the same optimum, which is quicker to reach.
+    Radius,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Path {
+    knob: Knob,
+    /// The problem with the knob at zero.
+    base: Problem,
+    /// One for each fold.
+    fits: Vec<Fit>,
+    /// The knob's value now, and the factor to the next.
+    value: f64,
+    stride: f64,
+    /// A value too weak to hold back even the feature with the smallest values.
+    floor: f64,
+    points: Vec<Point>,
+    /// The best point, and its first fold's model.
+    best: Option<(usize, Weights)>,
+    pub passes: f64,
+    pub done: bool,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+struct Point {
+    value: f64,
+    loss: f64,
+    norm: f64,
+}
+
+impl Knob {
+    /// The usual factor between values. Weights respond to l2 about as they do to l1 squared.
+    fn stride(self) -> f64 {
+        if self == Self::L2 { 0.125 } else { 0.35 }
+    }
+
+    fn turned(self, penalty: Penalty, value: f64) -> Penalty {
+        match self {
+            Self::L1 | Self::Radius => Penalty { l1: penalty.l1 + value, ..penalty },
+            Self::L2 => Penalty { l2: value, ..penalty },
+        }
+    }
+}
+
+impl Path {
+    pub(crate) fn new(
+        knob: Knob,
+        base: Problem,
+        folds: &[Fold],
+        value: f64,
+        floor: f64,
+        profile: &Profile,
+    ) -> Self {
+        let problem = Problem { penalty: knob.turned(base.penalty, value), ..base };
+        let fit = |&fold| Fit::new(problem, Some(fold), &Weights::default(), profile);
+        let (fits, stride) = (folds.iter().map(fit).collect(), knob.stride());
+        Self {
+            knob,
+            base,
+            fits,
+            value,
+            stride,
+            floor,
+            points: Vec::new(),
+            best: None,
+            passes: 0.0,
+            done: false,
+        }
+    }
+
+    /// Takes one step in one fold. Returns the work in passes, and that fold's objective.
+    pub(crate) fn step(
+        &mut self,
+        oracle: &mut dyn Oracle,
+        profile: &Profile,
+    ) -> Result<(f64, f64)> {
+        let index = self.fits.iter().position(|fit| fit.end().is_none()).unwrap_or(0);
+        let passes = self.fits[index].step(oracle, profile, Goal::ROUGH)?;
+        let objective = self.fits[index].objective();
+        self.passes += passes;
+        if self.fits.iter().all(|fit| fit.end().is_some()) {
+            self.record();
+            self.move_on();
+        }
+        Ok((passes, objective))
+    }
+
+    fn record(&mut self) {
+        let loss = self.fits.iter().map(Fit::held_out).sum();
+        let norm = self.fits.iter().map(|fit| fit.norms().l1).sum::<f64>() / self.fits.len() as f64;
+        if self.best.is_none() || loss < self.best_loss() * (1.0 - LEVEL / 10.0) {
+            self.best = Some((self.points.len(), self.fits[0].weights()));
+        }
+        self.points.push(Point { value: self.value, loss, norm });
+    }
+
+    /// Ends the walk once the loss has turned upwards. A level stretch does not end it above the
+    /// floor, since features of a smaller scale may yet come into play; the strides lengthen instead.
+    fn move_on(&mut self) {
+        if let [.., before, last] = self.points[..] {
+            let worse = last.loss > self.best_loss() * (1.0 + LEVEL);
+            let level = last.loss > before.loss * (1.0 - LEVEL);
+            self.stride = self.knob.stride()
+                * if level { self.stride.max(self.knob.stride().powi(2)) } else { 1.0 };
+            self.done = worse || self.value < self.floor * if level { 1.0 } else { 1e-2 };
+        }
+        self.done |= self.points.len() >= MOST_POINTS;
+        if !self.done {
+            self.value *= self.stride;
+            let penalty = self.knob.turned(self.base.penalty, self.value);
+            self.fits.iter_mut().for_each(|fit| fit.set_penalty(penalty));
+        }
+    }
+
+    pub(crate) fn best_loss(&self) -> f64 {
+        self.best.as_ref().map_or(f64::INFINITY, |(index, _)| self.points[*index].loss)
+    }
+
+    /// The best problem so far, and a model near its optimum.
+    pub(crate) fn choice(&self) -> (Problem, Weights) {
+        let Some((index, weights)) = &self.best else {
+            return (self.fits[0].problem, self.fits[0].weights());
+        };
+        let penalty = match self.knob {
+            Knob::Radius => Penalty {
+                radius: Some(rounded(self.refined(*index, |point| point.norm))),
+                ..self.base.penalty
+            },
+            knob => {
+                knob.turned(self.base.penalty, rounded(self.refined(*index, |point| point.value)))
+            }
+        };
+        (Problem { penalty, ..self.base }, weights.clone())
+    }
+
+    /// Where a parabola through a point and its neighbours is lowest, on a logarithmic axis.
+    fn refined(&self, index: usize, axis: impl Fn(&Point) -> f64) -> f64 {
+        let middle = &self.points[index];
+        let Some([before, _, after]) = self.points.get(index.wrapping_sub(1)..index + 2) else {
+            return axis(middle);
+        };
+        let offset = |point: &Point| {
+            ((axis(point) / axis(middle)).ln(), (point.loss - middle.loss).max(0.0))
+        };
+        let ((a, rise_a), (b, rise_b)) = (offset(before), offset(after));
+        let lowest = (a * a * rise_b - b * b * rise_a) / (a * rise_b - b * rise_a) / 2.0;
+        axis(middle) * if lowest.is_finite() && a * b < 0.0 { lowest.exp() } else { 1.0 }
+    }
+}
+
+/// Two significant digits, so that the choice is easy to type again.
+fn rounded(value: f64) -> f64 {
+    format!("{value:.1e}").parse().unwrap_or(value)
+}

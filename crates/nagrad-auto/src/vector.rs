@@ -1,0 +1,39 @@
+//! Dense vector arithmetic. Sums run in a fixed order, so every processor gives the same bits.
+
+use multiversion::multiversion;
+
+/// Running sums kept side by side, so that the additions overlap.
+const RUNS: usize = 8;
+
+#[multiversion(targets("x86_64+avx2"))]
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let length = a.len().min(b.len());
+    let ((a, a_rest), (b, b_rest)) =
+        (a[..length].as_chunks::<RUNS>(), b[..length].as_chunks::<RUNS>());
+    let mut sums = [0.0; RUNS];
+    for (a, b) in a.iter().zip(b) {
+        for run in 0..RUNS {
+            sums[run] += a[run] * b[run];
+        }
+    }
+    sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+}
+
+/// `to += factor · from`.
+#[multiversion(targets("x86_64+avx2"))]
+pub(crate) fn add_scaled(to: &mut [f64], factor: f64, from: &[f64]) {
+    to.iter_mut().zip(from).for_each(|(to, from)| *to += factor * from);
+}
+
+pub(crate) fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
+    a.iter().zip(b).map(|(a, b)| a - b).collect()
+}
+
+pub(crate) fn l1_norm(values: &[f64]) -> f64 {
+    values.iter().map(|value| value.abs()).sum()
+}
+
+/// Like `signum`, but zero at zero.
+pub(crate) fn sign(value: f64) -> f64 {
+    f64::from(i8::from(value > 0.0) - i8::from(value < 0.0))
+}

@@ -1,0 +1,240 @@
+//! One thread's rows with their scores, and the sums over them.
+
+use nagrad_core::Result;
+
+use super::curve::Curve;
+use super::sparse::Sparse;
+use super::stretch::{Picker, Source, Stretch};
+use crate::balance::{Balance, add_flows, flow_count};
+use crate::oracle::Losses;
+use crate::vector::add_scaled;
+
+pub(super) struct Lane {
+    pub stretch: Stretch,
+    pub targets: Vec<f64>,
+    /// Each row's share of the mean over all rows.
+    pub weights: Vec<f64>,
+    /// Each row's share of the training loss: zero if it is held out.
+    pub shares: Vec<f64>,
+    // The rest hold a number for each row and output in focus.
+    scores: Vec<f64>,
+    slopes: Vec<f64>,
+    bends: Vec<f64>,
+    /// The line of a search: the scores at its start, and their change along it.
+    origin: Vec<f64>,
+    change: Vec<f64>,
+}
+
+/// One row's numbers in an array that holds `width` for each.
+#[inline]
+fn of_row(numbers: &[f64], row: usize, width: usize) -> &[f64] {
+    &numbers[row * width..][..width]
+}
+
+fn is_zero(numbers: &[f64]) -> bool {
+    numbers.iter().all(|&number| number == 0.0)
+}
+
+impl Lane {
+    pub(super) fn new(stretch: Stretch, total_weight: f64) -> Result<Self> {
+        let (mut targets, mut weights) = (Vec::new(), Vec::new());
+        stretch.for_rows(|_, row| {
+            targets.push(row.target);
+            weights.push(row.weight / total_weight);
+        })?;
+        let [scores, slopes, bends, origin, change] = Default::default();
+        let shares = weights.clone();
+        Ok(Self { stretch, targets, weights, shares, scores, slopes, bends, origin, change })
+    }
+
+    fn multiply(
+        &self,
+        source: Source,
+        table: &[f64],
+        width: usize,
+        mut out: Vec<f64>,
+    ) -> Result<Vec<f64>> {
+        out.resize(self.targets.len() * width, 0.0);
+        self.stretch
+            .for_each(source, |row, x| x.gather(table, &mut out[row * width..][..width]))?;
+        Ok(out)
+    }
+
+    pub(super) fn move_to(
+        &mut self,
+        curve: Curve,
+        source: Source,
+        point: &[f64],
+    ) -> Result<Vec<f64>> {
+        let room = std::mem::take(&mut self.scores);
+        self.scores = self.multiply(source, point, curve.width, room)?;
+        self.change.clear();
+        Ok(self.evaluate(curve))
+    }
+
+    pub(super) fn aim(&mut self, curve: Curve, source: Source, direction: &[f64]) -> Result<()> {
+        let room = std::mem::take(&mut self.change);
+        self.change = self.multiply(source, direction, curve.width, room)?;
+        self.origin.clone_from(&self.scores);
+        Ok(())
+    }
+
+    pub(super) fn slide(&mut self, curve: Curve, step: f64) -> Vec<f64> {
+        for ((score, origin), change) in self.scores.iter_mut().zip(&self.origin).zip(&self.change)
+        {
+            *score = origin + step * change;
+        }
+        self.evaluate(curve)
+    }
+
+    /// Brings the slopes and bends up to date with the scores, and gives the [`Losses`].
+    pub(super) fn evaluate(&mut self, curve: Curve) -> Vec<f64> {
+        let width = curve.width;
+        self.slopes.resize(self.scores.len(), 0.0);
+        self.bends.resize(self.scores.len(), 0.0);
+        let mut losses = Losses::default();
+        let derivatives =
+            self.slopes.chunks_exact_mut(width).zip(self.bends.chunks_exact_mut(width));
+        for (row, (slopes, bends)) in derivatives.enumerate() {
+            let terms =
+                curve.at(of_row(&self.scores, row, width), self.targets[row], slopes, bends);
+            let share = self.shares[row];
+            if share == 0.0 {
+                losses.held_out += self.weights[row] * terms.exact;
+                slopes.fill(0.0);
+                bends.fill(0.0);
+                continue;
+            }
+            losses.exact += share * terms.exact;
+            losses.smoothed += share * terms.smoothed;
+            losses.slack += share * terms.slack;
+            losses.curved += f64::from(!is_zero(bends));
+            if !self.change.is_empty() {
+                let changes = slopes.iter().zip(of_row(&self.change, row, width));
+                losses.slope += share * changes.map(|(slope, change)| slope * change).sum::<f64>();
+            }
+        }
+        losses.sums()
+    }
+
+    /// Xᵀ·(balanced slopes), in a table of `length` numbers.
+    pub(super) fn gradient(
+        &self,
+        curve: Curve,
+        source: Source,
+        balance: &Balance,
+        length: usize,
+    ) -> Result<Vec<f64>> {
+        let (mut table, mut factors) = (vec![0.0; length], vec![0.0; curve.width]);
+        self.stretch.for_each(source, |row, x| {
+            let slopes = of_row(&self.slopes, row, curve.width);
+            if !is_zero(slopes) {
+                balance.apply(slopes, self.targets[row] as usize, self.shares[row], &mut factors);
+                x.scatter(&factors, &mut table);
+            }
+        })?;
+        Ok(table)
+    }
+
+    /// The gradient and the Hessian's diagonal in one pass, side by side for each column.
+    pub(super) fn gradient_and_diagonal(
+        &self,
+        curve: Curve,
+        source: Source,
+        length: usize,
+    ) -> Result<Vec<f64>> {
+        let width = curve.width;
+        let (mut table, mut factors) = (vec![0.0; 2 * length], vec![0.0; 2 * width]);
+        self.stretch.for_each(source, |row, x| {
+            let (slopes, bends) =
+                (of_row(&self.slopes, row, width), of_row(&self.bends, row, width));
+            if !(is_zero(slopes) && is_zero(bends)) {
+                for output in 0..width {
+                    factors[output] = self.shares[row] * slopes[output];
+                    factors[width + output] = self.shares[row] * curve.diagonal(bends[output]);
+                }
+                x.scatter_with_squares(&factors, &mut table);
+            }
+        })?;
+        Ok(table)
+    }
+
+    pub(super) fn squares(&self, length: usize) -> Result<Vec<f64>> {
+        let mut table = vec![0.0; length];
+        self.stretch
+            .for_each(Source::Rows, |row, x| x.scatter_squares(self.weights[row], &mut table))?;
+        Ok(table)
+    }
+
+    pub(super) fn times(&self, curve: Curve, source: Source, vector: &[f64]) -> Result<Vec<f64>> {
+        let (mut table, mut change) = (vec![0.0; vector.len()], vec![0.0; curve.width]);
+        self.stretch.for_each(source, |row, x| {
+            let bends = of_row(&self.bends, row, curve.width);
+            if !is_zero(bends) {
+                x.gather(vector, &mut change);
+                curve.bend(bends, self.shares[row], &mut change);
+                x.scatter(&change, &mut table);
+            }
+        })?;
+        Ok(table)
+    }
+
+    /// The Hessian in `side` × `side` blocks, one for each pair of positions with the intercept
+    /// last. A pair of distinct positions adds to just one of its two blocks.
+    pub(super) fn hessian(
+        &self,
+        curve: Curve,
+        source: Source,
+        positions: &[u32],
+        side: usize,
+    ) -> Result<Vec<f64>> {
+        let (width, area) = (curve.width, curve.width * curve.width);
+        let mut blocks = vec![0.0; side * side * area];
+        let (mut own, mut factors) = (vec![0.0; area], vec![0.0; area]);
+        let mut picker = Picker::default();
+        self.stretch.for_each(source, |row, x| {
+            let bends = of_row(&self.bends, row, width);
+            if is_zero(bends) {
+                return;
+            }
+            for (output, column) in own.chunks_exact_mut(width).enumerate() {
+                column.fill(0.0);
+                column[output] = 1.0;
+                curve.bend(bends, self.shares[row], column);
+            }
+            let x = if source == Source::Rows { picker.pick(x, positions) } else { x };
+            for (rank, (position, value)) in x.entries().enumerate() {
+                factors.iter_mut().zip(&own).for_each(|(factor, own)| *factor = value * own);
+                let earlier = Sparse { columns: &x.columns[..=rank], values: &x.values[..=rank] };
+                earlier.scatter(&factors, &mut blocks[position * side * area..][..side * area]);
+            }
+            add_scaled(&mut blocks[(side * side - 1) * area..], 1.0, &own);
+        })?;
+        Ok(blocks)
+    }
+
+    pub(super) fn flows(&self, curve: Curve) -> Vec<f64> {
+        let mut flows = vec![0.0; flow_count(curve.loss, curve.width)];
+        for (row, slopes) in self.slopes.chunks_exact(curve.width).enumerate() {
+            add_flows(curve.loss, slopes, self.targets[row] as usize, self.shares[row], &mut flows);
+        }
+        flows
+    }
+
+    pub(super) fn conjugates(&self, curve: Curve, balance: &Balance, scales: &[f64]) -> Vec<f64> {
+        let (mut sums, mut magnitude) = (vec![0.0; scales.len()], 0.0);
+        let mut dual = vec![0.0; curve.width];
+        for (row, slopes) in self.slopes.chunks_exact(curve.width).enumerate() {
+            let (target, share) = (self.targets[row], self.shares[row]);
+            for (sum, &scale) in sums.iter_mut().zip(scales) {
+                balance.apply(slopes, target as usize, scale, &mut dual);
+                *sum += share * curve.conjugate(&dual, target);
+            }
+            for (slope, score) in slopes.iter().zip(of_row(&self.scores, row, curve.width)) {
+                magnitude += share * slope.abs() * (score.abs() + curve.label(target, 0).abs());
+            }
+        }
+        sums.push(magnitude);
+        sums
+    }
+}

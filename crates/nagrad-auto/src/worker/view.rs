@@ -1,0 +1,117 @@
+//! The working set as one worker sees it: how the coordinator's vectors map to its columns.
+
+use std::borrow::Cow;
+
+use nagrad_core::{Result, Rows};
+use rayon::prelude::*;
+
+use super::lane::Lane;
+use super::stretch::{ABSENT, Source};
+use crate::oracle::Size;
+use crate::vector::add_scaled;
+
+/// What reading a value from disk costs, in reads from memory.
+const STREAMING_COST: f64 = 2.0;
+
+pub(super) struct View {
+    pub keys: Vec<u32>,
+    pub source: Source,
+    /// Each slot's position in the working set.
+    pub positions: Vec<u32>,
+    /// The answer to [`Ask::Restrict`](crate::oracle::Ask::Restrict).
+    pub survey: Vec<f64>,
+    /// Whether a column is a position already.
+    aligned: bool,
+}
+
+impl View {
+    pub(super) fn new(
+        keys: &[u32],
+        slot_keys: &[u32],
+        rows: &dyn Rows,
+        lanes: &mut [Lane],
+        total_weight: f64,
+    ) -> Result<Self> {
+        let mut by_key = vec![ABSENT; slot_keys.iter().max().map_or(0, |&key| key as usize + 1)];
+        for (position, &key) in (0..).zip(keys) {
+            if let Some(entry) = by_key.get_mut(key as usize) {
+                *entry = position;
+            }
+        }
+        let positions: Vec<u32> = slot_keys.iter().map(|&key| by_key[key as usize]).collect();
+        drop(by_key);
+
+        // A copy of most of the columns would double the memory and save little time. Of an
+        // allowance, half is left for the blocks being read.
+        let present = positions.iter().filter(|&&position| position != ABSENT).count();
+        let room = match rows.allowance() {
+            _ if 2 * present > positions.len() => 0,
+            Some(bytes) => bytes / 2 / lanes.len(),
+            None => usize::MAX,
+        };
+        let restrict = |lane: &mut Lane| lane.stretch.restrict(&positions, keys.len(), room);
+        let surveys = lanes.par_iter_mut().map(restrict).collect::<Result<Vec<_>>>()?;
+        let copied = surveys.iter().all(|survey| survey.copied);
+
+        let (mut survey, mut size) = (vec![0.0; keys.len()], Size::default());
+        for part in surveys {
+            add_scaled(&mut survey, 1.0 / total_weight, &part.squares);
+            size.pairs += part.size.pairs;
+            size.values += match rows.allowance() {
+                Some(_) if !copied => STREAMING_COST * part.values,
+                _ => part.size.values,
+            };
+        }
+        survey.extend([size.values, size.pairs]);
+        let source = if copied { Source::Copy } else { Source::Rows };
+        Ok(Self {
+            keys: keys.to_vec(),
+            source,
+            positions,
+            survey,
+            aligned: copied || keys == slot_keys,
+        })
+    }
+
+    /// The length of a table with `width` numbers for each column and the intercept.
+    pub(super) fn table_length(&self, width: usize) -> usize {
+        (if self.aligned { self.keys.len() } else { self.positions.len() } + 1) * width
+    }
+
+    /// Each slot in the working set with its position, and then the intercept's two places.
+    fn places(&self) -> impl Iterator<Item = (usize, usize)> {
+        let present =
+            self.positions.iter().enumerate().filter(|&(_, &position)| position != ABSENT);
+        let intercept = (self.positions.len(), self.keys.len());
+        present.map(|(slot, &position)| (slot, position as usize)).chain([intercept])
+    }
+
+    /// Lays a vector out by column.
+    pub(super) fn spread<'a>(&self, vector: &'a [f64], width: usize) -> Cow<'a, [f64]> {
+        if self.aligned {
+            return vector.into();
+        }
+        let mut table = vec![0.0; self.table_length(width)];
+        self.places().for_each(|(slot, position)| carry(vector, position, &mut table, slot, width));
+        table.into()
+    }
+
+    /// Lays a table out by position.
+    pub(super) fn collect(&self, table: Vec<f64>, width: usize) -> Vec<f64> {
+        if self.aligned {
+            return table;
+        }
+        let mut vector = vec![0.0; (self.keys.len() + 1) * width];
+        self.places()
+            .for_each(|(slot, position)| carry(&table, slot, &mut vector, position, width));
+        vector
+    }
+}
+
+#[inline]
+fn carry(from: &[f64], source: usize, to: &mut [f64], target: usize, width: usize) {
+    match width {
+        1 => to[target] = from[source],
+        _ => to[target * width..][..width].copy_from_slice(&from[source * width..][..width]),
+    }
+}
