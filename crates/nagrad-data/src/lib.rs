@@ -1,1 +1,34 @@
-//! Internal to nagrad: readers that turn files into rows.
+//! Turns files into rows.
+//!
+//! A [`Source`] is decoded and cut into records (`text`), which the parser of its format turns into
+//! a [`Batch`] of rows keyed by feature id (`format`). [`scan`] streams those batches, and [`load`]
+//! gathers them into a [`Dataset`] keyed by dense slots.
+//!
+//! Internal to nagrad; the supported interface is the `nagrad` crate.
+
+mod batch;
+mod dataset;
+mod format;
+mod index;
+mod labels;
+pub mod limits;
+mod load;
+mod options;
+mod scan;
+mod schema;
+mod source;
+mod text;
+mod vocabulary;
+mod weights;
+
+pub use batch::{Batch, LabelUse};
+pub use dataset::Dataset;
+pub use index::Index;
+pub use labels::{ClassFinder, ClassWeight, Classes, Labels};
+pub use load::{LoadOptions, load};
+pub use options::{Decimal, Dialect, Format, ReadOptions, parse_size};
+pub use scan::{Request, scan};
+pub use schema::{Column, Kind, Schema, Survey};
+pub use source::{Fingerprint, Share, Source, discover, discover_streams};
+pub use text::quote;
+pub use vocabulary::Vocabulary;

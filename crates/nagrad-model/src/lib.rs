@@ -1,1 +1,20 @@
-//! Internal to nagrad: the model file, scoring, metrics and export.
+//! The model: its file, its scores, how good they are, and other programs' forms of it.
+//!
+//! Internal to nagrad; the supported interface is the `nagrad` crate.
+
+mod evaluate;
+mod metrics;
+mod model;
+mod ranking;
+mod reader;
+mod scorer;
+mod whole_file;
+mod writer;
+
+pub use metrics::{ClassMetrics, Classification, Metrics, Regression};
+pub use model::{Header, Model, Sink, Weight};
+pub use whole_file::WholeFile;
+pub use writer::Writer;
+
+/// The version of the model file.
+const FORMAT: u64 = 1;

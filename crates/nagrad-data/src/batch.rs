@@ -1,0 +1,186 @@
+//! Parsed rows, still keyed by feature id.
+
+use std::ops::Range;
+
+use crate::text::{self, Fault, number, quote};
+use crate::vocabulary::collision;
+
+/// What to make of the rows' labels.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum LabelUse {
+    /// Every row has one, and it is kept as text.
+    Class,
+    /// Every row has one, and it is a number.
+    Number,
+    /// Rows need none.
+    #[default]
+    Ignore,
+}
+
+/// Many short texts in one allocation.
+#[derive(Default)]
+pub(crate) struct Texts {
+    text: String,
+    spans: Vec<Range<usize>>,
+}
+
+impl Texts {
+    pub(crate) fn push(&mut self, parts: &[&str]) -> &str {
+        let start = self.text.len();
+        self.text.extend(parts.iter().copied());
+        self.spans.push(start..self.text.len());
+        &self.text[start..]
+    }
+
+    pub(crate) fn get(&self, index: usize) -> &str {
+        &self.text[self.spans[index].clone()]
+    }
+
+    fn clear(&mut self) {
+        self.text.clear();
+        self.spans.clear();
+    }
+}
+
+/// The rows of one chunk of a file.
+#[derive(Default)]
+pub struct Batch {
+    pub(crate) label_use: LabelUse,
+    pub(crate) ids: Vec<u64>,
+    pub(crate) values: Vec<f64>,
+    /// One for each id, where features have names.
+    pub(crate) names: Texts,
+    pub(crate) rows: Vec<Row>,
+    pub(crate) tags: Texts,
+    labels: Texts,
+    targets: Vec<f64>,
+    /// Room to sort a row in: each entry's id, value and name.
+    unsorted: Vec<(u64, f64, Range<usize>)>,
+}
+
+pub(crate) struct Row {
+    pub(crate) entries: Range<usize>,
+    pub(crate) weight: f64,
+    pub(crate) line: u64,
+    /// Its number in the file, from 0.
+    pub(crate) number: u64,
+}
+
+impl Batch {
+    pub fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.rows.is_empty()
+    }
+
+    /// The feature ids of all the rows, end to end.
+    pub fn ids(&self) -> &[u64] {
+        &self.ids
+    }
+
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    /// Where a row lies in [`Self::ids`] and [`Self::values`].
+    pub fn entries(&self, row: usize) -> Range<usize> {
+        self.rows[row].entries.clone()
+    }
+
+    pub fn weight(&self, row: usize) -> f64 {
+        self.rows[row].weight
+    }
+
+    pub fn line(&self, row: usize) -> u64 {
+        self.rows[row].line
+    }
+
+    /// A row's label, under [`LabelUse::Class`].
+    pub fn class(&self, row: usize) -> &str {
+        self.labels.get(row)
+    }
+
+    /// A row's label, under [`LabelUse::Number`].
+    pub fn target(&self, row: usize) -> f64 {
+        self.targets[row]
+    }
+
+    /// What identifies a row, if that was requested.
+    pub fn tag(&self, row: usize) -> &str {
+        self.tags.get(row)
+    }
+
+    pub(crate) fn reset(&mut self, label_use: LabelUse) {
+        self.label_use = label_use;
+        self.ids.clear();
+        self.values.clear();
+        self.rows.clear();
+        self.targets.clear();
+        [&mut self.names, &mut self.tags, &mut self.labels].into_iter().for_each(Texts::clear);
+    }
+
+    pub(crate) fn push_label(&mut self, label: Option<&[u8]>) -> Result<(), Fault> {
+        match (self.label_use, label) {
+            (LabelUse::Ignore, _) => {}
+            (_, None) => return Err("the row has no label".into()),
+            (LabelUse::Class, Some(label)) => _ = self.labels.push(&[text::name(label)?]),
+            (LabelUse::Number, Some(label)) => {
+                let target = number::required(label, "label")
+                    .map_err(|fault| fault + "; for classes, use --loss logistic")?;
+                self.targets.push(number::storable(target)?);
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub(crate) fn push(&mut self, id: u64, value: f64) {
+        self.ids.push(id);
+        self.values.push(value);
+    }
+
+    /// Where the row that is being parsed starts.
+    pub(crate) fn open_row(&self) -> usize {
+        self.rows.last().map_or(0, |row| row.entries.end)
+    }
+
+    /// Sorts the row that is being parsed by id, and adds up its repeats.
+    pub(crate) fn sort_row(&mut self) -> Result<(), Fault> {
+        let start = self.open_row();
+        let Self { ids, values, names: Texts { text, spans }, unsorted, .. } = self;
+        if ids[start..].is_sorted_by(|a, b| a < b) {
+            return Ok(());
+        }
+        let named = !spans.is_empty();
+        let names = spans.drain(start.min(spans.len())..).chain(std::iter::repeat(0..0));
+        let entries = ids.drain(start..).zip(values.drain(start..)).zip(names);
+        unsorted.clear();
+        unsorted.extend(entries.map(|((id, value), name)| (id, value, name)));
+        unsorted.sort_by_key(|&(id, ..)| id);
+        for repeats in unsorted.chunk_by(|a, b| a.0 == b.0) {
+            let (id, mut sum, name) = repeats[0].clone();
+            for (_, value, other) in &repeats[1..] {
+                if text[other.clone()] != text[name.clone()] {
+                    return Err(collision(&text[name], &text[other.clone()]));
+                }
+                sum += value;
+            }
+            ids.push(id);
+            values.push(number::storable(sum)?);
+            spans.extend(named.then_some(name));
+        }
+        Ok(())
+    }
+}
+
+/// Refuses what would be a list of labels, or the sign of another format.
+pub(crate) fn single_label(label: &[u8]) -> Result<&[u8], Fault> {
+    let hint = match label.iter().find(|byte| b",;|\0".contains(byte)) {
+        None => return Ok(label),
+        Some(b',') => "a row has one label, and a number has a decimal point",
+        Some(_) => "is the file in another format? (--format)",
+    };
+    Err(format!("{} is not a label: {hint}", quote(label)))
+}

@@ -1,0 +1,3 @@
+//! One parser for each text format.
+
+pub(crate) mod libsvm;

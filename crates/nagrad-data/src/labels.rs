@@ -1,0 +1,193 @@
+//! From the labels that files hold to the classes of a model.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::str::FromStr;
+
+use foldhash::HashMap;
+use nagrad_core::{Error, Result, invalid};
+use serde::{Deserialize, Serialize};
+
+use crate::limits;
+use crate::text::{number, quote};
+
+/// Past this many whole-number classes, the user may have meant regression.
+const MANY: usize = 30;
+
+/// A sum of weights in units of 2⁻⁶⁴. Unlike floats, these add up the same in any order.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Mass(u128);
+
+impl Mass {
+    const ONE: u128 = 1 << 64;
+
+    pub(crate) fn of(weight: f64) -> Self {
+        Self(if weight == 1.0 { Self::ONE } else { (weight * Self::ONE as f64).ceil() as u128 })
+    }
+
+    pub(crate) fn add(&mut self, other: Self) {
+        self.0 = self.0.saturating_add(other.0);
+    }
+}
+
+/// The labels of some rows as they are spelled, each with the total weight of its rows. Empty for
+/// regression.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Labels(pub(crate) BTreeMap<String, Mass>);
+
+/// The classes of a problem, in order, and what each multiplies its rows' weights by.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Classes {
+    pub names: Vec<String>,
+    pub weights: Vec<f64>,
+}
+
+/// The value of a label such as `7`, `+7`, `7.0` or `7e0`.
+fn whole(label: &str) -> Option<i128> {
+    let exact = |value: &f64| value.fract() == 0.0 && value.abs() < 1e38;
+    label.parse().ok().or_else(|| Some(number::finite(label.as_bytes()).filter(exact)? as i128))
+}
+
+fn is_number(label: &str) -> bool {
+    label.parse::<f64>().is_ok()
+}
+
+impl Labels {
+    /// The labels of two sets of rows together.
+    pub fn merge(mut self, other: Self) -> Result<Self> {
+        for (label, mass) in other.0 {
+            self.0.entry(label).or_default().add(mass);
+        }
+        if self.0.len() > limits::CLASSES {
+            return Err(too_many());
+        }
+        Ok(self)
+    }
+
+    /// Sorts the labels into classes: by value if all are numbers, else by text.
+    pub fn classes(&self, weighting: Option<&ClassWeight>) -> Result<Classes> {
+        let (names, masses): (Vec<_>, Vec<_>) = self.grouped()?.into_iter().unzip();
+        let weighed: Vec<_> = names.iter().zip(&masses).filter(|(_, mass)| mass.0 > 0).collect();
+        match weighed[..] {
+            [] => return Err(invalid!("there is no row with a weight above zero")),
+            [(only, _)] => {
+                return Err(invalid!("all rows are of one class, {}; two are needed", quote(only)));
+            }
+            _ => {}
+        }
+        let mut weights = vec![1.0; names.len()];
+        match weighting {
+            None => {}
+            Some(ClassWeight::Balanced) => {
+                let mean = masses.iter().map(|m| m.0 as f64).sum::<f64>() / weighed.len() as f64;
+                let each = weights.iter_mut().zip(&masses).filter(|(_, mass)| mass.0 > 0);
+                each.for_each(|(weight, mass)| *weight = mean / mass.0 as f64);
+            }
+            Some(ClassWeight::Given(given)) => {
+                let finder = ClassFinder::new(&names);
+                for (name, weight) in given {
+                    let unknown = || invalid!("--class-weight: {}", finder.not_found(name));
+                    weights[finder.find(name).ok_or_else(unknown)?] = *weight;
+                }
+                if weights.iter().zip(&masses).all(|(&weight, mass)| weight == 0.0 || mass.0 == 0) {
+                    return Err(invalid!("--class-weight leaves no row with a weight above zero"));
+                }
+            }
+        }
+        Ok(Classes { names, weights })
+    }
+
+    fn grouped(&self) -> Result<Vec<(String, Mass)>> {
+        if let Some(word) = self.0.keys().find(|label| !is_number(label)) {
+            if self.0.keys().filter(|label| is_number(label)).count() * 2 > self.0.len() {
+                tracing::warn!("most labels are numbers, but {} is a class too", quote(word));
+            }
+            return Ok(self.0.clone().into_iter().collect());
+        }
+        let mut by_value = BTreeMap::<_, Mass>::new();
+        for (label, &mass) in &self.0 {
+            let Some(value) = whole(label) else {
+                let label = quote(label);
+                return Err(invalid!(
+                    "the label {label} is no class; for regression, use --loss squared"
+                ));
+            };
+            by_value.entry(value).or_default().add(mass);
+        }
+        if by_value.len() > MANY {
+            let count = by_value.len();
+            tracing::warn!(
+                "{count} whole numbers as classes; if this is regression, use --loss squared"
+            );
+        }
+        Ok(by_value.into_iter().map(|(value, mass)| (value.to_string(), mass)).collect())
+    }
+}
+
+pub(crate) fn too_many() -> Error {
+    invalid!(
+        "more than the limit of {} classes; for regression, use --loss squared",
+        limits::CLASSES
+    )
+}
+
+/// Finds a label's class, however a number is spelled.
+pub struct ClassFinder<'a> {
+    names: &'a [String],
+    by_text: HashMap<&'a str, usize>,
+    /// Empty unless all classes are numbers.
+    by_value: HashMap<i128, usize>,
+}
+
+impl<'a> ClassFinder<'a> {
+    pub fn new(names: &'a [String]) -> Self {
+        let values = names.iter().zip(0..).map(|(name, class)| Some((whole(name)?, class)));
+        let by_value = values.collect::<Option<_>>().unwrap_or_default();
+        Self { names, by_text: names.iter().map(String::as_str).zip(0..).collect(), by_value }
+    }
+
+    pub fn find(&self, label: &str) -> Option<usize> {
+        self.by_text.get(label).or_else(|| self.by_value.get(&whole(label)?)).copied()
+    }
+
+    /// Says that `label` is not a class, and which are.
+    pub fn not_found(&self, label: &str) -> String {
+        format!("{} is not one of the classes {}", quote(label), crate::text::list(self.names))
+    }
+}
+
+/// How much each class's rows count.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum ClassWeight {
+    /// Every class gets the same total weight.
+    Balanced,
+    /// These classes get these weights, and the others 1.
+    Given(Vec<(String, f64)>),
+}
+
+impl FromStr for ClassWeight {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        if text.trim().eq_ignore_ascii_case("balanced") {
+            return Ok(Self::Balanced);
+        }
+        let pair = |pair: &str| {
+            let (class, weight) = pair.rsplit_once('=').ok_or_else(|| {
+                format!("{} is neither \"balanced\" nor class=weight", quote(pair))
+            })?;
+            let weight = number::weight(number::required(weight.trim().as_bytes(), "weight")?)?;
+            Ok((class.trim().into(), weight))
+        };
+        text.split(',').map(pair).collect::<Result<_, _>>().map(Self::Given).map_err(Error::Invalid)
+    }
+}
+
+impl fmt::Display for ClassWeight {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self::Given(given) = self else { return f.write_str("balanced") };
+        let pairs: Vec<_> =
+            given.iter().map(|(class, weight)| format!("{class}={weight}")).collect();
+        f.write_str(&pairs.join(","))
+    }
+}

@@ -1,0 +1,110 @@
+//! Gathers files into blocks of rows.
+
+use std::path::PathBuf;
+use std::sync::{PoisonError, RwLock};
+
+use foldhash::HashMap;
+use nagrad_core::{Result, invalid};
+
+use crate::dataset::{Draft, Store};
+use crate::labels::{Mass, too_many};
+use crate::vocabulary::{Gathering, Slots};
+use crate::weights::RowWeights;
+use crate::{Batch, Dataset, LabelUse, Request, Schema, Share, Source, limits, scan};
+
+/// How to load rows.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct LoadOptions {
+    /// Labels are classes, not numbers.
+    pub classes: bool,
+    /// The bytes that rows may take in memory; the rest go to a cache on disk.
+    pub max_memory: Option<u64>,
+    /// A file with one weight for each row of all the files in order, whatever the shares.
+    pub weights: Option<PathBuf>,
+}
+
+/// Reads shares of files, in parallel on the current pool.
+///
+/// The result depends on the rows alone: not on the threads, nor on how the rows are spelled,
+/// compressed or spread over files.
+pub fn load(parts: &[(Source, Share)], schema: &Schema, options: &LoadOptions) -> Result<Dataset> {
+    if options.max_memory.is_some_and(|bytes| bytes < limits::LEAST_MEMORY) {
+        return Err(invalid!("--max-memory must be at least {}M", limits::LEAST_MEMORY >> 20));
+    }
+    let store = Store::new(options.max_memory);
+    let labels = if options.classes { LabelUse::Class } else { LabelUse::Number };
+    let request = Request { threads: store.readers(), ..Request::new(schema, labels) };
+    let vocabulary = RwLock::new(Gathering::new(schema.has_names()));
+    let mut loader = Loader {
+        store,
+        draft: Draft::default(),
+        codes: HashMap::default(),
+        masses: Vec::new(),
+        weights: options.weights.as_deref().map(RowWeights::open).transpose()?,
+        earlier_rows: 0,
+    };
+    for (source, share) in parts {
+        let find = |batch: &Batch, slots: &mut Slots| {
+            vocabulary.read().unwrap_or_else(PoisonError::into_inner).find(batch, slots)
+        };
+        let append = |batch: &Batch, slots: &mut Slots| {
+            vocabulary.write().unwrap_or_else(PoisonError::into_inner).complete(batch, slots)?;
+            loader.append(batch, &slots.slots)
+        };
+        loader.earlier_rows += scan(source, *share, request, find, append)?;
+    }
+    let Loader { mut store, mut draft, codes, masses, weights, earlier_rows } = loader;
+    weights.map_or(Ok(()), |weights| weights.finish(earlier_rows))?;
+    store.add(&mut draft)?;
+    let mut labels = vec![Default::default(); codes.len()];
+    codes.into_iter().for_each(|(label, code)| labels[code] = (label, masses[code]));
+    let vocabulary = vocabulary.into_inner().unwrap_or_else(PoisonError::into_inner).finish();
+    Ok(Dataset::new(store, vocabulary, labels))
+}
+
+/// The part of loading that must see the rows in order.
+struct Loader {
+    store: Store,
+    draft: Draft,
+    /// Labels are numbered as they appear, until the classes are agreed.
+    codes: HashMap<String, usize>,
+    masses: Vec<Mass>,
+    weights: Option<RowWeights>,
+    /// The rows of the files already read, whatever the shares.
+    earlier_rows: u64,
+}
+
+impl Loader {
+    fn append(&mut self, batch: &Batch, slots: &[u32]) -> Result<()> {
+        for (index, row) in batch.rows.iter().enumerate() {
+            let weight = match &mut self.weights {
+                Some(weights) => row.weight * weights.of(self.earlier_rows + row.number)?,
+                None => row.weight,
+            };
+            let target = match batch.label_use {
+                LabelUse::Class => self.code(batch.class(index), weight)? as f64,
+                _ => batch.target(index),
+            };
+            let (slots, values) = (&slots[row.entries.clone()], &batch.values[row.entries.clone()]);
+            if !self.draft.has_room(slots.len()) {
+                self.store.add(&mut self.draft)?;
+            }
+            self.draft.push(slots, values, target, weight);
+        }
+        Ok(())
+    }
+
+    fn code(&mut self, label: &str, weight: f64) -> Result<usize> {
+        let code = match self.codes.get(label) {
+            Some(&code) => code,
+            None if self.codes.len() == limits::CLASSES => return Err(too_many()),
+            None => {
+                self.codes.insert(label.into(), self.masses.len());
+                self.masses.push(Mass::default());
+                self.masses.len() - 1
+            }
+        };
+        self.masses[code].add(Mass::of(weight));
+        Ok(code)
+    }
+}

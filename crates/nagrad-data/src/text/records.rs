@@ -1,0 +1,193 @@
+//! Cuts a stream of text into chunks of whole records, without parsing them.
+
+use std::io::{ErrorKind, Read};
+
+use memchr::memchr2;
+use nagrad_core::{Error, Result, invalid};
+
+use super::{Fault, decode};
+use crate::source::unreadable;
+use crate::{Share, Source, limits};
+
+/// A chunk and what is parsed from it should fit in a core's own cache.
+const CHUNK: usize = 128 << 10;
+/// Room after the text, so that its last number can be read a word at a time too.
+const PADDING: usize = 32;
+const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+
+/// What makes a record.
+#[derive(Clone, Copy)]
+pub(crate) enum Framing {
+    /// A line that is neither blank nor a `#` comment.
+    Lines,
+}
+
+impl Framing {
+    /// The length of the first record, and the line ends inside it, if `text` holds its end.
+    fn measure(self, text: &[u8]) -> Option<(usize, u64)> {
+        match self {
+            Self::Lines => Some((memchr2(b'\n', b'\r', text)?, 0)),
+        }
+    }
+
+    fn is_blank(self, record: &[u8]) -> bool {
+        match self {
+            Self::Lines => matches!(record.trim_ascii_start(), [] | [b'#', ..] | [0x1A]),
+        }
+    }
+}
+
+/// The text of one row, without its line end.
+#[derive(Clone, Copy)]
+pub(crate) struct Record<'a> {
+    pub(crate) text: &'a [u8],
+    /// The same, running on through the line end and beyond.
+    pub(crate) padded: &'a [u8],
+    /// Its first line, from 1.
+    pub(crate) line: u64,
+    /// Its number among the file's rows, from 0.
+    pub(crate) row: u64,
+}
+
+impl Record<'_> {
+    pub(crate) fn error(&self, file: &str, fault: &Fault) -> Error {
+        invalid!("{file}, line {}: {fault}", self.line)
+    }
+}
+
+struct Span {
+    start: usize,
+    end: usize,
+    line: u64,
+    row: u64,
+}
+
+/// Consecutive records. Its buffers serve again for the next chunk.
+#[derive(Default)]
+pub(crate) struct Chunk {
+    text: Vec<u8>,
+    spans: Vec<Span>,
+}
+
+impl Chunk {
+    pub(crate) fn records(&self) -> impl Iterator<Item = Record<'_>> {
+        self.spans.iter().map(|&Span { start, end, line, row }| Record {
+            text: &self.text[start..end],
+            padded: &self.text[start..],
+            line,
+            row,
+        })
+    }
+}
+
+/// A file that is being read.
+pub(crate) struct Records {
+    name: String,
+    input: Box<dyn Read + Send>,
+    ended: bool,
+    /// Text that has been read but not yet handed out.
+    pending: Vec<u8>,
+    framing: Framing,
+    share: Share,
+    line: u64,
+    rows: u64,
+}
+
+impl Records {
+    pub(crate) fn open(source: &Source, encoding: Option<&str>, share: Share) -> Result<Self> {
+        Ok(Self {
+            name: source.name().into(),
+            input: decode::open(source, encoding)?,
+            ended: false,
+            pending: Vec::new(),
+            framing: Framing::Lines,
+            share,
+            line: 1,
+            rows: 0,
+        })
+    }
+
+    pub(crate) fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The rows passed so far, those of other shares included.
+    pub(crate) fn rows(&self) -> u64 {
+        self.rows
+    }
+
+    /// Fills `chunk` with the next records; false at the end of the file.
+    pub(crate) fn next(&mut self, chunk: &mut Chunk) -> Result<bool> {
+        chunk.spans.clear();
+        let mut text = std::mem::take(&mut chunk.text);
+        text.resize(text.len().max(self.pending.len()), 0);
+        text[..self.pending.len()].copy_from_slice(&self.pending);
+        let (mut filled, mut least) = (self.pending.len(), 1);
+        let used = loop {
+            filled = self.read(&mut text, filled, least)?;
+            let used = self.split(&text[..filled], &mut chunk.spans);
+            if used > 0 || (self.ended && filled == 0) {
+                break used;
+            }
+            if self.ended {
+                return Err(invalid!("{}, line {}: a quote is never closed", self.name, self.line));
+            }
+            if filled > limits::LINE {
+                let (name, line, most) = (&self.name, self.line, limits::LINE >> 20);
+                return Err(invalid!("{name}, line {line}: longer than the limit of {most} MiB"));
+            }
+            // Doubling keeps the search for the end of a long record linear.
+            least = if filled < CHUNK { 1 } else { filled.min(limits::LINE + 1 - filled) };
+        };
+        self.pending.clear();
+        self.pending.extend_from_slice(&text[used..filled]);
+        chunk.text = text;
+        Ok(used > 0)
+    }
+
+    /// Reads `least` bytes into `text[filled..]`, or more if they are at hand, and returns how far
+    /// it is then filled. The last line gets a line end.
+    fn read(&mut self, text: &mut Vec<u8>, mut filled: usize, least: usize) -> Result<usize> {
+        let (goal, room) = (filled + least, filled + least.max(CHUNK));
+        text.resize(text.len().max(room + PADDING), 0);
+        while filled < goal && !self.ended {
+            match self.input.read(&mut text[filled..room]) {
+                Ok(0) => {
+                    self.ended = true;
+                    text[filled] = b'\n';
+                    filled += usize::from(filled > 0);
+                }
+                Ok(count) => filled += count,
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) => return Err(unreadable(&self.name, &error)),
+            }
+        }
+        Ok(filled)
+    }
+
+    /// Lists the share's whole records in `text`, and returns the bytes that it got through.
+    fn split(&mut self, text: &[u8], spans: &mut Vec<Span>) -> usize {
+        let mut used = 0;
+        loop {
+            // Files that were joined end to end have a mark at each joint.
+            let marked = text[used..].starts_with(BYTE_ORDER_MARK);
+            let start = used + if marked { BYTE_ORDER_MARK.len() } else { 0 };
+            let Some((length, inner_lines)) = self.framing.measure(&text[start..]) else {
+                return used;
+            };
+            let end = start + length;
+            used = match text[end..] {
+                [b'\r'] => return used,
+                [b'\r', b'\n', ..] => end + 2,
+                _ => end + 1,
+            };
+            if !self.framing.is_blank(&text[start..end]) {
+                if self.share.holds(self.rows) {
+                    spans.push(Span { start, end, line: self.line, row: self.rows });
+                }
+                self.rows += 1;
+            }
+            self.line += 1 + inner_lines;
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! How good a model's scores are.
+
+use nagrad_core::{Loss, Result, invalid};
+use serde::Serialize;
+
+use crate::Header;
+use crate::ranking::Ranking;
+
+/// A model's results on labelled rows. Means and shares follow the rows' weights.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Metrics {
+    pub rows: u64,
+    /// The mean of the model's own loss, without any penalty.
+    pub loss: f64,
+    #[serde(flatten)]
+    pub classification: Option<Classification>,
+    #[serde(flatten)]
+    pub regression: Option<Regression>,
+}
+
+/// The results of a model with classes.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Classification {
+    /// From 0 to 1.
+    pub accuracy: f64,
+    /// The area under the ROC curve, for two classes that both occur.
+    pub auc: Option<f64>,
+    /// For the logistic loss, which alone gives probabilities.
+    pub log_loss: Option<f64>,
+    /// Rows of a class that the model does not have. They count as wrong, and have no loss.
+    pub unknown_rows: u64,
+    pub classes: Vec<ClassMetrics>,
+}
+
+/// The results for one class.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct ClassMetrics {
+    pub class: String,
+    pub rows: u64,
+    /// `None` if the class is never predicted.
+    pub precision: Option<f64>,
+    /// `None` if the class never occurs.
+    pub recall: Option<f64>,
+}
+
+/// The results of a regression model.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct Regression {
+    pub rmse: f64,
+    pub mae: f64,
+}
+
+#[derive(Clone, Copy, Default)]
+struct ClassTally {
+    rows: u64,
+    actual: f64,
+    predicted: f64,
+    right: f64,
+}
+
+/// The sums from which metrics follow.
+pub(crate) struct Tally<'a> {
+    header: &'a Header,
+    rows: u64,
+    unknown_rows: u64,
+    weight: f64,
+    known_weight: f64,
+    loss: f64,
+    squared_error: f64,
+    absolute_error: f64,
+    classes: Vec<ClassTally>,
+    ranking: Ranking,
+}
+
+impl<'a> Tally<'a> {
+    pub(crate) fn new(header: &'a Header) -> Self {
+        Self {
+            header,
+            rows: 0,
+            unknown_rows: 0,
+            weight: 0.0,
+            known_weight: 0.0,
+            loss: 0.0,
+            squared_error: 0.0,
+            absolute_error: 0.0,
+            classes: vec![ClassTally::default(); header.classes.len()],
+            ranking: Ranking::default(),
+        }
+    }
+
+    /// Counts a row, and spoils its scores. `target` is `None` for a class that the model lacks.
+    pub(crate) fn add(&mut self, scores: &mut [f64], target: Option<f64>, weight: f64) {
+        self.rows += 1;
+        self.weight += weight;
+        let chosen = self.header.choose(scores);
+        if let Some(class) = self.classes.get_mut(chosen) {
+            class.predicted += weight;
+        }
+        let Some(target) = target else {
+            self.unknown_rows += 1;
+            return;
+        };
+        if let Some(class) = self.classes.get_mut(target as usize) {
+            class.rows += 1;
+            class.actual += weight;
+            class.right += if chosen == target as usize { weight } else { 0.0 };
+            if let [score] = scores {
+                self.ranking.add(*score, target == 1.0, weight);
+            }
+        } else {
+            self.squared_error += weight * (scores[0] - target).powi(2);
+            self.absolute_error += weight * (scores[0] - target).abs();
+        }
+        self.known_weight += weight;
+        self.loss += weight * self.header.loss.differentiate(scores, target);
+    }
+
+    pub(crate) fn finish(self) -> Result<Metrics> {
+        if self.known_weight == 0.0 {
+            return Err(match self.unknown_rows {
+                0 => invalid!("there are no rows to evaluate the model on"),
+                _ => invalid!("no row's label is one of the model's classes"),
+            });
+        }
+        let loss = self.loss / self.known_weight;
+        let share = |part: f64, whole: f64| (whole > 0.0).then(|| part / whole);
+        let of_class = |(name, tally): (&String, &ClassTally)| ClassMetrics {
+            class: name.clone(),
+            rows: tally.rows,
+            precision: share(tally.right, tally.predicted),
+            recall: share(tally.right, tally.actual),
+        };
+        let regression = self.classes.is_empty().then(|| Regression {
+            rmse: (self.squared_error / self.weight).sqrt(),
+            mae: self.absolute_error / self.weight,
+        });
+        let classification = regression.is_none().then(|| Classification {
+            accuracy: self.classes.iter().map(|class| class.right).sum::<f64>() / self.weight,
+            auc: self.ranking.area(),
+            log_loss: (self.header.loss == Loss::Logistic).then_some(loss),
+            unknown_rows: self.unknown_rows,
+            classes: self.header.classes.iter().zip(&self.classes).map(of_class).collect(),
+        });
+        Ok(Metrics { rows: self.rows, loss, classification, regression })
+    }
+}

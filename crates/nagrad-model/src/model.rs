@@ -1,0 +1,210 @@
+//! A model in memory.
+
+use std::path::Path;
+
+use foldhash::HashMap;
+use nagrad_core::{Loss, Result, failed, invalid, sigmoid, softmax};
+use nagrad_data::{Schema, Vocabulary};
+use serde::Serialize;
+
+use crate::Writer;
+
+/// Everything about a model but its numbers.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Header {
+    pub loss: Loss,
+    /// Empty for regression. Of two, the second is the positive class.
+    pub classes: Vec<String>,
+    pub schema: Schema,
+    /// How it was trained.
+    pub training: serde_json::Value,
+}
+
+impl Header {
+    /// One for regression and two classes, else the number of classes.
+    pub fn outputs(&self) -> usize {
+        if self.classes.len() > 2 { self.classes.len() } else { 1 }
+    }
+
+    /// The class that an output's high score speaks for.
+    pub fn class_of(&self, output: usize) -> Option<&str> {
+        self.classes.get(if self.outputs() == 1 { 1 } else { output }).map(String::as_str)
+    }
+
+    /// The index of the class that a row's scores choose. A tie goes to the earlier class.
+    pub fn choose(&self, scores: &[f64]) -> usize {
+        match scores {
+            [score] => usize::from(*score > 0.0),
+            _ => {
+                (0..scores.len()).fold(0, |best, k| if scores[k] > scores[best] { k } else { best })
+            }
+        }
+    }
+
+    /// Turns a row's scores into the positive class's probability, or into each class's.
+    pub fn to_probabilities(&self, scores: &mut [f64]) -> Result<()> {
+        match (self.loss, scores) {
+            (Loss::Logistic, [score]) => *score = sigmoid(*score),
+            (Loss::Logistic, scores) => _ = softmax(scores),
+            (loss, _) => {
+                let loss = loss.name();
+                return Err(invalid!(
+                    "only --loss logistic gives probabilities; this model's is {loss}"
+                ));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Takes a model's numbers piece by piece, so that no process needs to hold them all.
+pub trait Sink {
+    /// Starts the next output.
+    fn output(&mut self, intercept: f64) -> Result<()>;
+
+    /// Adds weights to the current output, one for each of `features`. Zeros are left out.
+    fn weights(&mut self, features: &Vocabulary, values: &[f64]) -> Result<()>;
+}
+
+/// Passes on a number that may be part of a model.
+pub(crate) fn finite(number: f64) -> Result<f64> {
+    if number.is_finite() {
+        Ok(number)
+    } else {
+        Err(invalid!("the model has a weight of {number}"))
+    }
+}
+
+/// A trained linear model.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Model {
+    header: Header,
+    pub(crate) outputs: Vec<Output>,
+    /// Empty where features have no names.
+    pub(crate) names: HashMap<u64, String>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Output {
+    pub(crate) intercept: f64,
+    pub(crate) weights: HashMap<u64, f64>,
+}
+
+/// One weight, as a user knows it.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Weight {
+    pub feature: String,
+    /// The class whose score it adds to, if the model has classes.
+    pub class: Option<String>,
+    pub weight: f64,
+}
+
+impl Model {
+    /// A model with no outputs yet, to be filled as a [`Sink`].
+    pub fn empty(header: Header) -> Self {
+        Self { header, outputs: Vec::new(), names: HashMap::default() }
+    }
+
+    /// Writes the model whole or not at all, with its weights in order.
+    pub fn save(&self, path: &Path) -> Result<()> {
+        let mut writer = Writer::create(path, &self.header)?;
+        for output in 0..self.outputs() {
+            let (ids, values): (Vec<_>, Vec<_>) = self.weights(output).unzip();
+            let names =
+                (!self.names.is_empty()).then(|| ids.iter().map(|&id| self.name(id)).collect());
+            writer.output(self.intercept(output))?;
+            writer.weights(&Vocabulary { ids, names }, &values)?;
+        }
+        writer.finish()
+    }
+
+    pub fn header(&self) -> &Header {
+        &self.header
+    }
+
+    pub fn header_mut(&mut self) -> &mut Header {
+        &mut self.header
+    }
+
+    pub fn outputs(&self) -> usize {
+        self.outputs.len()
+    }
+
+    pub fn intercept(&self, output: usize) -> f64 {
+        self.outputs[output].intercept
+    }
+
+    /// An output's non-zero weights, in the order of their features' ids.
+    pub fn weights(&self, output: usize) -> impl Iterator<Item = (u64, f64)> + use<> {
+        let mut weights: Vec<_> =
+            self.outputs[output].weights.iter().map(|(&id, &w)| (id, w)).collect();
+        weights.sort_unstable_by_key(|&(id, _)| id);
+        weights.into_iter()
+    }
+
+    /// The weight of a feature; zero if the model has none for it.
+    pub fn weight(&self, output: usize, id: u64) -> f64 {
+        self.outputs[output].weights.get(&id).copied().unwrap_or(0.0)
+    }
+
+    /// The id of the feature that a file calls `name`: `17`, `age` or `sex=Female`.
+    pub fn id(&self, name: &str) -> Option<u64> {
+        self.header.schema.id(name)
+    }
+
+    /// A feature's name, or its id where it has none.
+    pub fn name(&self, id: u64) -> String {
+        self.names.get(&id).cloned().unwrap_or_else(|| id.to_string())
+    }
+
+    pub fn nonzeros(&self) -> usize {
+        self.outputs.iter().map(|output| output.weights.len()).sum()
+    }
+
+    /// The `count` weights of the greatest magnitude, greatest first.
+    pub fn largest(&self, count: usize) -> Vec<Weight> {
+        let of =
+            |k: usize| self.outputs[k].weights.iter().map(move |(&id, &weight)| (weight, k, id));
+        let mut all: Vec<_> = (0..self.outputs()).flat_map(of).collect();
+        let order = |a: &(f64, usize, u64), b: &(f64, usize, u64)| {
+            b.0.abs().total_cmp(&a.0.abs()).then((a.1, a.2).cmp(&(b.1, b.2)))
+        };
+        if count < all.len() {
+            all.select_nth_unstable_by(count, order);
+            all.truncate(count);
+        }
+        all.sort_unstable_by(order);
+        let show = |(weight, output, id)| {
+            let class = self.header.class_of(output).map(String::from);
+            Weight { feature: self.name(id), class, weight }
+        };
+        all.into_iter().map(show).collect()
+    }
+
+    /// Each output's score for one row of ids and values.
+    pub fn scores(&self, row: &[(u64, f64)]) -> Vec<f64> {
+        let score =
+            |k| row.iter().fold(self.intercept(k), |sum, &(id, x)| sum + self.weight(k, id) * x);
+        (0..self.outputs()).map(score).collect()
+    }
+}
+
+impl Sink for Model {
+    fn output(&mut self, intercept: f64) -> Result<()> {
+        self.outputs.push(Output { intercept: finite(intercept)?, weights: HashMap::default() });
+        Ok(())
+    }
+
+    fn weights(&mut self, features: &Vocabulary, values: &[f64]) -> Result<()> {
+        let output = self.outputs.last_mut().ok_or_else(|| failed!("weights before any output"))?;
+        for (slot, (&id, &value)) in features.ids.iter().zip(values).enumerate() {
+            if finite(value)? != 0.0 {
+                output.weights.insert(id, value);
+                if let Some(name) = features.names.as_ref().and_then(|names| names.get(slot)) {
+                    self.names.entry(id).or_insert_with(|| name.clone());
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,99 @@
+//! Writes the model file as its weights arrive.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use nagrad_core::{Loss, Result, failed};
+use nagrad_data::{Schema, Vocabulary};
+use serde_json::{Value, json};
+
+use crate::model::finite;
+use crate::{FORMAT, Header, Sink, WholeFile};
+
+/// A model file in the making. Dropped before [`Self::finish`], it leaves the path as it was.
+pub struct Writer {
+    file: WholeFile,
+    expected: usize,
+    outputs: usize,
+    /// Whether the current output has a weight yet.
+    continued: bool,
+}
+
+impl Writer {
+    /// Says, before training, whether a model could be written to `path`.
+    pub fn check(path: &Path) -> Result<()> {
+        WholeFile::check(path)
+    }
+
+    pub fn create(path: &Path, header: &Header) -> Result<Self> {
+        let mut file = WholeFile::create(path)?;
+        file.append(|out| write_header(out, header))?;
+        Ok(Self { file, expected: header.outputs(), outputs: 0, continued: false })
+    }
+
+    pub fn finish(mut self) -> Result<()> {
+        if self.outputs != self.expected {
+            return Err(failed!("the model has {} outputs of {}", self.outputs, self.expected));
+        }
+        self.file.append(|out| out.write_all(b"}}]}\n"))?;
+        self.file.commit()
+    }
+}
+
+fn write_header(out: &mut impl Write, header: &Header) -> io::Result<()> {
+    write!(out, "{{\"format\": {FORMAT}, \"loss\": \"{}\",", header.loss.name())?;
+    if let Loss::Huber { delta } = header.loss {
+        write!(out, " \"huber_delta\": {},", json!(delta))?;
+    }
+    if !header.classes.is_empty() {
+        write!(out, " \"classes\": {},", json!(header.classes))?;
+    }
+    write!(out, "\n \"input\": {},", recorded(&header.schema))?;
+    if !header.training.is_null() {
+        write!(out, "\n \"training\": {},", header.training)?;
+    }
+    out.write_all(b"\n \"outputs\": [")
+}
+
+/// The schema without what is unset, and without the dialect, which belongs to the training files.
+fn recorded(schema: &Schema) -> Value {
+    let mut schema = json!(schema);
+    if let Some(fields) = schema.as_object_mut() {
+        fields.retain(|key, value| key != "dialect" && !value.is_null() && *value != json!([]));
+    }
+    schema
+}
+
+impl Sink for Writer {
+    fn output(&mut self, intercept: f64) -> Result<()> {
+        let (before, intercept) =
+            (if self.outputs == 0 { "" } else { "}}," }, json!(finite(intercept)?));
+        (self.outputs, self.continued) = (self.outputs + 1, false);
+        self.file
+            .append(|out| write!(out, "{before}\n  {{\"intercept\": {intercept}, \"weights\": {{"))
+    }
+
+    fn weights(&mut self, features: &Vocabulary, values: &[f64]) -> Result<()> {
+        values.iter().try_for_each(|&value| finite(value).map(drop))?;
+        let (mut id_text, mut value_text) = (itoa::Buffer::new(), zmij::Buffer::new());
+        self.file.append(|out| {
+            let entries = features.ids.iter().zip(values).enumerate();
+            for (slot, (&id, &value)) in entries.filter(|(_, (_, value))| **value != 0.0) {
+                if std::mem::replace(&mut self.continued, true) {
+                    out.write_all(b",")?;
+                }
+                if let Some(name) = features.names.as_ref().and_then(|names| names.get(slot)) {
+                    out.write_all(b"\n")?;
+                    serde_json::to_writer(&mut *out, name)?;
+                    out.write_all(b": ")?;
+                } else {
+                    out.write_all(b"\n\"")?;
+                    out.write_all(id_text.format(id).as_bytes())?;
+                    out.write_all(b"\": ")?;
+                }
+                out.write_all(value_text.format_finite(value).as_bytes())?;
+            }
+            Ok(())
+        })
+    }
+}
