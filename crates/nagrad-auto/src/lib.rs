@@ -31,6 +31,6 @@ pub use bound::lower_bound;
 pub use fit::Weights;
 pub use goal::End;
 pub use oracle::{Oracle, Query, Sweep};
-pub use restricted::{Restricted, mean_loss};
+pub use restricted::{Restricted, mean_loss, second_moment};
 pub use screen::{Screen, Screened};
 pub use worker::Evaluator;

@@ -39,6 +39,8 @@ pub(crate) enum Ask {
     Hessian,
     /// Gives the Hessian times a vector.
     Times { vector: Vec<f64> },
+    /// Gives the mean of x·xᵀ times a vector that has one number for each key and the intercept.
+    Moment { vector: Vec<f64> },
     /// Gives the sums of slopes from which a [`Balance`] follows.
     Flows,
     /// Gives the mean conjugate loss of the balanced slopes at each scale, then the size of the

@@ -2,9 +2,11 @@
 
 use nagrad_core::{Problem, Result};
 
-use crate::oracle::{Ask, Focus, Oracle};
+use crate::oracle::{Ask, Focus, Oracle, restrict};
+use crate::vector::dot;
 
-/// Vectors hold the outputs of each key, and then the intercepts. No penalty is included.
+/// Vectors hold the outputs of each key, and then the intercepts if the problem has them. No
+/// penalty is included.
 ///
 /// It lasts until the workers regroup or are restricted to other keys.
 #[derive(Clone, Debug)]
@@ -15,7 +17,7 @@ pub struct Restricted {
 impl Restricted {
     pub fn new(oracle: &mut dyn Oracle, problem: &Problem, keys: Vec<u32>) -> Result<Self> {
         let length = (keys.len() + 1) * problem.outputs;
-        crate::oracle::restrict(oracle, keys)?;
+        restrict(oracle, keys)?;
         Ok(Self { length })
     }
 
@@ -26,15 +28,26 @@ impl Restricted {
         x: &[f64],
         gradient: &mut [f64],
     ) -> Result<f64> {
-        let losses = Ask::Move { focus: Focus::default(), point: x.to_vec() }.losses(oracle)?;
-        gradient.copy_from_slice(&Ask::Gradient { diagonal: false }.put(oracle, self.length)?);
+        let losses = Ask::Move { focus: Focus::default(), point: self.padded(x) }.losses(oracle)?;
+        gradient.copy_from_slice(
+            &Ask::Gradient { diagonal: false }.put(oracle, self.length)?[..x.len()],
+        );
         Ok(losses.exact)
     }
 
     /// Multiplies `v` by the Hessian at the last `x`.
     pub fn hessian_times(&self, oracle: &mut dyn Oracle, v: &[f64], out: &mut [f64]) -> Result<()> {
-        out.copy_from_slice(&Ask::Times { vector: v.to_vec() }.put(oracle, self.length)?);
+        out.copy_from_slice(
+            &Ask::Times { vector: self.padded(v) }.put(oracle, self.length)?[..v.len()],
+        );
         Ok(())
+    }
+
+    /// The workers expect a place for the intercepts in any case.
+    fn padded(&self, vector: &[f64]) -> Vec<f64> {
+        let mut padded = vector.to_vec();
+        padded.resize(self.length.max(vector.len()), 0.0);
+        padded
     }
 }
 
@@ -42,4 +55,31 @@ impl Restricted {
 /// [`Evaluator::set_point`](crate::Evaluator::set_point).
 pub fn mean_loss(oracle: &mut dyn Oracle) -> Result<f64> {
     Ok(Ask::Smooth { width: 0.0 }.losses(oracle)?.exact)
+}
+
+/// The largest eigenvalue of the mean of x·xᵀ over `keys` and the intercept, rounded up a little.
+/// It restricts the workers to those keys.
+pub fn second_moment(oracle: &mut dyn Oracle, problem: &Problem, keys: Vec<u32>) -> Result<f64> {
+    const MOST_ROUNDS: usize = 100;
+    const SETTLED: f64 = 1e-4;
+    const MARGIN: f64 = 1.02;
+
+    // Power iteration, from an irregular vector: an even one is often orthogonal to the answer.
+    let mut vector: Vec<f64> = keys.iter().map(|&key| 0.5 + f64::from(key).sin()).collect();
+    vector.push(f64::from(problem.intercept));
+    restrict(oracle, keys)?;
+    let (mut norm, mut estimate) = (dot(&vector, &vector).sqrt(), 0.0);
+    for _ in 0..MOST_ROUNDS {
+        if norm == 0.0 {
+            break;
+        }
+        vector.iter_mut().for_each(|value| *value /= norm);
+        let length = vector.len();
+        vector = Ask::Moment { vector }.put(oracle, length)?;
+        norm = dot(&vector, &vector).sqrt();
+        if norm - std::mem::replace(&mut estimate, norm) <= SETTLED * norm {
+            break;
+        }
+    }
+    Ok(MARGIN * estimate)
 }

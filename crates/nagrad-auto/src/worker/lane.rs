@@ -179,6 +179,15 @@ impl Lane {
         Ok(table)
     }
 
+    pub(super) fn moment(&self, source: Source, vector: &[f64]) -> Result<Vec<f64>> {
+        let (mut table, mut score) = (vec![0.0; vector.len()], [0.0]);
+        self.stretch.for_each(source, |row, x| {
+            x.gather(vector, &mut score);
+            x.scatter(&[self.weights[row] * score[0]], &mut table);
+        })?;
+        Ok(table)
+    }
+
     /// The Hessian in `side` × `side` blocks, one for each pair of positions with the intercept
     /// last. A pair of distinct positions adds to just one of its two blocks.
     pub(super) fn hessian(

@@ -66,7 +66,7 @@ impl Evaluator {
             Ask::Move { focus, point } => {
                 let curve = self.refocus(*focus)?;
                 let (view, lanes) = self.working_set()?;
-                let point = spread(view, point, curve)?;
+                let point = view.spread(point, curve.width)?;
                 let losses = add_up(lanes, |lane| lane.move_to(curve, view.source, &point))?;
                 self.focus = Some(*focus);
                 Ok(losses)
@@ -78,7 +78,7 @@ impl Evaluator {
             }
             Ask::Aim { direction } => {
                 let (curve, (view, lanes)) = (self.curve()?, self.working_set()?);
-                let direction = spread(view, direction, curve)?;
+                let direction = view.spread(direction, curve.width)?;
                 add_up(lanes, |lane| lane.aim(curve, view.source, &direction).map(|()| Vec::new()))
             }
             Ask::Slide { step } => {
@@ -96,9 +96,15 @@ impl Evaluator {
             }
             Ask::Times { vector } => {
                 let (curve, (view, lanes)) = (self.curve()?, self.working_set()?);
-                let vector = spread(view, vector, curve)?;
+                let vector = view.spread(vector, curve.width)?;
                 let table = add_up(lanes, |lane| lane.times(curve, view.source, &vector))?;
                 self.collect(table, curve.width)
+            }
+            Ask::Moment { vector } => {
+                let (view, lanes) = self.working_set()?;
+                let vector = view.spread(vector, 1)?;
+                let table = add_up(lanes, |lane| lane.moment(view.source, &vector))?;
+                self.collect(table, 1)
             }
             Ask::Hessian => self.hessian(),
             Ask::Flows => {
@@ -252,11 +258,6 @@ fn add_up(
         total
     };
     Ok(parts.into_iter().reduce(add).unwrap_or_default())
-}
-
-fn spread<'a>(view: &View, vector: &'a [f64], curve: Curve) -> Result<std::borrow::Cow<'a, [f64]>> {
-    check_length(vector, (view.keys.len() + 1) * curve.width)?;
-    Ok(view.spread(vector, curve.width))
 }
 
 fn check_length(vector: &[f64], length: usize) -> Result<()> {

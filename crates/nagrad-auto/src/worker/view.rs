@@ -87,13 +87,14 @@ impl View {
     }
 
     /// Lays a vector out by column.
-    pub(super) fn spread<'a>(&self, vector: &'a [f64], width: usize) -> Cow<'a, [f64]> {
+    pub(super) fn spread<'a>(&self, vector: &'a [f64], width: usize) -> Result<Cow<'a, [f64]>> {
+        super::check_length(vector, (self.keys.len() + 1) * width)?;
         if self.aligned {
-            return vector.into();
+            return Ok(vector.into());
         }
         let mut table = vec![0.0; self.table_length(width)];
         self.places().for_each(|(slot, position)| carry(vector, position, &mut table, slot, width));
-        table.into()
+        Ok(table.into())
     }
 
     /// Lays a table out by position.
