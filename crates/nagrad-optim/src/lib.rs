@@ -6,16 +6,20 @@
 //! Internal to nagrad; the supported interface is the `nagrad` crate.
 
 pub mod gradient;
+mod lazy;
 mod live;
 mod methods;
+mod minimizer;
 mod projection;
 mod rule;
 mod rules;
 mod setup;
 pub mod shrink;
 mod solver;
+mod solvers;
 
 pub use methods::{Build, METHODS, Method};
+pub use minimizer::{Choices, Minimizer, largest_curvature};
 pub use projection::{Mass, Projection, Search};
 pub use rule::{Gradient, Persist, Phase, Rule};
 pub use setup::{Options, Setup};

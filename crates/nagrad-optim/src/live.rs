@@ -1,10 +1,14 @@
 //! State for rules that sweep: only the coordinates in play, packed for vector instructions.
 
+use multiversion::multiversion;
 use serde::{Deserialize, Serialize};
 
-use crate::Setup;
+use crate::{Gradient, Mass, Setup, shrink};
 
 const ABSENT: u32 = u32::MAX;
+
+/// A sweep zeroes numbers below this before they decay into the slow subnormal range.
+const NEGLIGIBLE: f64 = 1e-290;
 
 /// `N` numbers for each live coordinate, a column each; every other coordinate is all zeros.
 /// The intercepts are always live, and take the first [`free`](Self::free) places.
@@ -14,6 +18,9 @@ pub(crate) struct Live<const N: usize> {
     coordinates: Vec<u32>,
     columns: Vec<Vec<f64>>,
     free: usize,
+    /// A gradient by place, while a step lasts; zeros otherwise.
+    #[serde(skip)]
+    pending: Vec<f64>,
 }
 
 impl<const N: usize> Live<N> {
@@ -24,6 +31,7 @@ impl<const N: usize> Live<N> {
             coordinates: Vec::new(),
             columns: vec![Vec::new(); N],
             free: setup.free,
+            pending: Vec::new(),
         };
         for coordinate in setup.constrained..setup.coordinates() {
             live.admit(coordinate as u32);
@@ -39,6 +47,16 @@ impl<const N: usize> Live<N> {
 
     pub(crate) fn free(&self) -> usize {
         self.free
+    }
+
+    /// The coordinate in each place.
+    pub(crate) fn coordinates(&self) -> &[u32] {
+        &self.coordinates
+    }
+
+    /// The coordinates from this one on are intercepts.
+    pub(crate) fn constrained(&self) -> u32 {
+        (self.places.len() - self.free) as u32
     }
 
     pub(crate) fn columns(&self) -> [&[f64]; N] {
@@ -60,6 +78,89 @@ impl<const N: usize> Live<N> {
             self.columns.iter_mut().for_each(|column| column.push(0.0));
         }
         *place as usize
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, coordinate: u32) -> [f64; N] {
+        match self.places[coordinate as usize] {
+            ABSENT => [0.0; N],
+            place => self.columns().map(|column| column[place as usize]),
+        }
+    }
+
+    /// Changes the numbers of one coordinate, which joins if it is not live.
+    #[inline]
+    pub(crate) fn update(&mut self, coordinate: u32, change: impl FnOnce([f64; N]) -> [f64; N]) {
+        let place = self.admit(coordinate);
+        let cells = self.columns_mut().map(|column| &mut column[place]);
+        let changed = change(std::array::from_fn(|column| *cells[column]));
+        cells.into_iter().zip(changed).for_each(|(cell, value)| *cell = value);
+    }
+
+    /// [`update`](Self::update)s every live coordinate in turn.
+    pub(crate) fn update_all(&mut self, mut change: impl FnMut(u32, [f64; N]) -> [f64; N]) {
+        for place in 0..self.coordinates.len() {
+            let coordinate = self.coordinates[place];
+            self.update(coordinate, |numbers| change(coordinate, numbers));
+        }
+    }
+
+    /// Sweeps with a threshold or a penalty, which `change` gets as zero for the intercepts.
+    pub(crate) fn sweep(&mut self, amount: f64, change: impl Fn([f64; N], f64) -> [f64; N]) {
+        self.step(&Gradient::default(), amount, |numbers, _, amount| change(numbers, amount));
+    }
+
+    /// A [`sweep`](Self::sweep) in which `change` gets each coordinate's gradient too.
+    pub(crate) fn step(
+        &mut self,
+        gradient: &Gradient,
+        amount: f64,
+        change: impl Fn([f64; N], f64, f64) -> [f64; N],
+    ) {
+        let mut pending = std::mem::take(&mut self.pending);
+        pending.resize(self.coordinates.len() + gradient.coordinates.len(), 0.0);
+        gradient.nonzeros().for_each(|(coordinate, g)| pending[self.admit(coordinate)] = g);
+        for (span, amount) in [(0..self.free, 0.0), (self.free..self.coordinates.len(), amount)] {
+            let columns = self.columns_mut().map(|column| &mut column[span.clone()]);
+            sweep(columns, &pending[span], |numbers, g| change(numbers, g, amount));
+        }
+        for (coordinate, _) in gradient.nonzeros() {
+            pending[self.places[coordinate as usize] as usize] = 0.0;
+        }
+        self.pending = pending;
+    }
+
+    /// The squared length of a column, summed in lanes so that the additions overlap.
+    pub(crate) fn squares(&self, column: usize) -> f64 {
+        let mut lanes = [0.0; 8];
+        let (chunks, rest) = self.columns[column].as_chunks::<8>();
+        for chunk in chunks {
+            lanes.iter_mut().zip(chunk).for_each(|(sum, x)| *sum += x * x);
+        }
+        lanes.into_iter().chain(rest.iter().map(|x| x * x)).sum()
+    }
+
+    /// Applies a threshold to the first column.
+    pub(crate) fn shrink(&mut self, threshold: f64) {
+        shrink::shrink(&mut self.columns[0][self.free..], threshold);
+    }
+
+    /// The same in a metric V, when the second column holds 1/V.
+    pub(crate) fn shrink_weighted(&mut self, threshold: f64) {
+        if let [values, rates, ..] = &mut self.columns[..] {
+            shrink::shrink_weighted(&mut values[self.free..], &rates[self.free..], threshold);
+        }
+    }
+
+    /// What a threshold would leave of the first column.
+    pub(crate) fn mass(&self, threshold: f64) -> Mass {
+        shrink::mass(&self.columns[0][self.free..], threshold)
+    }
+
+    /// The same in a metric V, when the second column holds 1/V.
+    pub(crate) fn mass_weighted(&self, threshold: f64) -> Mass {
+        let [values, rates] = [0, 1].map(|column| &self.columns[column][self.free..]);
+        shrink::mass_weighted(values, rates, threshold)
     }
 
     /// Writes `value` of each of these coordinates' numbers; zero for those that are not live.
@@ -88,8 +189,13 @@ impl<const N: usize> Live<N> {
 
     /// Drops the constrained coordinates whose numbers are all zero.
     pub(crate) fn prune(&mut self) {
+        self.prune_by(N);
+    }
+
+    /// Drops the constrained coordinates whose first `columns` numbers are zero.
+    pub(crate) fn prune_by(&mut self, columns: usize) {
         for place in (self.free..self.coordinates.len()).rev() {
-            if self.columns.iter().all(|column| column[place] == 0.0) {
+            if self.columns[..columns].iter().all(|column| column[place] == 0.0) {
                 self.places[self.coordinates.swap_remove(place) as usize] = ABSENT;
                 for column in &mut self.columns {
                     column.swap_remove(place);
@@ -98,6 +204,25 @@ impl<const N: usize> Live<N> {
                     self.places[moved as usize] = place as u32;
                 }
             }
+        }
+    }
+}
+
+#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
+fn sweep<const N: usize, F: Fn([f64; N], f64) -> [f64; N]>(
+    columns: [&mut [f64]; N],
+    gradient: &[f64],
+    change: F,
+) {
+    // Cutting to one length here lets the compiler drop the bounds checks, and so vectorise.
+    let mut columns = columns;
+    for column in &mut columns {
+        *column = &mut std::mem::take(column)[..gradient.len()];
+    }
+    for (place, &g) in gradient.iter().enumerate() {
+        let changed = change(std::array::from_fn(|column| columns[column][place]), g);
+        for (column, value) in columns.iter_mut().zip(changed) {
+            column[place] = if value.abs() < NEGLIGIBLE { 0.0 } else { value };
         }
     }
 }

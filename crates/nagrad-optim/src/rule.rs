@@ -66,6 +66,9 @@ impl Phase {
         estimator: Estimator::Plain,
         synchronous: false,
     };
+
+    /// Exact gradients.
+    pub const FULL: Self = Self { batch: Some(BatchSize::Full), synchronous: true, ..Self::PLAIN };
 }
 
 /// An estimate of the mean loss's gradient, without the penalty.

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::str::FromStr;
 
-use nagrad_core::{Problem, Profile, Result, invalid};
+use nagrad_core::{Loss, Problem, Profile, Result, invalid};
 use serde::{Deserialize, Serialize};
 
 use crate::gradient::BatchSize;
@@ -62,6 +62,54 @@ impl Setup {
         positive_or_one(loss.scalar(0.0, self.score_size()).1.abs())
     }
 
+    /// The length of the weights that move a typical row's score by its own size.
+    pub(crate) fn distance(&self) -> f64 {
+        self.score_size() / self.row_length()
+    }
+
+    /// The radius of the ball, or the size of an intercept if that has further to go.
+    pub(crate) fn reach(&self) -> f64 {
+        let intercept = if self.problem.intercept { self.score_size() } else { 0.0 };
+        self.problem.penalty.radius.unwrap_or(0.0).max(intercept)
+    }
+
+    /// How many times less noise a gradient has than one row's, as far as a step can use that.
+    pub(crate) fn steadiness(&self) -> f64 {
+        (self.rows_per_gradient() as f64).sqrt().min(16.0)
+    }
+
+    /// The size of a typical entry of one row's gradient.
+    pub(crate) fn entry_size(&self) -> f64 {
+        let per_row = self.profile.nonzeros as f64 / self.profile.rows.max(1) as f64;
+        self.slope_size() * self.row_length() / per_row.max(1.0).sqrt()
+    }
+
+    /// A plain step that moves a typical row's score by `boldness` times its own size. Where
+    /// slopes grow with the error, a long step feeds on itself, so there it stays short.
+    pub(crate) fn plain_step(&self, boldness: f64) -> f64 {
+        let boldness = match self.problem.loss {
+            Loss::Squared | Loss::SquaredHinge => boldness.min(1.0),
+            _ => boldness,
+        };
+        let curvature = self.row_length() * self.slope_size() / self.distance();
+        1.0 / (curvature / boldness + self.problem.penalty.l2)
+    }
+
+    /// L: the smoothness constant of the mean loss and the L2 penalty.
+    pub(crate) fn full_smoothness(&self) -> f64 {
+        positive_or_one(self.smoothness.unwrap_or(0.0) + self.problem.penalty.l2)
+    }
+
+    /// The expected smoothness constant of a batch: from that of the longest row down to L.
+    pub(crate) fn batch_smoothness(&self, rows: u64) -> f64 {
+        let (Problem { loss, outputs, intercept, penalty }, profile) = (self.problem, self.profile);
+        let longest = profile.longest + if intercept { profile.heaviest } else { 0.0 };
+        let row = loss.smoothness(outputs).unwrap_or(1.0) * longest * profile.rows as f64
+            / profile.weight;
+        let share = if rows < profile.rows { 1.0 / rows as f64 } else { 0.0 };
+        positive_or_one(share * (row + penalty.l2) + (1.0 - share) * self.full_smoothness())
+    }
+
     /// The rows behind one gradient.
     pub fn rows_per_gradient(&self) -> u64 {
         match self.batch {
@@ -94,5 +142,25 @@ impl Options {
             value.ok_or_else(|| invalid!("--set {key}={text}: expected {expected}"))
         };
         self.0.get(key).map(parse).transpose()
+    }
+
+    pub(crate) fn positive(&self, key: &str) -> Result<Option<f64>> {
+        self.get(key, "a number above 0", |x: &f64| x.is_finite() && *x > 0.0)
+    }
+
+    pub(crate) fn non_negative(&self, key: &str) -> Result<Option<f64>> {
+        self.get(key, "a number from 0 up", |x: &f64| x.is_finite() && *x >= 0.0)
+    }
+
+    pub(crate) fn fraction(&self, key: &str) -> Result<Option<f64>> {
+        self.get(key, "a number from 0 up to, but not, 1", |x| (0.0..1.0).contains(x))
+    }
+
+    /// What the key's word stands for; the first is the default.
+    pub(crate) fn choice<T: Copy>(&self, key: &str, choices: &[(&str, T)]) -> Result<T> {
+        let words: Vec<_> = choices.iter().map(|&(word, _)| word).collect();
+        let place = |word: &String| words.iter().position(|known| known == word);
+        let word = self.get(key, &words.join(" or "), |word| place(word).is_some())?;
+        Ok(choices[word.as_ref().and_then(place).unwrap_or(0)].1)
     }
 }

@@ -1,0 +1,153 @@
+//! The table of methods, which drives the flags, the checks and the docs.
+
+mod table;
+
+use nagrad_core::{Problem, Profile, Result, invalid};
+
+use crate::gradient::BatchSize;
+use crate::{Options, Projection, Rule, Search, Setup, Solver};
+
+pub use table::METHODS;
+
+/// Builds a method's state from the starting weights, which are empty for a start at zero.
+type Builder<T> = fn(&Setup, &[f64]) -> Result<Box<T>>;
+
+#[derive(Clone, Copy)]
+pub enum Build {
+    /// State on the shards.
+    Rule(Builder<dyn Rule>),
+    /// State on the first server.
+    Solver(Builder<dyn Solver>),
+    /// The default method, which has a crate of its own.
+    Auto,
+}
+
+/// What a method asks of the problem.
+#[derive(Clone, Copy, PartialEq)]
+enum Needs {
+    Nothing,
+    Ball,
+    SmoothLoss,
+    /// A smooth loss, and neither a ball nor an L1 penalty.
+    SmoothObjective,
+}
+
+/// How a method samples, which decides its default batch and budget.
+#[derive(Clone, Copy, PartialEq)]
+enum Gradients {
+    Noisy,
+    /// Their noise vanishes at the optimum, so many small steps beat fewer large ones.
+    Reduced,
+    Exact,
+}
+
+pub struct Method {
+    pub name: &'static str,
+    pub summary: &'static str,
+    pub build: Build,
+    /// Whether its state can be split over several servers.
+    pub shards: bool,
+    /// Whether [`Setup::smoothness`] must be estimated first.
+    pub needs_smoothness: bool,
+    /// Its keys for `--set`, each with its values; the default comes first.
+    pub settings: &'static [(&'static str, &'static str)],
+    /// The weights that it saves.
+    pub output: &'static str,
+    /// What a step's time grows with.
+    pub cost: &'static str,
+    needs: Needs,
+    gradients: Gradients,
+    search: Search,
+    /// The default of `--projection-tol`, given the radius.
+    tolerance: fn(f64) -> f64,
+}
+
+impl Method {
+    pub fn named(name: &str) -> Result<&'static Self> {
+        METHODS.iter().find(|method| method.name == name).ok_or_else(|| {
+            let names: Vec<_> = METHODS.iter().map(|method| method.name).collect();
+            invalid!("unknown method `{name}`; the methods are {}", names.join(", "))
+        })
+    }
+
+    /// Whether every gradient is over all rows, whatever batch size and staleness are asked for.
+    pub fn is_full_gradient(&self) -> bool {
+        self.gradients == Gradients::Exact
+    }
+
+    /// What it asks of the problem and the cluster, in words.
+    pub fn needs(&self) -> Vec<&'static str> {
+        let problem: &[_] = match self.needs {
+            Needs::Nothing => &[],
+            Needs::Ball => &["ball"],
+            Needs::SmoothLoss => &["smooth loss"],
+            Needs::SmoothObjective => &["smooth loss", "no ball or L1"],
+        };
+        problem.iter().copied().chain((!self.shards).then_some("one server")).collect()
+    }
+
+    /// Refuses a job that the method does not fit. `problem.outputs` may not be known yet.
+    pub fn check(&self, problem: &Problem, options: &Options, servers: u32) -> Result<()> {
+        let (name, loss, penalty) = (self.name, problem.loss, problem.penalty);
+        let keys: Vec<_> = self.settings.iter().map(|&(key, _)| key).collect();
+        if let Some(key) = options.0.keys().find(|key| !keys.contains(&key.as_str())) {
+            let known = if keys.is_empty() { "none".into() } else { keys.join(", ") };
+            return Err(invalid!("--set {key}: {name} has no such setting; it has {known}"));
+        }
+        match self.needs {
+            Needs::Ball if penalty.radius.is_none() => {
+                Err(invalid!("{name} works within a ball: give --radius, or use --method adanag"))
+            }
+            Needs::SmoothLoss | Needs::SmoothObjective if loss.smoothness(1).is_none() => {
+                let smooth = if loss.classifies() { "squared-hinge" } else { "huber" };
+                Err(invalid!(
+                    "{name} needs a smooth loss, and {} has a kink: \
+                     use --loss {smooth}, or --method adanag",
+                    loss.name()
+                ))
+            }
+            Needs::SmoothObjective if penalty.l1 > 0.0 || penalty.radius.is_some() => {
+                Err(invalid!(
+                    "{name} has no projection, so it cannot take --l1 or --radius: \
+                 use --l2, or --method nag-smooth"
+                ))
+            }
+            _ if servers > 1 && !self.shards => Err(invalid!(
+                "each step of {name} depends on all weights at once, so they cannot be sharded: \
+                 use --servers 1, or a method that works coordinate by coordinate, such as {}",
+                if self.needs == Needs::Nothing || self.needs == Needs::Ball {
+                    "adanag"
+                } else {
+                    "saga"
+                }
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    /// The rows in one worker's gradient: the user's choice, or the method's.
+    pub fn batch(&self, given: Option<BatchSize>, profile: &Profile, workers: u32) -> BatchSize {
+        // Hundreds of rows pay for a round trip, but a pass should still take many steps.
+        let (steps, most) = match self.gradients {
+            Gradients::Noisy => (64, 256),
+            Gradients::Reduced => (2048, 256),
+            Gradients::Exact => return BatchSize::Full,
+        };
+        let rows = (profile.rows / steps / u64::from(workers.max(1))).clamp(1, most);
+        given.unwrap_or(BatchSize::Rows(rows))
+    }
+
+    /// The passes over the rows when the user sets no budget.
+    pub fn epochs(&self) -> f64 {
+        match self.gradients {
+            Gradients::Noisy => 20.0,
+            Gradients::Reduced => 60.0,
+            Gradients::Exact => 1000.0,
+        }
+    }
+
+    pub fn projection(&self, radius: Option<f64>, tolerance: Option<f64>) -> Projection {
+        let tolerance = tolerance.or(radius.map(self.tolerance)).unwrap_or(0.0);
+        Projection::new(radius, self.search, tolerance)
+    }
+}

@@ -1,0 +1,29 @@
+//! AdaGrad with one step size for all coordinates.
+//!
+//! ```text
+//! S += ‖g‖²;   w = P(w − η·g/√S)          output: the mean of the results
+//! ```
+
+use nagrad_core::Result;
+use serde::{Deserialize, Serialize};
+
+use super::descent::{self, Output, StepSize};
+use crate::{Rule, Setup};
+
+#[derive(Serialize, Deserialize)]
+struct AdagradNorm {
+    step: f64,
+    squares: f64,
+}
+
+pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
+    let sizes = AdagradNorm { step: setup.step_or(8.0 * setup.distance()), squares: 0.0 };
+    descent::build(setup, start, sizes, Output::Mean)
+}
+
+impl StepSize for AdagradNorm {
+    fn next(&mut self, _: f64, measure: impl FnOnce() -> (f64, f64)) -> f64 {
+        self.squares += measure().1;
+        if self.squares == 0.0 { 0.0 } else { self.step / self.squares.sqrt() }
+    }
+}

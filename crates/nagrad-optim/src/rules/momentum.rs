@@ -1,0 +1,93 @@
+//! Polyak's momentum, and Nesterov's, which takes g ahead at w + μ·u.
+//!
+//! ```text
+//! w' = P(w + μ·u − η·g);   u = w' − w          output: the last w
+//! ```
+//!
+//! u is the move after P: one taken before P would keep pushing against the ball.
+
+use nagrad_core::{Penalty, Result};
+use serde::{Deserialize, Serialize};
+
+use crate::live::Live;
+use crate::{Gradient, Mass, Rule, Setup};
+
+#[derive(Serialize, Deserialize)]
+struct Momentum {
+    step: f64,
+    /// μ, or none for (t+2)/(t+5).
+    momentum: Option<f64>,
+    looks_ahead: bool,
+    penalty: Penalty,
+    steps: u64,
+    /// w and the w before it.
+    live: Live<2>,
+}
+
+pub(crate) fn polyak(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
+    build(setup, start, false)
+}
+
+pub(crate) fn nesterov(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
+    build(setup, start, true)
+}
+
+fn build(setup: &Setup, start: &[f64], looks_ahead: bool) -> Result<Box<dyn Rule>> {
+    let grows = setup.options.choice("schedule", &[("constant", false), ("growing", true)])?;
+    let momentum = setup.options.fraction("momentum")?.unwrap_or(0.9);
+    // Momentum lengthens the step 1/(1 − μ) times, and a growing one without limit.
+    let damping = if grows { 0.01 } else { 1.0 - momentum };
+    Ok(Box::new(Momentum {
+        step: setup.step_or(setup.plain_step(0.25 * damping * setup.steadiness())),
+        momentum: (!grows).then_some(momentum),
+        looks_ahead,
+        penalty: setup.problem.penalty,
+        steps: 0,
+        live: Live::new(setup, start, |weight| [weight; 2]),
+    }))
+}
+
+impl Momentum {
+    /// μ, and the part of u by which g is taken ahead.
+    fn factors(&self) -> (f64, f64) {
+        let t = (self.steps + 1) as f64;
+        let momentum = self.momentum.unwrap_or((t + 2.0) / (t + 5.0));
+        (momentum, if self.looks_ahead { momentum } else { 0.0 })
+    }
+}
+
+impl Rule for Momentum {
+    fn steps(&self) -> u64 {
+        self.steps
+    }
+
+    fn query(&self, coordinates: &[u32], point: &mut [f64]) {
+        let (_, ahead) = self.factors();
+        self.live.gather(coordinates, point, |[w, previous]| w + ahead * (w - previous));
+    }
+
+    fn apply(&mut self, gradient: &Gradient) -> Option<f64> {
+        let ((momentum, ahead), step) = (self.factors(), self.step);
+        self.live.step(gradient, self.penalty.l2, |[w, previous], g, l2| {
+            let u = w - previous;
+            [w + momentum * u - step * (g + l2 * (w + ahead * u)), w]
+        });
+        Some(step * self.penalty.l1)
+    }
+
+    fn mass(&mut self, threshold: f64) -> Mass {
+        self.live.mass(threshold)
+    }
+
+    fn settle(&mut self, threshold: f64) {
+        if threshold > 0.0 {
+            self.live.shrink(threshold);
+            self.live.prune();
+        }
+        self.steps += 1;
+    }
+
+    fn output(&self, weights: &mut [f64]) {
+        self.live.scatter(weights, |[w, _]| w);
+    }
+}

@@ -1,0 +1,63 @@
+//! The projected subgradient method with interpolation, whose last iterate has the optimal rate.
+//!
+//! ```text
+//! u = P(u − η·g(w)/√t);   w = (t·w + u)/(t+1)          output: the last w
+//! ```
+
+use nagrad_core::{Penalty, Result};
+use serde::{Deserialize, Serialize};
+
+use crate::live::Live;
+use crate::shrink::soft;
+use crate::{Gradient, Mass, Rule, Setup};
+
+#[derive(Serialize, Deserialize)]
+struct PsmI {
+    step: f64,
+    penalty: Penalty,
+    steps: u64,
+    /// u and w.
+    live: Live<2>,
+}
+
+pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
+    Ok(Box::new(PsmI {
+        step: setup.step_or(setup.plain_step(4.0 * setup.steadiness())),
+        penalty: setup.problem.penalty,
+        steps: 0,
+        live: Live::new(setup, start, |weight| [weight; 2]),
+    }))
+}
+
+impl Rule for PsmI {
+    fn steps(&self) -> u64 {
+        self.steps
+    }
+
+    fn query(&self, coordinates: &[u32], point: &mut [f64]) {
+        self.live.gather(coordinates, point, |[_, w]| w);
+    }
+
+    fn apply(&mut self, gradient: &Gradient) -> Option<f64> {
+        let size = self.step / ((self.steps + 1) as f64).sqrt();
+        self.live.step(gradient, self.penalty.l2, |[u, w], g, l2| [u - size * (g + l2 * w), w]);
+        Some(size * self.penalty.l1)
+    }
+
+    fn mass(&mut self, threshold: f64) -> Mass {
+        self.live.mass(threshold)
+    }
+
+    fn settle(&mut self, threshold: f64) {
+        self.steps += 1;
+        let share = 1.0 / (self.steps + 1) as f64;
+        self.live.sweep(threshold, |[u, w], threshold| {
+            let u = soft(u, threshold);
+            [u, w + share * (u - w)]
+        });
+    }
+
+    fn output(&self, weights: &mut [f64]) {
+        self.live.scatter(weights, |[_, w]| w);
+    }
+}

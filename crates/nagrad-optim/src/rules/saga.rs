@@ -1,0 +1,66 @@
+//! SAG (Le Roux, Schmidt and Bach, 2012) and SAGA (Defazio, Bach and Lacoste-Julien, 2014).
+//! The workers keep each row's last gradient; the shards keep only the mean of that table.
+//!
+//! ```text
+//! SAG:    table = new for the batch;   w = P(w − η·mean(table))
+//! SAGA:   w = P(w − η·(mean(table) + mean over the batch of (new − table)));   table = new
+//! output: the last w
+//! ```
+
+use nagrad_core::Result;
+use serde::{Deserialize, Serialize};
+
+use crate::gradient::{Draw, Estimator};
+use crate::lazy::Drifting;
+use crate::{Gradient, Mass, Phase, Rule, Setup};
+
+#[derive(Serialize, Deserialize)]
+struct Saga {
+    unbiased: bool,
+    weights: Drifting,
+}
+
+pub(crate) fn sag(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
+    let step = setup.step_or(0.5 / setup.batch_smoothness(setup.rows_per_gradient()));
+    Ok(Box::new(Saga { unbiased: false, weights: Drifting::new(setup, start, step) }))
+}
+
+pub(crate) fn saga(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
+    let step = setup.step_or(0.5 / setup.batch_smoothness(setup.rows_per_gradient()));
+    Ok(Box::new(Saga { unbiased: true, weights: Drifting::new(setup, start, step) }))
+}
+
+impl Rule for Saga {
+    fn phase(&self) -> Phase {
+        Phase { draw: Draw::Independent, estimator: Estimator::Table, ..Phase::PLAIN }
+    }
+
+    fn steps(&self) -> u64 {
+        self.weights.steps()
+    }
+
+    fn query(&self, coordinates: &[u32], point: &mut [f64]) {
+        self.weights.query(coordinates, point);
+    }
+
+    fn apply(&mut self, gradient: &Gradient) -> Option<f64> {
+        let values = if self.unbiased { gradient.values } else { gradient.table_change };
+        self.weights.apply(&Gradient { values, ..*gradient })
+    }
+
+    fn mass(&mut self, threshold: f64) -> Mass {
+        self.weights.mass(threshold)
+    }
+
+    fn settle(&mut self, threshold: f64) {
+        self.weights.settle(threshold);
+    }
+
+    fn output(&self, weights: &mut [f64]) {
+        self.weights.output(weights);
+    }
+
+    fn forget_table(&mut self) {
+        self.weights.restart(&Gradient::default());
+    }
+}

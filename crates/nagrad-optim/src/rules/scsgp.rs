@@ -1,0 +1,63 @@
+//! SCSG with growing batches and Polyak's step (Liu, 2024). In outer round t:
+//!
+//! ```text
+//! B = min(n, ⌊B₀·t^1.5⌋);   b = min(n, ⌊√t⌋)
+//! η = c·f_I(s)/‖∇f_I(s)‖², clipped to [m/t, M/t]
+//! ```
+
+use nagrad_core::{Loss, Result};
+use serde::{Deserialize, Serialize};
+
+use super::scsg::Sampling;
+use super::snapshots::{self, InnerLoop, Plan, Snapshot};
+use crate::gradient::BatchSize;
+use crate::{Rule, Setup};
+
+#[derive(Serialize, Deserialize)]
+struct Scsgp {
+    sampling: Sampling,
+    first_subset: f64,
+    c: f64,
+    /// m and M.
+    bounds: [f64; 2],
+}
+
+pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
+    let options = &setup.options;
+    let from_one =
+        |key| options.get(key, "a number from 1 up", |x: &f64| x.is_finite() && *x >= 1.0);
+    // Where slopes grow with the error, even the first M/t must be a stable step.
+    let grows = matches!(setup.problem.loss, Loss::Squared | Loss::SquaredHinge);
+    let least = setup.step_or(if grows { 0.25 } else { 1.0 } / setup.batch_smoothness(1));
+    let scsgp = Scsgp {
+        sampling: Sampling::new(setup)?,
+        first_subset: from_one("subset")?.unwrap_or(100.0),
+        c: options.positive("c")?.unwrap_or(0.01),
+        bounds: [least, least * from_one("ratio")?.unwrap_or(10.0)],
+    };
+    snapshots::build(setup, start, scsgp)
+}
+
+impl Scsgp {
+    fn subset_rows(&self, round: u64) -> u64 {
+        let t = round as f64;
+        ((self.first_subset * t * t.sqrt()) as u64).min(self.sampling.rows)
+    }
+}
+
+impl Plan for Scsgp {
+    fn subset(&self, round: u64) -> BatchSize {
+        self.sampling.share(self.subset_rows(round))
+    }
+
+    fn inner_loop(&mut self, snapshot: &Snapshot) -> InnerLoop {
+        let Snapshot { round, loss, chance, weights } = *snapshot;
+        let squares: f64 = weights.at_snapshot().map(|(_, _, g)| g * g).sum();
+        let polyak = self.c * (loss + weights.penalty_at_snapshot()) / squares;
+        let [least, most] = self.bounds.map(|bound| bound / round as f64);
+        let step = if squares == 0.0 { 0.0 } else { polyak.max(least).min(most) };
+        let batch = round.isqrt().min(self.sampling.rows);
+        let inner = self.sampling.inner_loop(step, self.subset_rows(round), batch, chance);
+        InnerLoop { batch: Some(self.sampling.share(batch)), ..inner }
+    }
+}

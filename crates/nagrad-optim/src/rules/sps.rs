@@ -1,0 +1,40 @@
+//! The stochastic Polyak step; with full batches, Polyak's step.
+//!
+//! ```text
+//! w = P(w − ηₜ·g),   ηₜ = min(η, (f_batch − f*)/(c·‖g‖²))          output: the last w
+//! ```
+//!
+//! It reaches the optimum if f* is the least value of every batch, and otherwise a neighbourhood
+//! that shrinks with η.
+
+use nagrad_core::Result;
+use serde::{Deserialize, Serialize};
+
+use super::descent::{self, Output, StepSize};
+use crate::{Rule, Setup};
+
+#[derive(Serialize, Deserialize)]
+struct Sps {
+    longest: f64,
+    c: f64,
+    optimum: f64,
+}
+
+pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
+    let sps = Sps {
+        longest: setup.step_or(setup.plain_step(0.125 * setup.steadiness())),
+        c: setup.options.positive("c")?.unwrap_or(0.5),
+        optimum: setup.options.non_negative("optimum")?.unwrap_or(0.0),
+    };
+    descent::build(setup, start, sps, Output::Last)
+}
+
+impl StepSize for Sps {
+    fn next(&mut self, _: f64, measure: impl FnOnce() -> (f64, f64)) -> f64 {
+        let (value, squares) = measure();
+        if squares == 0.0 {
+            return 0.0;
+        }
+        ((value - self.optimum) / (self.c * squares)).clamp(0.0, self.longest)
+    }
+}

@@ -1,0 +1,5 @@
+//! The published rules against an independent reference, and against their theory.
+
+mod first_steps;
+mod rig;
+mod theory;
