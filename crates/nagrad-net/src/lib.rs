@@ -25,7 +25,7 @@ pub use bytes::Bytes;
 pub use grpc::Grpc;
 pub use monitor::{Guard, Monitor};
 pub use network::{Closure, Event, Link, Network};
-pub use security::Security;
+pub use security::{Security, random_token};
 pub use terms::PROTOCOL_VERSION;
 
 /// The wire protocol, generated from `proto/nagrad/v1`.

@@ -1,8 +1,14 @@
-use std::path::PathBuf;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
 use std::{fmt, fs};
 
 use hyper::header::HeaderValue;
-use nagrad_core::{Result, invalid};
+use nagrad_core::{Result, failed, invalid};
+use tempfile::NamedTempFile;
+
+use crate::tls;
+
+const LONGEST_TOKEN: usize = 4096;
 
 /// Who may join a job, and whether its traffic is encrypted.
 #[derive(Clone, Default, clap::Args)]
@@ -15,6 +21,9 @@ pub struct Security {
     /// A file with the token that every process of the job shares
     #[arg(long, value_name = "FILE")]
     pub token_file: Option<PathBuf>,
+    /// Write a random token to --token-file if there is no such file, for processes that share it
+    #[arg(long)]
+    pub create_token: bool,
     /// This process's certificate chain (PEM); turns TLS on
     #[arg(long, value_name = "FILE")]
     pub tls_cert: Option<PathBuf>,
@@ -39,8 +48,15 @@ impl Security {
         let (token, source) = match (&self.token_file, &self.token) {
             (Some(file), _) => {
                 let source = format!("--token-file {}", file.display());
+                if self.create_token && !file.exists() {
+                    let created = create(file, &random_token()?);
+                    created.map_err(|error| invalid!("cannot create {source}: {error}"))?;
+                }
                 let text = fs::read_to_string(file);
                 (text.map_err(|error| invalid!("cannot read {source}: {error}"))?, source)
+            }
+            (None, _) if self.create_token => {
+                return Err(invalid!("--create-token needs --token-file"));
             }
             (None, Some(token)) => (token.clone(), "the token".into()),
             (None, None) => return Ok(None),
@@ -62,13 +78,31 @@ impl Security {
     }
 }
 
-const LONGEST_TOKEN: usize = 4096;
+/// A token that nobody can guess: 256 bits from the operating system.
+pub fn random_token() -> Result<String> {
+    let mut bytes = [0; 32];
+    let filled = tls::provider().secure_random.fill(&mut bytes);
+    filled.map_err(|_| failed!("the system has no random numbers for a token"))?;
+    Ok(bytes.map(|byte| format!("{byte:02x}")).concat())
+}
+
+/// Writes a file that only its owner can read. Of several processes that race, one wins, and none
+/// sees the file half written.
+fn create(file: &Path, text: &str) -> io::Result<()> {
+    let mut draft = NamedTempFile::new_in(file.parent().unwrap_or(file))?;
+    writeln!(draft, "{text}")?;
+    match draft.persist_noclobber(file) {
+        Err(failure) if failure.error.kind() != io::ErrorKind::AlreadyExists => Err(failure.error),
+        _ => Ok(()),
+    }
+}
 
 impl fmt::Debug for Security {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Security")
             .field("token", &self.token.as_ref().map(|_| "(hidden)"))
             .field("token_file", &self.token_file)
+            .field("create_token", &self.create_token)
             .field("tls_cert", &self.tls_cert)
             .field("tls_key", &self.tls_key)
             .field("tls_ca", &self.tls_ca)

@@ -140,7 +140,7 @@ pub(crate) fn explain(error: io::Error) -> Closure {
     deprecated,
     reason = "ring lacks post-quantum key exchange, but builds far faster than aws-lc"
 )]
-fn provider() -> Arc<CryptoProvider> {
+pub(crate) fn provider() -> Arc<CryptoProvider> {
     Arc::new(ring::default_provider())
 }
 

@@ -135,3 +135,13 @@ fn wrong_settings_are_named_and_secrets_are_not() {
     }
     assert!(!format!("{:?}", token("sesame")).contains("sesame"));
 }
+
+#[test]
+fn processes_that_share_a_folder_agree_on_a_new_token() {
+    let folder = TempDir::new().unwrap();
+    let sharing = |name| {
+        let token_file = Some(folder.path().join(name));
+        Security { token_file, create_token: true, ..Security::default() }
+    };
+    assert_admits_only(&sharing("ours"), &sharing("ours"), &[(sharing("other"), "wrong token")]);
+}
