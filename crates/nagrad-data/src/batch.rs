@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::Schema;
 use crate::text::{self, Fault, number, quote};
 use crate::vocabulary::collision;
 
@@ -84,6 +85,11 @@ impl Batch {
         &self.values
     }
 
+    /// The name of the feature at each of [`Self::ids`], or nothing if features have none.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        (0..self.names.spans.len()).map(|entry| self.names.get(entry))
+    }
+
     /// Where a row lies in [`Self::ids`] and [`Self::values`].
     pub fn entries(&self, row: usize) -> Range<usize> {
         self.rows[row].entries.clone()
@@ -125,7 +131,7 @@ impl Batch {
         match (self.label_use, label) {
             (LabelUse::Ignore, _) => {}
             (_, None) => return Err("the row has no label".into()),
-            (LabelUse::Class, Some(label)) => _ = self.labels.push(&[text::name(label)?]),
+            (LabelUse::Class, Some(label)) => _ = self.labels.push(&[&text::name(label)?]),
             (LabelUse::Number, Some(label)) => {
                 let target = number::required(label, "label")
                     .map_err(|fault| fault + "; for classes, use --loss logistic")?;
@@ -139,6 +145,15 @@ impl Batch {
     pub(crate) fn push(&mut self, id: u64, value: f64) {
         self.ids.push(id);
         self.values.push(value);
+    }
+
+    /// Adds the feature whose name is `parts` joined.
+    pub(crate) fn push_named(&mut self, schema: &Schema, parts: &[&str], value: f64) {
+        let id = schema.hash(self.names.push(parts));
+        if schema.hash_bits.is_some() {
+            self.names.clear();
+        }
+        self.push(id, value);
     }
 
     /// Where the row that is being parsed starts.
@@ -180,7 +195,7 @@ pub(crate) fn single_label(label: &[u8]) -> Result<&[u8], Fault> {
     let hint = match label.iter().find(|byte| b",;|\0".contains(byte)) {
         None => return Ok(label),
         Some(b',') => "a row has one label, and a number has a decimal point",
-        Some(_) => "is the file in another format? (--format)",
+        Some(_) => "is the file in another format?",
     };
     Err(format!("{} is not a label: {hint}", quote(label)))
 }

@@ -9,7 +9,7 @@ use nagrad_core::{Error, Result, invalid};
 use serde::{Deserialize, Serialize};
 
 use crate::limits;
-use crate::text::{number, quote};
+use crate::text::{self, number, quote};
 
 /// Past this many whole-number classes, the user may have meant regression.
 const MANY: usize = 30;
@@ -102,6 +102,7 @@ impl Labels {
             if self.0.keys().filter(|label| is_number(label)).count() * 2 > self.0.len() {
                 tracing::warn!("most labels are numbers, but {} is a class too", quote(word));
             }
+            text::warn_of_near_twins("classes", self.0.keys());
             return Ok(self.0.clone().into_iter().collect());
         }
         let mut by_value = BTreeMap::<_, Mass>::new();
@@ -152,7 +153,7 @@ impl<'a> ClassFinder<'a> {
 
     /// Says that `label` is not a class, and which are.
     pub fn not_found(&self, label: &str) -> String {
-        format!("{} is not one of the classes {}", quote(label), crate::text::list(self.names))
+        format!("{} is not one of the classes {}", quote(label), text::list(self.names))
     }
 }
 

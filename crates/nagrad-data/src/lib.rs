@@ -7,7 +7,9 @@
 //! Internal to nagrad; the supported interface is the `nagrad` crate.
 
 mod batch;
+mod cache;
 mod dataset;
+mod draft;
 mod format;
 mod index;
 mod labels;
@@ -17,6 +19,7 @@ mod options;
 mod scan;
 mod schema;
 mod source;
+mod survey;
 mod text;
 mod vocabulary;
 mod weights;
@@ -28,7 +31,8 @@ pub use labels::{ClassFinder, ClassWeight, Classes, Labels};
 pub use load::{LoadOptions, load};
 pub use options::{Decimal, Dialect, Format, ReadOptions, parse_size};
 pub use scan::{Request, scan};
-pub use schema::{Column, Kind, Schema, Survey};
+pub use schema::{Column, Kind, Schema};
 pub use source::{Fingerprint, Share, Source, discover, discover_streams};
-pub use text::quote;
+pub use survey::Survey;
+pub use text::{fold, quote};
 pub use vocabulary::Vocabulary;

@@ -6,11 +6,12 @@ use std::sync::{PoisonError, RwLock};
 use foldhash::HashMap;
 use nagrad_core::{Result, invalid};
 
-use crate::dataset::{Draft, Store};
+use crate::dataset::Store;
+use crate::draft::Draft;
 use crate::labels::{Mass, too_many};
 use crate::vocabulary::{Gathering, Slots};
 use crate::weights::RowWeights;
-use crate::{Batch, Dataset, LabelUse, Request, Schema, Share, Source, limits, scan};
+use crate::{Batch, Dataset, Format, LabelUse, Request, Schema, Share, Source, limits, scan, text};
 
 /// How to load rows.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -59,6 +60,10 @@ pub fn load(parts: &[(Source, Share)], schema: &Schema, options: &LoadOptions) -
     let mut labels = vec![Default::default(); codes.len()];
     codes.into_iter().for_each(|(label, code)| labels[code] = (label, masses[code]));
     let vocabulary = vocabulary.into_inner().unwrap_or_else(PoisonError::into_inner).finish();
+    if schema.format == Format::Csv {
+        let categories = vocabulary.names.iter().flatten().filter(|name| name.contains('='));
+        text::warn_of_near_twins("features", categories);
+    }
     Ok(Dataset::new(store, vocabulary, labels))
 }
 

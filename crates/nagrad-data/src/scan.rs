@@ -3,7 +3,7 @@
 use nagrad_core::Result;
 
 use crate::batch::{Batch, LabelUse, Row};
-use crate::format::libsvm;
+use crate::format::Parser;
 use crate::text::{Records, in_order};
 use crate::{Schema, Share, Source};
 
@@ -36,21 +36,18 @@ pub fn scan<S: Default>(
     mut commit: impl FnMut(&Batch, &mut S) -> Result<()> + Send,
 ) -> Result<u64> {
     let mut records = Records::open(source, request.schema.dialect.encoding.as_deref(), share)?;
+    let parser = Parser::new(&mut records, request)?;
     in_order(
         &mut records,
         request.threads,
         |chunk, (batch, state): &mut (Batch, S)| {
             batch.reset(request.labels);
             for record in chunk.records() {
-                libsvm::parse(record, batch)
+                let weight = parser
+                    .parse(record, batch)
                     .map_err(|fault| record.error(source.name(), &fault))?;
                 let entries = batch.open_row()..batch.ids.len();
-                batch.rows.push(Row {
-                    entries,
-                    weight: 1.0,
-                    line: record.line,
-                    number: record.row,
-                });
+                batch.rows.push(Row { entries, weight, line: record.line, number: record.row });
             }
             prepare(batch, state)
         },

@@ -1,11 +1,9 @@
 //! What every process must agree on before it reads a row.
 
-use nagrad_core::{Result, invalid};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::text::{Chunk, Records};
-use crate::{Dialect, Format, ReadOptions, Share, Source};
+use crate::{Dialect, Format};
 
 /// How text becomes features. A model records it, so that new files are read the same way.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -42,32 +40,7 @@ pub enum Kind {
     Category,
 }
 
-/// What one file says about the schema.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Survey {
-    file: String,
-    /// `None` for a file without rows, which fits any schema.
-    format: Option<Format>,
-}
-
-impl Survey {
-    pub fn of(source: &Source, options: &ReadOptions) -> Result<Self> {
-        let mut records = Records::open(source, options.dialect.encoding.as_deref(), Share::WHOLE)?;
-        let mut chunk = Chunk::default();
-        while records.rows() == 0 && records.next(&mut chunk)? {}
-        let format = (records.rows() > 0).then_some(Format::Libsvm);
-        Ok(Self { file: source.name().into(), format })
-    }
-}
-
 impl Schema {
-    pub fn agree(surveys: &[Survey], _options: &ReadOptions) -> Result<Self> {
-        if surveys.iter().all(|survey| survey.format.is_none()) {
-            return Err(invalid!("there are no rows"));
-        }
-        Ok(Self::default())
-    }
-
     /// Whether features are known by name, rather than by number.
     pub fn has_names(&self) -> bool {
         self.format != Format::Libsvm && self.hash_bits.is_none()
@@ -75,7 +48,11 @@ impl Schema {
 
     /// The id of the feature that a file calls `name`, if there can be one.
     pub fn id(&self, name: &str) -> Option<u64> {
-        if self.format == Format::Libsvm { name.parse().ok() } else { Some(self.hash(name)) }
+        if self.format == Format::Libsvm {
+            name.parse().ok()
+        } else {
+            Some(self.hash(&crate::text::name(name.as_bytes()).ok()?))
+        }
     }
 
     pub(crate) fn hash(&self, name: &str) -> u64 {

@@ -3,7 +3,7 @@
 use memchr::memchr;
 
 use crate::batch::{Batch, single_label};
-use crate::text::{Fault, Record, number, quote};
+use crate::text::{Fault, Record, number, quote, words};
 
 /// Adds one row's label and features to `batch`.
 pub(crate) fn parse(record: Record<'_>, batch: &mut Batch) -> Result<(), Fault> {
@@ -52,7 +52,7 @@ fn plain_feature(text: &[u8], at: usize) -> Option<(u64, f64, usize)> {
 #[inline(never)]
 fn any_feature(word: &[u8], batch: &mut Batch) -> Result<(), Fault> {
     let Some(colon) = memchr(b':', word) else {
-        return Err(format!("{} is not id:value; for another format, use --format", quote(word)));
+        return Err(format!("{} is not id:value; is the file in another format?", quote(word)));
     };
     let (id, value) = (&word[..colon], &word[colon + 1..]);
     if id.eq_ignore_ascii_case(b"qid") {
@@ -70,4 +70,13 @@ fn any_feature(word: &[u8], batch: &mut Batch) -> Result<(), Fault> {
     };
     batch.push(id, number::storable(value)?);
     Ok(())
+}
+
+/// Whether a line's first feature starts like `id:value`.
+pub(super) fn resembles(line: &[u8]) -> bool {
+    let line = &line[..memchr(b'#', line).unwrap_or(line.len())];
+    let feature = words(line).take(2).find(|word| word.contains(&b':'));
+    let is_id = |id: &[u8]| id == b"qid" || id.iter().all(u8::is_ascii_digit);
+    let parts: Vec<_> = feature.iter().flat_map(|word| word.split(|&byte| byte == b':')).collect();
+    matches!(parts[..], [id, _] if is_id(id)) && !line.contains(&b'|')
 }

@@ -1,11 +1,126 @@
-//! Undoes a file's compression and encoding.
+//! Undoes a file's compression and encoding, both recognised by content.
 
-use std::io::Read;
+use std::io::{self, BufRead, BufReader, Cursor, Read};
 
-use nagrad_core::Result;
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+use nagrad_core::{Result, invalid};
+use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
+use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
 
 use crate::Source;
+use crate::source::unreadable;
 
-pub(super) fn open(source: &Source, _encoding: Option<&str>) -> Result<Box<dyn Read + Send>> {
-    source.open()
+type Input = Box<dyn Read + Send>;
+
+/// The most memory that an xz file may ask for, in KiB. `xz -9` needs 65 MiB.
+const XZ_MEMORY: u32 = 512 << 10;
+
+/// Opens a source as UTF-8 text. `encoding` serves where the file does not mark its own.
+pub(super) fn open(source: &Source, encoding: Option<&str>) -> Result<Input> {
+    let named = |name: &str| {
+        let found = Encoding::for_label_no_replacement(name.replace("latin-", "latin").as_bytes());
+        found.ok_or_else(|| invalid!("--encoding: {name:?} is unknown; try windows-1252 or gbk"))
+    };
+    let given = encoding.map(named).transpose()?;
+    let unreadable = |error| unreadable(source.name(), &error);
+    let (start, input) = peek(source.open()?).map_err(unreadable)?;
+    let (start, input) = peek(decompress(&start, input)).map_err(unreadable)?;
+    if let Some(kind) = foreign(&start) {
+        return Err(invalid!("{}: this is {kind}, not LIBSVM, CSV or VW text", source.name()));
+    }
+    Ok(match marked(&start).or(given).filter(|&encoding| encoding != UTF_8) {
+        None => input,
+        other => Box::new(DecodeReaderBytesBuilder::new().encoding(other).build(input)),
+    })
+}
+
+/// The first bytes, and the input with them put back.
+fn peek(mut input: Input) -> io::Result<(Vec<u8>, Input)> {
+    let mut start = Vec::new();
+    input.by_ref().take(6).read_to_end(&mut start)?;
+    Ok((start.clone(), Box::new(Cursor::new(start).chain(input))))
+}
+
+fn decompress(start: &[u8], input: Input) -> Input {
+    let buffered = |input| BufReader::with_capacity(64 << 10, input);
+    match start {
+        [0x1F, 0x8B, ..] => Box::new(flate2::bufread::MultiGzDecoder::new(buffered(input))),
+        [b'B', b'Z', b'h', b'1'..=b'9', 0x31, 0x41] | [b'B', b'Z', b'h', _, 0x17, 0x72] => {
+            Box::new(bzip2::bufread::MultiBzDecoder::new(buffered(input)))
+        }
+        b"\xFD7zXZ\0" => {
+            Box::new(lzma_rust2::XzReader::new_mem_limit(buffered(input), true, XZ_MEMORY))
+        }
+        [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => {
+            Box::new(Zstd { input: buffered(input), frame: FrameDecoder::new() })
+        }
+        _ => input,
+    }
+}
+
+/// Names what users mistake for text.
+fn foreign(start: &[u8]) -> Option<&'static str> {
+    Some(match start {
+        [b'P', b'K', 3, 4, ..] => "a zip archive or a spreadsheet",
+        [0xD0, 0xCF, 0x11, 0xE0, ..] => "an Excel workbook",
+        [b'P', b'A', b'R', b'1', 0x15, ..] => "a Parquet file",
+        b"\x93NUMPY" => "a NumPy array",
+        [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => "UTF-32",
+        _ => return None,
+    })
+}
+
+/// The encoding that a byte-order mark shows, or the zero bytes of UTF-16 without one.
+fn marked(start: &[u8]) -> Option<&'static Encoding> {
+    match start {
+        [1..=0xFF, 0, 1..=0xFF, 0, ..] => Some(UTF_16LE),
+        [0, 1..=0xFF, 0, 1..=0xFF, ..] => Some(UTF_16BE),
+        _ => Encoding::for_bom(start).map(|(encoding, _)| encoding),
+    }
+}
+
+/// Any number of Zstandard frames, with their checksums checked: `ruzstd` leaves both to us.
+struct Zstd<R> {
+    input: R,
+    frame: FrameDecoder,
+}
+
+impl<R: BufRead> Read for Zstd<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while self.frame.can_collect() == 0 {
+            if !self.frame.is_finished() {
+                let one = BlockDecodingStrategy::UptoBlocks(1);
+                self.frame.decode_blocks(&mut self.input, one).map_err(io::Error::other)?;
+                continue;
+            }
+            let stated = self.frame.get_checksum_from_data();
+            if stated.is_some() && stated != self.frame.get_calculated_checksum() {
+                return Err(io::Error::other("wrong checksum"));
+            }
+            if self.input.fill_buf()?.is_empty() {
+                return Ok(0);
+            }
+            self.next_frame()?;
+        }
+        self.frame.read(buffer)
+    }
+}
+
+impl<R: BufRead> Zstd<R> {
+    fn next_frame(&mut self) -> io::Result<()> {
+        use {FrameDecoderError::ReadFrameHeaderError as Header, ReadFrameHeaderError::SkipFrame};
+        match self.frame.reset(&mut self.input) {
+            Err(Header(SkipFrame { length, .. })) => {
+                let skipped =
+                    io::copy(&mut self.input.by_ref().take(length.into()), &mut io::sink())?;
+                if skipped == length.into() {
+                    Ok(())
+                } else {
+                    Err(io::ErrorKind::UnexpectedEof.into())
+                }
+            }
+            outcome => outcome.map_err(io::Error::other),
+        }
+    }
 }

@@ -2,10 +2,9 @@
 
 use std::io::{ErrorKind, Read};
 
-use memchr::memchr2;
 use nagrad_core::{Error, Result, invalid};
 
-use super::{Fault, decode};
+use super::{Fault, Framing, decode};
 use crate::source::unreadable;
 use crate::{Share, Source, limits};
 
@@ -13,29 +12,6 @@ use crate::{Share, Source, limits};
 const CHUNK: usize = 128 << 10;
 /// Room after the text, so that its last number can be read a word at a time too.
 const PADDING: usize = 32;
-const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
-
-/// What makes a record.
-#[derive(Clone, Copy)]
-pub(crate) enum Framing {
-    /// A line that is neither blank nor a `#` comment.
-    Lines,
-}
-
-impl Framing {
-    /// The length of the first record, and the line ends inside it, if `text` holds its end.
-    fn measure(self, text: &[u8]) -> Option<(usize, u64)> {
-        match self {
-            Self::Lines => Some((memchr2(b'\n', b'\r', text)?, 0)),
-        }
-    }
-
-    fn is_blank(self, record: &[u8]) -> bool {
-        match self {
-            Self::Lines => matches!(record.trim_ascii_start(), [] | [b'#', ..] | [0x1A]),
-        }
-    }
-}
 
 /// The text of one row, without its line end.
 #[derive(Clone, Copy)]
@@ -53,6 +29,10 @@ impl Record<'_> {
     pub(crate) fn error(&self, file: &str, fault: &Fault) -> Error {
         invalid!("{file}, line {}: {fault}", self.line)
     }
+}
+
+fn too_long(file: &str, line: u64) -> Error {
+    invalid!("{file}, line {line}: longer than the limit of {} MiB", limits::LINE >> 20)
 }
 
 struct Span {
@@ -116,6 +96,35 @@ impl Records {
         self.rows
     }
 
+    /// Looks ahead at `bytes` of the file or more: enough for a few lines, if it has them.
+    pub(crate) fn head(&mut self, mut bytes: usize) -> Result<&[u8]> {
+        while !self.ended && self.pending.len() <= limits::LINE {
+            let filled = self.pending.len();
+            if filled >= bytes {
+                if Framing::Lines.cuts(&self.pending).filter(|cut| !cut.blank).nth(2).is_some() {
+                    break;
+                }
+                bytes = 2 * filled;
+            }
+            let mut text = std::mem::take(&mut self.pending);
+            let filled = self.read(&mut text, filled, bytes - filled)?;
+            text.truncate(filled);
+            self.pending = text;
+        }
+        Ok(&self.pending)
+    }
+
+    /// Cuts the file by `framing`, and passes over the first `records` of its head, blank or not.
+    pub(crate) fn start_after(&mut self, records: usize, framing: Framing) {
+        let mut used = 0;
+        for cut in framing.cuts(&self.pending).take(records) {
+            self.line += cut.lines;
+            used = cut.next;
+        }
+        self.pending.drain(..used);
+        self.framing = framing;
+    }
+
     /// Fills `chunk` with the next records; false at the end of the file.
     pub(crate) fn next(&mut self, chunk: &mut Chunk) -> Result<bool> {
         chunk.spans.clear();
@@ -126,6 +135,9 @@ impl Records {
         let used = loop {
             filled = self.read(&mut text, filled, least)?;
             let used = self.split(&text[..filled], &mut chunk.spans);
+            if let Some(long) = chunk.spans.first().filter(|s| s.end - s.start > limits::LINE) {
+                return Err(too_long(&self.name, long.line));
+            }
             if used > 0 || (self.ended && filled == 0) {
                 break used;
             }
@@ -133,8 +145,7 @@ impl Records {
                 return Err(invalid!("{}, line {}: a quote is never closed", self.name, self.line));
             }
             if filled > limits::LINE {
-                let (name, line, most) = (&self.name, self.line, limits::LINE >> 20);
-                return Err(invalid!("{name}, line {line}: longer than the limit of {most} MiB"));
+                return Err(too_long(&self.name, self.line));
             }
             // Doubling keeps the search for the end of a long record linear.
             least = if filled < CHUNK { 1 } else { filled.min(limits::LINE + 1 - filled) };
@@ -168,26 +179,17 @@ impl Records {
     /// Lists the share's whole records in `text`, and returns the bytes that it got through.
     fn split(&mut self, text: &[u8], spans: &mut Vec<Span>) -> usize {
         let mut used = 0;
-        loop {
-            // Files that were joined end to end have a mark at each joint.
-            let marked = text[used..].starts_with(BYTE_ORDER_MARK);
-            let start = used + if marked { BYTE_ORDER_MARK.len() } else { 0 };
-            let Some((length, inner_lines)) = self.framing.measure(&text[start..]) else {
-                return used;
-            };
-            let end = start + length;
-            used = match text[end..] {
-                [b'\r'] => return used,
-                [b'\r', b'\n', ..] => end + 2,
-                _ => end + 1,
-            };
-            if !self.framing.is_blank(&text[start..end]) {
+        while let Some(cut) = self.framing.cut(text, used) {
+            if !cut.blank {
                 if self.share.holds(self.rows) {
+                    let (start, end) = (cut.span.start, cut.span.end);
                     spans.push(Span { start, end, line: self.line, row: self.rows });
                 }
                 self.rows += 1;
             }
-            self.line += 1 + inner_lines;
+            self.line += cut.lines;
+            used = cut.next;
         }
+        used
     }
 }

@@ -1,0 +1,164 @@
+//! Works out, from its start, how one CSV file is laid out.
+
+use std::borrow::Cow;
+
+use foldhash::{HashMap, HashSet};
+use nagrad_core::{Result, invalid};
+
+use super::columns::Columns;
+use super::value::{self, Spelling};
+use crate::text::{self, Fault, Framing, Record, Records, cells, fold, number};
+use crate::{Decimal, Dialect, limits};
+
+/// The separators that are tried, the likeliest first.
+pub(crate) const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
+/// The bytes from which the decimal mark is judged.
+const HEAD: usize = 128 << 10;
+/// The records among which the header is sought.
+const TOP: usize = 100;
+
+type Cells<'a> = Vec<Cow<'a, [u8]>>;
+
+#[derive(Default)]
+pub(super) struct Layout {
+    separator: u8,
+    /// Empty for an empty file.
+    pub(super) header: Columns,
+    pub(super) spelling: Spelling,
+}
+
+impl Layout {
+    /// Leaves `records` at the first row. The header is likely to have the `expected` names.
+    pub(super) fn detect(
+        records: &mut Records,
+        dialect: &Dialect,
+        expected: &[&str],
+        missing: &[String],
+    ) -> Result<Self> {
+        let file = records.name().to_owned();
+        let head = records.head(HEAD)?;
+        let expected =
+            expected.iter().filter(|_| !dialect.no_header).map(|name| fold(name)).collect();
+        let separators = dialect.separator.as_ref().map_or(&SEPARATORS[..], std::slice::from_ref);
+        let guesses =
+            separators.iter().rev().filter_map(|&separator| Guess::new(head, separator, &expected));
+        let Some(guess) = guesses.max_by_key(|guess| guess.merit) else {
+            // There is no whole record: reading on finds the end, or says what is wrong.
+            records.start_after(0, Framing::Cells(separators[0]));
+            return Ok(Self { separator: separators[0], ..Self::default() });
+        };
+        let header =
+            guess.header(dialect.no_header).map_err(|fault| invalid!("{file}: {fault}"))?;
+        let (separator, skipped) =
+            (guess.separator, guess.position + usize::from(!dialect.no_header));
+        let mut spelling =
+            Spelling { decimal: None, semicolons: separator == b';', missing: missing.into() };
+        spelling.decimal = dialect.decimal.or_else(|| {
+            let rows = table(head, separator).filter(|&(position, _)| position >= skipped);
+            decimal_mark(rows.map(|(_, cells)| cells), header.len(), &spelling)
+        });
+        records.start_after(skipped, Framing::Cells(separator));
+        Ok(Self { separator, header, spelling })
+    }
+
+    /// A record's cells, one for each column that has a name.
+    pub(super) fn cells<'a>(&self, record: Record<'a>) -> Result<Cells<'a>, Fault> {
+        let mut all = cells(record.padded, self.separator);
+        let mut kept = Vec::with_capacity(self.header.len());
+        kept.extend(all.by_ref().take(self.header.len()));
+        if kept.len() == self.header.len() && all.all(|extra| extra.is_empty()) {
+            return Ok(kept);
+        }
+        let found = cells(record.padded, self.separator).count();
+        Err(format!("{found} cells where the header has {}", self.header.len()))
+    }
+}
+
+/// The records of `head` that are not blank, each with its position among all.
+fn table(head: &[u8], separator: u8) -> impl Iterator<Item = (usize, Cells<'_>)> {
+    let records = Framing::Cells(separator).cuts(head).enumerate().filter(|(_, cut)| !cut.blank);
+    records.map(move |(position, cut)| {
+        (position, cells(&head[cut.span.start..], separator).take(limits::COLUMNS + 2).collect())
+    })
+}
+
+/// The header that one separator leads to.
+struct Guess<'a> {
+    separator: u8,
+    position: usize,
+    cells: Cells<'a>,
+    /// Better guesses compare greater.
+    merit: (bool, usize, usize, usize),
+}
+
+impl<'a> Guess<'a> {
+    /// Titles and notes above the header fill few of the columns, or lack the expected names.
+    fn new(head: &'a [u8], separator: u8, expected: &HashSet<String>) -> Option<Self> {
+        let mut top: Vec<_> = table(head, separator).take(TOP).collect();
+        let mut widths = HashMap::<usize, usize>::default();
+        top.iter().for_each(|(_, cells)| *widths.entry(cells.len()).or_default() += 1);
+        let (&width, &agreeing) = widths.iter().max_by_key(|&(&width, &count)| (count, width))?;
+        let filled = |cells: &Cells| cells.iter().filter(|cell| !cell.is_empty()).count();
+        let fullest = top.iter().map(|(_, cells)| filled(cells)).max()?.min(width);
+        let is_expected =
+            |cell: &&Cow<[u8]>| expected.contains(&fold(&String::from_utf8_lossy(cell)));
+        let known = |cells: &Cells| cells.iter().filter(is_expected).count();
+        let full = || top.iter().enumerate().filter(|(_, (_, cells))| 2 * filled(cells) > fullest);
+        let named = full().find(|(_, (_, cells))| known(cells) > 0);
+        let (row, _) = named
+            .or_else(|| top.iter().enumerate().find(|(_, (_, cells))| cells.len() == width))?;
+        let (position, cells) = top.swap_remove(row);
+        let merit = (cells.len() > 1, known(&cells), agreeing, width);
+        Some(Self { separator, position, cells, merit })
+    }
+
+    fn header(&self, numbered: bool) -> Result<Columns, Fault> {
+        let named = self.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
+        if self.cells.len() > limits::COLUMNS + 1 || named > limits::COLUMNS {
+            return Err(format!("more than the limit of {} columns", limits::COLUMNS));
+        }
+        if numbered {
+            return Columns::new((1..=self.cells.len()).map(|k| k.to_string()).collect());
+        }
+        let cells = &self.cells[..named];
+        // Data frames are saved with 0, 1, 2, ... for names.
+        let numbers: Option<Vec<_>> = cells.iter().map(|cell| number::finite(cell)).collect();
+        if numbers.is_some_and(|numbers| numbers.windows(2).any(|pair| pair[1] != pair[0] + 1.0)) {
+            return Err(
+                "the first row holds numbers, not names; if there is no header, use --no-header"
+                    .into(),
+            );
+        }
+        Columns::new(
+            cells.iter().map(|cell| Ok(text::name(cell)?.into())).collect::<Result<_, Fault>>()?,
+        )
+    }
+}
+
+/// The mark that most cells prove. Only columns of numbers count: a list like `1,2` proves nothing.
+fn decimal_mark<'a>(
+    rows: impl Iterator<Item = Cells<'a>>,
+    width: usize,
+    spelling: &Spelling,
+) -> Option<Decimal> {
+    // For each column: the cells that prove the point less those that prove the comma, and a sum
+    // that is positive if over nine in ten of its cells are numbers.
+    let mut columns = vec![(0i64, 0i64); width];
+    for cells in rows {
+        for (cell, (lead, numeric)) in cells.iter().zip(&mut columns) {
+            if cell.iter().any(|byte| b".,".contains(byte)) {
+                *lead += value::proves(cell)
+                    .map_or(0, |mark| if mark == Decimal::Point { 1 } else { -1 });
+            }
+            if !spelling.is_missing(cell) {
+                let read = |mark| value::read_as(cell, mark).is_some();
+                *numeric += if read(Decimal::Point) || read(Decimal::Comma) { 1 } else { -9 };
+            }
+        }
+    }
+    match columns.iter().filter(|(_, numeric)| *numeric > 0).map(|(lead, _)| lead).sum::<i64>() {
+        0 => None,
+        1.. => Some(Decimal::Point),
+        _ => Some(Decimal::Comma),
+    }
+}

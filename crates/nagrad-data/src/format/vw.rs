@@ -1,0 +1,92 @@
+//! Vowpal Wabbit text: `label [weight] [tag]|namespace[:scale] name[:value] ... |other ...`.
+
+use memchr::memchr;
+
+use crate::Schema;
+use crate::batch::{Batch, LabelUse, single_label};
+use crate::text::{self, Fault, number, quote, words};
+
+/// Adds one row to `batch`, and returns its weight.
+pub(super) fn parse(
+    line: &[u8],
+    schema: &Schema,
+    tagged: bool,
+    batch: &mut Batch,
+) -> Result<f64, Fault> {
+    let (front, namespaces) = match memchr(b'|', line) {
+        Some(bar) => (&line[..bar], &line[bar + 1..]),
+        None => return Err(format!("no | in {}; is the file in another format?", quote(line))),
+    };
+    let (front, tag) = split_tag(front);
+    if tagged {
+        batch.tags.push(&[&text::name(tag.unwrap_or_default())?]);
+    }
+    let mut front = words(front);
+    let label = front.next().map(single_label).transpose()?;
+    if let Some(label) = label.filter(|label| label.contains(&b':')) {
+        return Err(format!(
+            "{} is not a label: costs and actions are not supported",
+            quote(label)
+        ));
+    }
+    if let (None, Some(tag), false) = (label, tag, batch.label_use == LabelUse::Ignore) {
+        let tag = quote(tag);
+        return Err(format!(
+            "no label: {tag} touches the bar, so it is a tag (for CSV, use --label)"
+        ));
+    }
+    batch.push_label(label)?;
+    let weight = front.next().map_or(Ok(1.0), |weight| number::required(weight, "weight"))?;
+    if let Some(extra) = front.next() {
+        return Err(format!(
+            "{} follows the weight; a tag touches the bar or starts with '",
+            quote(extra)
+        ));
+    }
+    namespaces.split(|&byte| byte == b'|').try_for_each(|part| namespace(part, schema, batch))?;
+    batch.sort_row()?;
+    number::weight(weight)
+}
+
+/// Parts what precedes the first bar into the label with its weight, and the tag.
+fn split_tag(front: &[u8]) -> (&[u8], Option<&[u8]>) {
+    let trimmed = front.trim_ascii_end();
+    let last = words(trimmed).next_back().unwrap_or_default();
+    let rest = &trimmed[..trimmed.len() - last.len()];
+    match last {
+        [b'\'', tag @ ..] => (rest, Some(tag)),
+        [_, ..] if trimmed.len() == front.len() => (rest, Some(last)),
+        _ => (front, None),
+    }
+}
+
+fn namespace(part: &[u8], schema: &Schema, batch: &mut Batch) -> Result<(), Fault> {
+    let (title, features) =
+        part.split_at(part.iter().position(u8::is_ascii_whitespace).unwrap_or(part.len()));
+    let (space, scale) = valued(title)?;
+    let space = text::name(space)?;
+    let joint = if space.is_empty() { "" } else { "^" };
+    let mut unnamed = 0..;
+    for feature in words(features) {
+        let (name, value) = valued(feature)?;
+        // Values without names, as in `| :0.5 :2`, are known by their positions.
+        let position = if name.is_empty() { unnamed.next() } else { None };
+        let name = position.map_or_else(|| text::name(name), |k: u32| Ok(k.to_string().into()))?;
+        batch.push_named(schema, &[&space, joint, &name], number::storable(scale * value)?);
+    }
+    Ok(())
+}
+
+/// Parts `name[:value]`.
+fn valued(word: &[u8]) -> Result<(&[u8], f64), Fault> {
+    let Some(colon) = word.iter().position(|&byte| byte == b':') else { return Ok((word, 1.0)) };
+    let value = number::finite(&word[colon + 1..]);
+    let value = value.ok_or_else(|| format!("the value in {} is not a finite number", quote(word)));
+    Ok((&word[..colon], value?))
+}
+
+/// Whether a line has a bar, and before it nothing like a row of cells.
+pub(super) fn resembles(line: &[u8]) -> bool {
+    let is_front = |front: &[u8]| front.ends_with(b" ") || !front.iter().any(|b| b",;".contains(b));
+    memchr(b'|', line).is_some_and(|bar| is_front(&line[..bar]))
+}

@@ -1,0 +1,69 @@
+//! Text that is kept or shown: labels, tags and the names of columns and features.
+
+use std::borrow::Cow;
+
+use foldhash::HashMap;
+use unicode_normalization::UnicodeNormalization;
+
+use super::Fault;
+use crate::limits;
+
+/// Checks bytes that will be kept, and joins accents to their letters (NFC), so that a name is the
+/// same whichever system wrote it.
+#[inline]
+pub(crate) fn name(bytes: &[u8]) -> Result<Cow<'_, str>, Fault> {
+    if bytes.len() > limits::NAME {
+        return Err(format!("{} is longer than the limit of {} bytes", quote(bytes), limits::NAME));
+    }
+    match str::from_utf8(bytes) {
+        Ok(text) if text.is_ascii() => Ok(text.into()),
+        Ok(text) => Ok(text.nfc().collect::<String>().into()),
+        Err(_) => Err(format!(
+            "{} is not UTF-8; name the encoding, as in --encoding windows-1252",
+            quote(bytes)
+        )),
+    }
+}
+
+/// What is left of a name without its letter case, its letters' widths, its way of parting words
+/// and a final period.
+pub fn fold(name: &str) -> String {
+    let letters = name.trim().trim_end_matches('.').nfkc().flat_map(char::to_lowercase);
+    let mut letters: Vec<_> = letters.collect();
+    for at in 1..letters.len().saturating_sub(1) {
+        let parts_words = letters[at - 1].is_alphabetic() && letters[at + 1].is_alphabetic();
+        if parts_words && matches!(letters[at], '_' | '-') {
+            letters[at] = ' ';
+        }
+    }
+    letters.into_iter().collect()
+}
+
+/// Names that differ only in spelling may be one thing or two, and only the user knows.
+pub(crate) fn warn_of_near_twins<'a>(what: &str, names: impl Iterator<Item = &'a String>) {
+    let mut seen = HashMap::default();
+    let mut frequent = names.take(10_000);
+    if let Some((a, b)) = frequent.find_map(|name| Some((seen.insert(fold(name), name)?, name))) {
+        tracing::warn!(
+            "{} and {} are spelled differently, so they are two {what}",
+            quote(a),
+            quote(b)
+        );
+    }
+}
+
+/// Shows a user's text in a message: in quotes, short, and with no control character.
+pub fn quote(text: impl AsRef<[u8]>) -> String {
+    const SHOWN: usize = 60;
+    let text = text.as_ref();
+    let shown = String::from_utf8_lossy(&text[..text.len().min(SHOWN)]);
+    format!("{shown:?}{}", if text.len() > SHOWN { "..." } else { "" })
+}
+
+/// Shows the first of many names in a message.
+pub(crate) fn list<T: AsRef<[u8]>>(names: impl IntoIterator<Item = T>) -> String {
+    let mut names = names.into_iter();
+    let mut shown: Vec<_> = names.by_ref().take(20).map(quote).collect();
+    shown.extend(names.next().map(|_| "...".into()));
+    shown.join(", ")
+}
