@@ -3,23 +3,42 @@
 use std::hash::BuildHasher;
 
 use foldhash::fast::RandomState;
+use prefetch_index::prefetch_index;
+
+/// How many look-ups ahead the table is prefetched.
+const AHEAD: usize = 24;
 
 /// Gives ids the slots 0, 1, 2, ... in the order in which they are inserted.
 ///
-/// The table holds slots only, and the id is checked against the list of ids that callers need
-/// anyway. That takes a quarter of a general map's memory, and lets [`Self::find_all`] overlap its
-/// cache misses. Frequent ids tend to come first, so they sit at their home positions.
+/// With a million features, a look-up is mostly a wait for memory. Unlike a general map, this one
+/// touches one cache line for each, and [`Self::find_all`] asks for that line in advance.
 #[derive(Clone, Debug)]
 pub struct Index {
-    /// Open addressing, at most half full.
-    table: Vec<u32>,
-    ids: Vec<u64>,
+    /// Open addressing, at most half full. Its size is a power of two.
+    table: Vec<Entry>,
+    /// The bits to drop from a hash to get a position.
+    shift: u32,
+    len: usize,
     hasher: RandomState,
 }
 
+#[derive(Clone, Copy, Debug)]
+#[repr(C, packed(4))]
+struct Entry {
+    id: u64,
+    slot: u32,
+}
+
+const VACANT: Entry = Entry { id: 0, slot: Index::ABSENT };
+
 impl Default for Index {
     fn default() -> Self {
-        Self { table: vec![Self::ABSENT; 4096], ids: Vec::new(), hasher: RandomState::default() }
+        Self {
+            table: vec![VACANT; 1 << 11],
+            shift: 64 - 11,
+            len: 0,
+            hasher: RandomState::default(),
+        }
     }
 }
 
@@ -27,13 +46,17 @@ impl Index {
     /// The slot of an id that has none.
     pub const ABSENT: u32 = u32::MAX;
 
-    /// The ids, by slot.
-    pub fn ids(&self) -> &[u64] {
-        &self.ids
+    pub(crate) fn len(&self) -> usize {
+        self.len
     }
 
+    /// The ids, by slot.
     pub(crate) fn into_ids(self) -> Vec<u64> {
-        self.ids
+        let mut ids = vec![0; self.len + 1];
+        // Vacant entries all land on the spare last element, which saves an unpredictable branch.
+        self.table.iter().for_each(|entry| ids[self.len.min(entry.slot as usize)] = entry.id);
+        ids.pop();
+        ids
     }
 
     /// The slot of `id`, which gets the next one if it is new.
@@ -42,67 +65,56 @@ impl Index {
         if slot != Self::ABSENT {
             return slot;
         }
-        let slot = self.ids.len() as u32;
-        self.table[position] = slot;
-        self.ids.push(id);
-        if self.ids.len() * 2 > self.table.len() {
+        let slot = self.len as u32;
+        self.table[position] = Entry { id, slot };
+        self.len += 1;
+        if self.len * 2 > self.table.len() {
             self.grow();
         }
         slot
     }
 
-    /// Sets `slots` to the slot of each id, and `absent` to the positions of those with none.
-    pub fn find_all(&self, ids: &[u64], slots: &mut Vec<u32>, absent: &mut Vec<u32>) {
-        // The first two passes have no branch that depends on a load, so many loads are in flight.
+    /// Sets `slots` to the slot of each id.
+    pub fn find_all(&self, ids: &[u64], slots: &mut Vec<u32>) {
         slots.clear();
-        slots.extend(ids.iter().map(|&id| self.table[self.home(id)]));
-        absent.resize(ids.len(), 0);
-        let mut count = 0;
-        if let Some(last) = self.ids.len().checked_sub(1) {
-            for (position, (&id, &slot)) in (0..).zip(ids.iter().zip(&*slots)) {
-                absent[count] = position;
-                let elsewhere = self.ids[last.min(slot as usize)] != id;
-                count += usize::from(elsewhere | (slot == Self::ABSENT));
-            }
-            absent.truncate(count);
-        } else {
-            (0..).zip(&mut *absent).for_each(|(position, entry)| *entry = position);
+        if self.len < 1 << 13 {
+            return slots.extend(ids.iter().map(|&id| self.probe(id).1));
         }
-        absent.retain(|&position| {
-            let slot = &mut slots[position as usize];
-            *slot = self.probe(ids[position as usize]).1;
-            *slot == Self::ABSENT
-        });
+        slots.extend(ids.iter().enumerate().map(|(at, &id)| {
+            if let Some(&later) = ids.get(at + AHEAD) {
+                prefetch_index(&self.table, self.home(later));
+            }
+            self.probe(id).1
+        }));
     }
 
+    /// By the hash's top bits, so that growing writes the new table in order.
     #[inline]
     fn home(&self, id: u64) -> usize {
-        self.hasher.hash_one(id) as usize & (self.table.len() - 1)
+        (self.hasher.hash_one(id).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> self.shift) as usize
     }
 
-    /// Where `id` is or belongs in the table, and what is there.
+    /// Where `id` is or belongs in the table, and the slot there.
     #[inline]
     fn probe(&self, id: u64) -> (usize, u32) {
         let mut position = self.home(id);
         loop {
-            let slot = self.table[position];
-            if slot == Self::ABSENT || self.ids[slot as usize] == id {
-                return (position, slot);
+            let entry = self.table[position];
+            if entry.id == id || entry.slot == Self::ABSENT {
+                return (position, entry.slot);
             }
             position = (position + 1) & (self.table.len() - 1);
         }
     }
 
     fn grow(&mut self) {
-        let size = self.table.len() * 2;
-        self.table.clear();
-        self.table.resize(size, Self::ABSENT);
-        for (slot, &id) in (0..).zip(&self.ids) {
-            let mut position = self.home(id);
-            while self.table[position] != Self::ABSENT {
-                position = (position + 1) & (size - 1);
+        let doubled = vec![VACANT; self.table.len() * 2];
+        self.shift -= 1;
+        for entry in std::mem::replace(&mut self.table, doubled) {
+            if entry.slot != Self::ABSENT {
+                let (position, _) = self.probe(entry.id);
+                self.table[position] = entry;
             }
-            self.table[position] = slot;
         }
     }
 }

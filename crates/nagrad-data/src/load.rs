@@ -9,7 +9,7 @@ use nagrad_core::{Result, invalid};
 use crate::dataset::Store;
 use crate::draft::Draft;
 use crate::labels::{Mass, too_many};
-use crate::vocabulary::{Gathering, Slots};
+use crate::vocabulary::Gathering;
 use crate::weights::RowWeights;
 use crate::{Batch, Dataset, Format, LabelUse, Request, Schema, Share, Source, limits, scan, text};
 
@@ -45,12 +45,12 @@ pub fn load(parts: &[(Source, Share)], schema: &Schema, options: &LoadOptions) -
         earlier_rows: 0,
     };
     for (source, share) in parts {
-        let find = |batch: &Batch, slots: &mut Slots| {
+        let find = |batch: &Batch, slots: &mut Vec<u32>| {
             vocabulary.read().unwrap_or_else(PoisonError::into_inner).find(batch, slots)
         };
-        let append = |batch: &Batch, slots: &mut Slots| {
+        let append = |batch: &Batch, slots: &mut Vec<u32>| {
             vocabulary.write().unwrap_or_else(PoisonError::into_inner).complete(batch, slots)?;
-            loader.append(batch, &slots.slots)
+            loader.append(batch, slots)
         };
         loader.earlier_rows += scan(source, *share, request, find, append)?;
     }

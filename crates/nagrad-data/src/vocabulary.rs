@@ -17,13 +17,6 @@ pub(crate) fn collision(one: &str, other: &str) -> Fault {
     format!("the features {} and {} have the same hash; rename one", quote(one), quote(other))
 }
 
-/// A batch's slots, as far as they are known.
-#[derive(Default)]
-pub(crate) struct Slots {
-    pub(crate) slots: Vec<u32>,
-    absent: Vec<u32>,
-}
-
 /// A vocabulary that is being gathered. Slots follow the order in which features first appear,
 /// which puts the frequent ones close together.
 pub(crate) struct Gathering {
@@ -37,27 +30,28 @@ impl Gathering {
     }
 
     /// Finds the slots of the features that are already known.
-    pub(crate) fn find(&self, batch: &Batch, found: &mut Slots) -> Result<()> {
-        self.index.find_all(&batch.ids, &mut found.slots, &mut found.absent);
+    pub(crate) fn find(&self, batch: &Batch, slots: &mut Vec<u32>) -> Result<()> {
+        self.index.find_all(&batch.ids, slots);
         let Some(names) = &self.names else { return Ok(()) };
-        found.slots.iter().enumerate().try_for_each(|(entry, &slot)| {
-            names.get(slot as usize).map_or(Ok(()), |name| same(name, batch.names.get(entry)))
+        slots.iter().zip(batch.names()).try_for_each(|(&slot, name)| {
+            names.get(slot as usize).map_or(Ok(()), |known| same(known, name))
         })
     }
 
     /// Gives slots to the features that [`Self::find`] left without.
-    pub(crate) fn complete(&mut self, batch: &Batch, found: &mut Slots) -> Result<()> {
-        for entry in found.absent.iter().map(|&entry| entry as usize) {
-            let slot = self.index.insert(batch.ids[entry]);
-            found.slots[entry] = slot;
+    pub(crate) fn complete(&mut self, batch: &Batch, slots: &mut [u32]) -> Result<()> {
+        for (entry, slot) in
+            slots.iter_mut().enumerate().filter(|(_, slot)| **slot == Index::ABSENT)
+        {
+            *slot = self.index.insert(batch.ids[entry]);
             if let Some(names) = &mut self.names {
-                match names.get(slot as usize) {
+                match names.get(*slot as usize) {
                     Some(name) => same(name, batch.names.get(entry))?,
                     None => names.push(batch.names.get(entry).into()),
                 }
             }
         }
-        if self.index.ids().len() > limits::FEATURES {
+        if self.index.len() > limits::FEATURES {
             return Err(invalid!("more than the limit of {} distinct features", limits::FEATURES));
         }
         Ok(())

@@ -20,7 +20,6 @@ pub(crate) struct Scorer {
 pub(crate) struct Scores {
     pub(crate) values: Vec<f64>,
     slots: Vec<u32>,
-    absent: Vec<u32>,
 }
 
 impl Scorer {
@@ -47,7 +46,7 @@ impl Scorer {
     /// This scorer's slot for each id.
     pub(crate) fn slots(&self, ids: &[u64]) -> Vec<u32> {
         let mut slots = Vec::new();
-        self.index.find_all(ids, &mut slots, &mut Vec::new());
+        self.index.find_all(ids, &mut slots);
         slots
     }
 
@@ -64,8 +63,8 @@ impl Scorer {
         }
     }
 
-    pub(crate) fn batch(&self, batch: &Batch, Scores { values, slots, absent }: &mut Scores) {
-        self.index.find_all(batch.ids(), slots, absent);
+    pub(crate) fn batch(&self, batch: &Batch, Scores { values, slots }: &mut Scores) {
+        self.index.find_all(batch.ids(), slots);
         values.clear();
         for row in 0..batch.len() {
             self.row(batch.entries(row).map(|entry| (slots[entry], batch.values()[entry])), values);

@@ -3,6 +3,7 @@
 use memchr::memchr;
 
 use crate::batch::{Batch, single_label};
+use crate::text::number::Window;
 use crate::text::{Fault, Record, number, quote, words};
 
 /// Adds one row's label and features to `batch`.
@@ -16,10 +17,10 @@ pub(crate) fn parse(record: Record<'_>, batch: &mut Batch) -> Result<(), Fault> 
         batch.push_label(Some(single_label(first)?))?;
         at += first.len();
     }
-    while at < text.len() {
-        if let Some((id, value, end)) = plain_feature(padded, at) {
-            batch.push(id, value);
-            at = end + 1;
+    loop {
+        at = usual_features(padded, at, text.len(), batch);
+        if at >= text.len() {
+            break;
         } else if text[at].is_ascii_whitespace() {
             at += 1;
         } else if text[at] == b'#' {
@@ -38,15 +39,29 @@ fn word(text: &[u8]) -> &[u8] {
     &text[..end.unwrap_or(text.len())]
 }
 
-/// The usual form, in one pass: a short id, a colon, a plain decimal and white space.
-#[inline(always)]
-fn plain_feature(text: &[u8], at: usize) -> Option<(u64, f64, usize)> {
-    let (id, length) = number::digits(text, at)?;
-    if *text.get(at + length)? != b':' {
-        return None;
+/// Reads features of the usual form, a short id and a number, and returns where it had to stop.
+#[inline(never)]
+fn usual_features(text: &[u8], mut at: usize, end: usize, batch: &mut Batch) -> usize {
+    while at < end {
+        let Some((id, value, length)) = text[at..].first_chunk().and_then(usual_feature) else {
+            break;
+        };
+        batch.push(id, value);
+        at += length + 1;
     }
-    let (value, end) = number::plain(text, at + length + 1)?;
-    text.get(end)?.is_ascii_whitespace().then_some((id, value, end))
+    at
+}
+
+#[inline(always)]
+fn usual_feature(text: &Window) -> Option<(u64, f64, usize)> {
+    let (id, colon) = number::digits(text, 0).filter(|&(_, length)| text[length] == b':')?;
+    let ends =
+        |at: usize| text.get(at).is_some_and(|&byte| byte == b' ' || byte.is_ascii_whitespace());
+    if let Some((value, end)) = number::plain(text, colon + 1).filter(|&(_, end)| ends(end)) {
+        return Some((id, value, end));
+    }
+    let (value, length) = number::leading(&text[colon + 1..])?;
+    ends(colon + 1 + length).then_some((id, value, colon + 1 + length))
 }
 
 #[inline(never)]

@@ -12,7 +12,7 @@ use crate::{Batch, Format, Request, Schema};
 /// Turns one file's records into rows.
 pub(crate) enum Parser<'a> {
     Libsvm,
-    Csv(csv::Parser<'a>),
+    Csv(Box<csv::Parser<'a>>),
     Vw { schema: &'a Schema, tagged: bool },
 }
 
@@ -23,7 +23,7 @@ impl<'a> Parser<'a> {
         match schema.format {
             Format::Libsvm if tag.is_some() => Err(invalid!("--id: LIBSVM rows have no ids")),
             Format::Libsvm => Ok(Self::Libsvm),
-            Format::Csv => csv::Parser::new(records, request).map(Self::Csv),
+            Format::Csv => Ok(Self::Csv(csv::Parser::new(records, request)?.into())),
             Format::Vw => Ok(Self::Vw { schema, tagged: tag.is_some() }),
         }
     }

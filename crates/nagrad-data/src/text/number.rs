@@ -3,6 +3,10 @@
 use super::{Fault, quote};
 use crate::limits;
 
+/// Text with room for an id and a plain decimal. Its fixed size lets the compiler drop the checks
+/// on bounds.
+pub(crate) type Window = [u8; 64];
+
 const POWERS: [u64; 16] = {
     let (mut powers, mut k) = ([1; 16], 1);
     while k < powers.len() {
@@ -12,9 +16,19 @@ const POWERS: [u64; 16] = {
     powers
 };
 
+/// The same powers, and their negatives.
+const DIVISORS: [[f64; 2]; 16] = {
+    let (mut divisors, mut k) = ([[0.0; 2]; 16], 0);
+    while k < divisors.len() {
+        divisors[k] = [POWERS[k] as f64, -(POWERS[k] as f64)];
+        k += 1;
+    }
+    divisors
+};
+
 /// The value and the count of the digits, at most eight, that start at `at`.
 #[inline(always)]
-fn eight_digits(text: &[u8], at: usize) -> Option<(u64, usize)> {
+fn eight_digits(text: &Window, at: usize) -> Option<(u64, usize)> {
     const ONES: u64 = u64::MAX / 255;
     let bytes = u64::from_le_bytes(*text.get(at..)?.first_chunk()?) ^ (ONES * 0x30);
     // A digit is now 0 to 9, and stays below 0x80 when 0x76 is added.
@@ -26,9 +40,9 @@ fn eight_digits(text: &[u8], at: usize) -> Option<(u64, usize)> {
     Some((fours.wrapping_mul(10_000 << 32 | 1) >> 32, count as usize))
 }
 
-/// The value and the count of the digits at `at`, if they are 1 to 15 and not at the very end.
+/// The value and the count of the digits at `at`, if they are 1 to 15.
 #[inline(always)]
-pub(crate) fn digits(text: &[u8], at: usize) -> Option<(u64, usize)> {
+pub(crate) fn digits(text: &Window, at: usize) -> Option<(u64, usize)> {
     match eight_digits(text, at)? {
         (_, 0) => None,
         (high, 8) => match eight_digits(text, at + 8)? {
@@ -40,31 +54,37 @@ pub(crate) fn digits(text: &[u8], at: usize) -> Option<(u64, usize)> {
 }
 
 /// The value and the end of a plain decimal of at most 15 digits. Such a number and its power of
-/// ten are both exact, so one division rounds correctly. For `None`, ask [`finite`].
+/// ten are both exact, so one division rounds correctly.
 #[inline(always)]
-pub(crate) fn plain(text: &[u8], at: usize) -> Option<(f64, usize)> {
-    let negative = *text.get(at)? == b'-';
-    let at = at + usize::from(negative);
-    let (whole, length) = match *text.get(at..)?.first_chunk()? {
-        [digit @ b'0'..=b'9', next] if next < b'0' => (u64::from(digit - b'0'), 1),
+pub(crate) fn plain(text: &Window, at: usize) -> Option<(f64, usize)> {
+    let negative = usize::from(text[at] == b'-');
+    let at = at + negative;
+    let (whole, length) = match (text[at], text[at + 1]) {
+        (digit @ b'0'..=b'9', ..b'0') => (u64::from(digit - b'0'), 1),
         _ => digits(text, at)?,
     };
-    let (size, end) = if *text.get(at + length)? == b'.' {
-        let (fraction, places) = digits(text, at + length + 1)?;
-        if length + places > 15 {
-            return None;
-        }
-        let scaled = whole * POWERS[places] + fraction;
-        (scaled as i64 as f64 / POWERS[places] as i64 as f64, at + length + 1 + places)
-    } else {
-        (whole as i64 as f64, at + length)
-    };
-    Some((f64::from_bits(size.to_bits() | u64::from(negative) << 63), end))
+    if text[at + length] != b'.' {
+        return Some((whole as i64 as f64 * DIVISORS[0][negative], at + length));
+    }
+    let (fraction, places) = digits(text, at + length + 1)?;
+    if length + places > 15 {
+        return None;
+    }
+    let scaled = whole * POWERS[places] + fraction;
+    Some((scaled as i64 as f64 / DIVISORS[places][negative], at + length + 1 + places))
+}
+
+/// The value and the length of the number that `text` starts with, if a feature may have it.
+#[inline(never)]
+pub(crate) fn leading(text: &[u8]) -> Option<(f64, usize)> {
+    fast_float2::parse_partial(text)
+        .ok()
+        .filter(|(value, _): &(f64, _)| value.abs() <= limits::VALUE)
 }
 
 /// The number that is all of `text`, unless it is infinite or NaN.
 pub(crate) fn finite(text: &[u8]) -> Option<f64> {
-    str::from_utf8(text).ok()?.parse().ok().filter(|number: &f64| number.is_finite())
+    fast_float2::parse(text).ok().filter(|number: &f64| number.is_finite())
 }
 
 /// Like [`finite`]; `role` says in the fault what the number was for.

@@ -4,6 +4,7 @@ use std::io::{ErrorKind, Read};
 
 use nagrad_core::{Error, Result, invalid};
 
+use super::number::Window;
 use super::{Fault, Framing, decode};
 use crate::source::unreadable;
 use crate::{Share, Source, limits};
@@ -11,7 +12,7 @@ use crate::{Share, Source, limits};
 /// A chunk and what is parsed from it should fit in a core's own cache.
 const CHUNK: usize = 128 << 10;
 /// Room after the text, so that its last number can be read a word at a time too.
-const PADDING: usize = 32;
+const PADDING: usize = size_of::<Window>();
 
 /// The text of one row, without its line end.
 #[derive(Clone, Copy)]

@@ -39,14 +39,11 @@ fn numbers_are_those_of_the_standard_library() {
 fn the_index_agrees_with_a_plain_map() {
     let (mut random, mut index) = (Pcg64::seed_from_u64(2), Index::default());
     let mut plain = std::collections::HashMap::new();
-    let (mut slots, mut absent) = (Vec::new(), Vec::new());
+    let mut slots = Vec::new();
     for _ in 0..50 {
         let ids: Vec<u64> = (0..2000).map(|_| random.random_range(0..30_000) << 34).collect();
-        index.find_all(&ids, &mut slots, &mut absent);
+        index.find_all(&ids, &mut slots);
         assert!(ids.iter().map(|id| plain.get(id).unwrap_or(&Index::ABSENT)).eq(&slots));
-        assert!(
-            (0..2000).filter(|&at| slots[at as usize] == Index::ABSENT).eq(absent.iter().copied())
-        );
         for id in ids {
             let next = plain.len() as u32;
             assert_eq!(index.insert(id), *plain.entry(id).or_insert(next));
