@@ -37,7 +37,7 @@ pub struct Plan {
 }
 
 /// Where a step left things.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Status {
     /// That of [`Auto::weights`]; while searching, that of the model being tried, on its own rows.
     pub objective: f64,

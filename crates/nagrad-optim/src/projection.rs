@@ -55,6 +55,10 @@ impl Projection {
         Self::new(radius, Search::Newton, 0.0)
     }
 
+    pub fn has_ball(&self) -> bool {
+        self.radius.is_some()
+    }
+
     /// The probes so far, over the steps at which the ball bound.
     pub fn rounds(&self) -> u64 {
         self.rounds

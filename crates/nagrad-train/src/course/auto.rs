@@ -1,0 +1,56 @@
+//! The default method, which keeps its working set beside the driver and measures itself.
+
+use nagrad_auto::{Auto, Plan, Status, Weights};
+use nagrad_core::{Problem, Result};
+use nagrad_optim::Persist;
+use serde::{Deserialize, Serialize};
+
+use super::Course;
+use crate::{Budget, Data, Engine, Job, Order, Tally};
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct AutoCourse {
+    auto: Auto,
+    status: Option<Status>,
+}
+
+impl AutoCourse {
+    pub(super) fn begin(job: &Job, data: &Data, problem: Problem, start: Weights) -> Self {
+        let Job { tol, folds, seed, .. } = *job;
+        let (choose, profile, features) = (job.choice(), data.profile, data.feature_count());
+        let plan = Plan { problem, choose, tol, folds, seed, profile, features, start };
+        Self { auto: Auto::new(plan), status: None }
+    }
+}
+
+impl Course for AutoCourse {
+    fn advance(&mut self, engine: &mut dyn Engine, _: &Budget, tally: &mut Tally) -> Result<()> {
+        // On a copy, so that a step which loses its workers half-way can be repeated.
+        let mut auto = self.auto.clone();
+        let status = auto.step(engine)?;
+        tally.steps += 1;
+        tally.count_passes(status.passes);
+        *self = Self { auto, status: Some(status) };
+        Ok(())
+    }
+
+    fn publish(&self) -> Order {
+        Order::Place(self.auto.weights())
+    }
+
+    fn save(&self) -> Result<Vec<u8>> {
+        Persist::save(self)
+    }
+
+    fn load(&mut self, bytes: &[u8]) -> Result<()> {
+        Persist::load(self, bytes)
+    }
+
+    fn problem(&self) -> Option<Problem> {
+        Some(self.auto.problem())
+    }
+
+    fn status(&self) -> Option<&Status> {
+        self.status.as_ref()
+    }
+}
