@@ -1,0 +1,312 @@
+//! The processes of a job as the coordinator knows them, and requests to them. Every wait here has
+//! a deadline, and ends early when whoever it waits for is lost.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
+
+use nagrad_core::{Error, Result, failed};
+use nagrad_net::{Link, Network};
+use nagrad_train::{Data, Settings};
+
+use super::Topology;
+use super::roster::Roster;
+use crate::Context;
+use crate::node::POLL;
+use crate::protocol::{Answer, Arrival, Command, Control, Generation, Response, Task, Ticket};
+use crate::shard::Shard;
+
+/// A peer that still shows signs of life gets a second for this many bytes of the job's data, on
+/// top of twice the timeout, to do any one thing.
+const SLOWEST_READ: u64 = 1 << 20;
+/// How long a run that was told to stop waits for its workers.
+const GRACE: Duration = Duration::from_secs(3);
+/// How long the coordinator stays for the others to hear that the job is over.
+const FAREWELL: Duration = Duration::from_secs(2);
+/// The job is given up after this many failures with no work done between them.
+const MOST_SETBACKS: u32 = 100;
+
+pub(super) struct Fleet<'a> {
+    pub(super) net: &'a mut dyn Network,
+    pub(super) context: &'a Context,
+    pub(super) settings: &'a Settings,
+    pub(super) topology: Topology,
+    pub(super) started: Duration,
+    pub(super) bytes: u64,
+
+    pub(super) local: Shard,
+    /// The further servers. The first `servers - 1` hold shards 1, 2, …; any more are spares.
+    pub(super) remotes: Vec<Remote>,
+    /// Why the shards' state is no longer whole.
+    pub(super) shard_loss: Option<String>,
+    pub(super) roster: Roster,
+    /// Links that have yet to say who they are, and when they opened.
+    pub(super) strangers: BTreeMap<Link, Duration>,
+
+    pub(super) generation: Generation,
+    pub(super) crew: Crew,
+    /// What the first generation read, which every later one must find again.
+    pub(super) data: Option<Data>,
+    /// Why this generation cannot go on.
+    pub(super) broken: Option<String>,
+    /// Since when each worker has failed to link to the shards.
+    pub(super) detached: BTreeMap<Link, Duration>,
+    pub(super) setbacks: u32,
+    /// Set once the job is over, for whoever joins after.
+    pub(super) ending: Option<Result<()>>,
+
+    /// Of the last task and the last command.
+    pub(super) tickets: (Ticket, Ticket),
+    /// By rank, and by shard.
+    pub(super) answers: Vec<Option<Result<Answer>>>,
+    pub(super) responses: Vec<Option<Result<Response>>>,
+    /// Shard, rank and what arrived there.
+    pub(super) arrivals: VecDeque<(usize, usize, Arrival)>,
+}
+
+pub(super) struct Remote {
+    pub(super) link: Link,
+    pub(super) address: String,
+    pub(super) leaving: bool,
+}
+
+/// The workers of this generation, by rank.
+#[derive(Default)]
+pub(super) struct Crew {
+    pub(super) links: Vec<Link>,
+    pub(super) rows: Vec<u64>,
+    pub(super) partition: u64,
+    pub(super) file_bytes: u64,
+    /// Newcomers wait until then, so that regrouping never takes most of the time.
+    pub(super) closed_until: Duration,
+}
+
+impl<'a> Fleet<'a> {
+    pub(super) fn new(
+        net: &'a mut dyn Network,
+        context: &'a Context,
+        settings: &'a Settings,
+        topology: Topology,
+        generation: Generation,
+    ) -> Self {
+        Self {
+            started: net.now(),
+            net,
+            context,
+            settings,
+            topology,
+            bytes: 0,
+            local: Shard::default(),
+            remotes: Vec::new(),
+            shard_loss: None,
+            roster: Roster::default(),
+            strangers: BTreeMap::new(),
+            generation,
+            crew: Crew::default(),
+            data: None,
+            broken: None,
+            detached: BTreeMap::new(),
+            setbacks: 0,
+            ending: None,
+            tickets: (0, 0),
+            answers: Vec::new(),
+            responses: Vec::new(),
+            arrivals: VecDeque::new(),
+        }
+    }
+
+    pub(super) fn shards(&self) -> usize {
+        self.topology.servers as usize
+    }
+
+    pub(super) fn send(&mut self, link: Link, control: Control) {
+        self.bytes += control.send(self.net, link);
+    }
+
+    /// Takes one event, or waits a little, but not past `deadline`.
+    pub(super) fn pump(&mut self, deadline: Duration) {
+        if let Some(event) = self.net.next(deadline.min(self.net.now() + POLL)) {
+            self.take(event);
+        }
+    }
+
+    fn patience(&self) -> Duration {
+        2 * self.context.timeout
+            + Duration::from_secs((self.crew.file_bytes / SLOWEST_READ).min(u32::MAX.into()))
+    }
+
+    pub(super) fn check_shards(&self) -> Result<()> {
+        self.shard_loss.as_ref().map_or(Ok(()), |loss| Err(failed!("{loss}")))
+    }
+
+    /// Waits until `awaited` names no more workers. Those that it names for too long are cut off.
+    /// [`Error::Regrouped`] here means that a new generation is yet to begin.
+    pub(super) fn await_workers(
+        &mut self,
+        mut awaited: impl FnMut(&mut Self) -> Vec<usize>,
+    ) -> Result<()> {
+        let started = self.net.now();
+        let deadline = started + self.patience();
+        loop {
+            let (late, now) = (awaited(self), self.net.now());
+            self.check_shards()?;
+            if self.broken.is_some() {
+                return Err(Error::Regrouped);
+            }
+            if late.is_empty() {
+                return Ok(());
+            }
+            if self.context.stopping() && now >= started + GRACE {
+                self.broken = Some("the run was told to stop".into());
+            } else if now >= deadline {
+                let reason = format!("it made no progress for {:?}", self.patience());
+                late.into_iter().for_each(|rank| self.cut_off(self.crew.links[rank], &reason));
+            } else {
+                self.pump(deadline);
+            }
+        }
+    }
+
+    /// Gives each worker its task, without waiting.
+    pub(super) fn assign(&mut self, mut task: impl FnMut(usize) -> Task) {
+        self.tickets.0 += 1;
+        self.answers = vec![None; self.crew.links.len()];
+        self.arrivals.clear();
+        for rank in 0..self.crew.links.len() {
+            self.send(self.crew.links[rank], Control::Task(self.tickets.0, task(rank)));
+        }
+    }
+
+    /// The workers' answers by rank, each of which `content` must accept.
+    pub(super) fn collect<T>(&mut self, content: impl Fn(Answer) -> Option<T>) -> Result<Vec<T>> {
+        self.await_workers(|fleet| {
+            (0..fleet.answers.len()).filter(|&rank| fleet.answers[rank].is_none()).collect()
+        })?;
+        let open = |answer: Option<Result<Answer>>| {
+            answer.transpose()?.and_then(&content).ok_or_else(crate::protocol::out_of_turn)
+        };
+        let answers: Vec<Result<T>> =
+            std::mem::take(&mut self.answers).into_iter().map(open).collect();
+        let faults: Vec<_> = answers
+            .iter()
+            .enumerate()
+            .filter_map(|(rank, it)| Some((rank, it.as_ref().err()?.clone())))
+            .collect();
+        // Input that is wrong at the first reading, or for everyone, is the job's fault.
+        let general = self.data.is_none() || faults.len() == answers.len();
+        if let Some((_, fault)) =
+            faults.iter().find(|(_, fault)| general && matches!(fault, Error::Invalid(_)))
+        {
+            return Err(fault.clone());
+        }
+        for (rank, fault) in faults {
+            self.dismiss(self.crew.links[rank], failed!("{fault}"));
+        }
+        answers.into_iter().map(|answer| answer.map_err(|_| Error::Regrouped)).collect()
+    }
+
+    pub(super) fn ask<T>(
+        &mut self,
+        task: impl FnMut(usize) -> Task,
+        content: impl Fn(Answer) -> Option<T>,
+    ) -> Result<Vec<T>> {
+        self.assign(task);
+        self.collect(content)
+    }
+
+    /// Waits until what each worker was to send is on every shard.
+    pub(super) fn await_deposits(&mut self) -> Result<()> {
+        let mut due = vec![self.shards(); self.crew.links.len()];
+        self.await_workers(|fleet| {
+            fleet
+                .arrivals
+                .drain(..)
+                .for_each(|(_, rank, _)| due[rank] = due[rank].saturating_sub(1));
+            let failed = |rank: usize| matches!(fleet.answers.get(rank), Some(Some(Err(_))));
+            (0..due.len()).filter(|&rank| due[rank] > 0 && !failed(rank)).collect()
+        })?;
+        if self.answers.iter().any(|answer| matches!(answer, Some(Err(_)))) {
+            self.answers.iter_mut().for_each(|answer| _ = answer.get_or_insert(Ok(Answer::Done)));
+            self.collect(Some)?;
+        }
+        Ok(())
+    }
+
+    /// Gives these shards their commands, without waiting. The local one goes last, so that the
+    /// others work meanwhile.
+    pub(super) fn tell(&mut self, commands: Vec<(usize, Command)>) -> Result<()> {
+        self.check_shards()?;
+        self.tickets.1 += 1;
+        self.responses = vec![None; self.shards()];
+        for (shard, command) in commands.into_iter().rev() {
+            match shard.checked_sub(1) {
+                Some(remote) => {
+                    self.send(self.remotes[remote].link, Control::Command(self.tickets.1, command))
+                }
+                None => self.local.obey(self.net, self.tickets.1, command),
+            }
+        }
+        self.take_local_reports();
+        Ok(())
+    }
+
+    pub(super) fn to_all(&self, command: Command) -> Vec<(usize, Command)> {
+        std::iter::repeat_n(command, self.shards()).enumerate().collect()
+    }
+
+    /// The shards' responses in turn, each of which `content` must accept. Nothing that happens to
+    /// a worker ends this wait, so the shards never fall out of step.
+    pub(super) fn command<T>(
+        &mut self,
+        commands: Vec<(usize, Command)>,
+        content: impl Fn(Response) -> Option<T>,
+    ) -> Result<Vec<T>> {
+        let shards: Vec<_> = commands.iter().map(|&(shard, _)| shard).collect();
+        self.tell(commands)?;
+        let deadline = self.net.now() + self.patience();
+        let mut contents = Vec::new();
+        for shard in shards {
+            while self.responses[shard].is_none() {
+                if self.net.now() >= deadline {
+                    self.cut_off(self.remotes[shard - 1].link, "it made no progress");
+                }
+                self.check_shards()?;
+                self.pump(deadline);
+            }
+            let response = self.responses[shard].take().transpose()?.and_then(&content);
+            contents.push(response.ok_or_else(|| failed!("shard {shard} responded out of turn"))?);
+        }
+        Ok(contents)
+    }
+
+    pub(super) fn count_setback(&mut self, cause: &str) -> Result<()> {
+        self.setbacks += 1;
+        if self.setbacks < MOST_SETBACKS {
+            return Ok(());
+        }
+        Err(failed!("gave up after {MOST_SETBACKS} failures in a row; the last: {cause}"))
+    }
+
+    /// Lets go of the servers that were waiting to leave, and says why the state is not whole.
+    pub(super) fn take_shard_loss(&mut self) -> Option<String> {
+        while let Some(link) =
+            self.remotes.iter().find(|remote| remote.leaving).map(|remote| remote.link)
+        {
+            self.cut_off(link, "it was told to stop");
+        }
+        self.shard_loss.take()
+    }
+
+    /// Tells everyone how the job ended, and stays until they have left, or for a short while.
+    pub(super) fn finish(&mut self, ending: Result<()>) {
+        self.context.announce(if ending.is_ok() { "done" } else { "failed" }, true);
+        let remotes = self.remotes.iter().map(|remote| remote.link);
+        for link in self.roster.ranked().into_iter().chain(remotes).collect::<Vec<_>>() {
+            self.send(link, Control::Finish(ending.clone()));
+        }
+        self.ending = Some(ending);
+        let deadline = self.net.now() + FAREWELL;
+        while self.roster.len() + self.remotes.len() > 0 && self.net.now() < deadline {
+            self.pump(deadline);
+        }
+    }
+}

@@ -1,0 +1,288 @@
+//! The messages. Changing any of these types changes the protocol's version.
+
+use std::net::SocketAddr;
+
+use nagrad_auto::{Query, Screen, Screened, Sweep};
+use nagrad_core::{Error, Problem, Profile, Result, failed};
+use nagrad_data::{Classes, Fingerprint, Labels, ReadOptions, Schema, Share, Survey, Vocabulary};
+use nagrad_net::proto::{Message, message::Body};
+use nagrad_net::{Link, Network};
+use nagrad_optim::Mass;
+use nagrad_train::{Job, Memory, Order, Reply, Segment, Staleness};
+use prost::Message as _;
+use serde::{Deserialize, Serialize};
+
+/// A message with its control part decoded.
+#[derive(Debug)]
+pub enum Packet {
+    Control(Control),
+    Pull(nagrad_net::proto::Pull),
+    Values(nagrad_net::proto::Values),
+    Push(nagrad_net::proto::Push),
+}
+
+impl Packet {
+    pub fn decode(bytes: &[u8]) -> Result<Self> {
+        let malformed =
+            |cause: &dyn std::fmt::Display| failed!("it sent a malformed message ({cause})");
+        Ok(match Message::decode(bytes).map_err(|cause| malformed(&cause))?.body {
+            Some(Body::Control(bytes)) => {
+                Self::Control(postcard::from_bytes(&bytes).map_err(|cause| malformed(&cause))?)
+            }
+            Some(Body::Pull(pull)) => Self::Pull(pull),
+            Some(Body::Values(values)) => Self::Values(values),
+            Some(Body::Push(push)) => Self::Push(push),
+            None => return Err(malformed(&"empty")),
+        })
+    }
+
+    pub fn encode(self) -> Vec<u8> {
+        let body = match self {
+            // Only a sequence of unknown length cannot be encoded, and there is none.
+            Self::Control(control) => {
+                Body::Control(postcard::to_stdvec(&control).unwrap_or_default())
+            }
+            Self::Pull(pull) => Body::Pull(pull),
+            Self::Values(values) => Body::Values(values),
+            Self::Push(push) => Body::Push(push),
+        };
+        Message { body: Some(body) }.encode_to_vec()
+    }
+
+    /// Returns the bytes sent.
+    pub(crate) fn send(self, net: &mut dyn Network, link: Link) -> u64 {
+        let bytes = self.encode();
+        let length = bytes.len() as u64;
+        net.send(link, bytes);
+        length
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Control {
+    // To the coordinator.
+    /// A worker's first message. `expected` is the data of the job that it was last part of.
+    JoinAsWorker {
+        files: Vec<File>,
+        expected: Vec<File>,
+    },
+    /// A further server's first message.
+    JoinAsShard {
+        listens: SocketAddr,
+        advertised: Option<String>,
+    },
+    Answer(Ticket, Result<Answer>),
+    /// A worker has lost its link to a shard.
+    Detached {
+        generation: Generation,
+        reason: String,
+    },
+    /// With the bytes that the shard has exchanged with workers since its last report.
+    Report(Report, u64),
+    /// A shard has been told to stop, and waits for its state to be saved.
+    Leaving,
+
+    // From the coordinator.
+    Welcome,
+    Task(Ticket, Task),
+    Command(Ticket, Command),
+    /// The job is over, at least for the receiver.
+    Finish(Result<()>),
+
+    // Between a worker and a shard.
+    /// A worker's first message.
+    Attach {
+        generation: Generation,
+        rank: u32,
+    },
+    /// Its features on this shard, in the order of their ids.
+    Features(Vocabulary),
+    /// The slots of those features.
+    Slots(Vec<u32>),
+    /// The worker's terms of a sweep, for those features.
+    Sums(Vec<f64>),
+    AskPublished,
+    /// The published weights of those features; the first shard adds the intercepts.
+    Published(Vec<f64>),
+}
+
+impl Control {
+    pub(crate) fn send(self, net: &mut dyn Network, link: Link) -> u64 {
+        Packet::Control(self).send(net, link)
+    }
+}
+
+/// Pairs a reply with its request, so that one to an abandoned request is known as such.
+pub type Ticket = u64;
+/// Names one grouping of the workers. A restarted coordinator does not repeat it.
+pub type Generation = u64;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct File {
+    pub id: FileId,
+    /// For messages only.
+    pub name: String,
+}
+
+/// A file is known by its content. A worker that holds the same content again has a further copy,
+/// whose rows count again, as they would on one machine.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct FileId {
+    pub content: Fingerprint,
+    pub copy: u32,
+}
+
+/// What the coordinator asks of a worker. The first four, in order, begin a generation.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Task {
+    /// Look at these of your files.
+    Survey(Box<ReadOptions>, Vec<usize>),
+    /// Read this share of each of your files.
+    Load {
+        job: Box<Job>,
+        schema: Box<Schema>,
+        shares: Vec<Share>,
+        expected: Vec<File>,
+    },
+    Classify(Classes),
+    /// Link to the shards: the coordinator's own, and those at these addresses.
+    Attach {
+        generation: Generation,
+        rank: u32,
+        problem: Problem,
+        total_weight: f64,
+        shards: Vec<String>,
+    },
+    /// Answered only if it goes wrong: the pushes say the rest.
+    Run(Schedule),
+    Sum(Query),
+    Sweep(Sweep),
+    /// Take the published weights as the evaluator's point.
+    Adopt,
+    Remember,
+    Restore(Memory),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Answer {
+    Done,
+    Surveys(Vec<Survey>),
+    /// The number of rows, and their labels.
+    Loaded((u64, Labels)),
+    Profile(Profile),
+    Sums(Vec<f64>),
+    Memory(Memory),
+    Diverged,
+}
+
+/// What the coordinator asks of a shard.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Command {
+    /// Drop all workers and expect these. A `fresh` shard drops its state too.
+    Open {
+        generation: Generation,
+        workers: u32,
+        fresh: bool,
+    },
+    /// Give slots to the features of the workers, who have all attached.
+    Enrol {
+        index: u32,
+        shards: u32,
+        problem: Problem,
+    },
+    Order(Order),
+    /// Add up the sums that all workers have sent, and screen them.
+    Screen(Sweep, Screen),
+    Run(Schedule),
+    /// Apply the oldest push of one worker, or the sum of those of all. Answered only under a ball.
+    Apply(Option<u32>),
+    Probe(f64),
+    /// Not answered.
+    Settle(f64),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Report {
+    Response(Ticket, Result<Response>),
+    /// A worker's features, sums or push are on the shard.
+    Arrived {
+        generation: Generation,
+        rank: u32,
+        arrival: Arrival,
+    },
+    /// A worker's link ended, or it broke the protocol and was cut off.
+    Lost {
+        generation: Generation,
+        rank: u32,
+        reason: String,
+        guilty: bool,
+    },
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Response {
+    Done,
+    Features(u32),
+    Reply(Reply),
+    Screened(Screened),
+    /// The penalty's threshold and the mass under it, unless the round is already complete.
+    Applied(Option<(f64, Mass)>),
+    Mass(Mass),
+}
+
+/// All zeros, except for a push.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Arrival {
+    /// The gradients of this segment that had been applied when its pull was answered.
+    pub version: u64,
+    pub loss: f64,
+    pub bias: f64,
+    pub bytes: u64,
+}
+
+/// A segment, shared out among the workers.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Schedule {
+    pub segment: Segment,
+    /// By rank: the worker's rounds, and the share of its rows that is in one batch.
+    pub parts: Vec<(u64, f64)>,
+    /// Whether the coordinator searches for each round's threshold.
+    pub has_ball: bool,
+}
+
+impl Schedule {
+    pub(crate) fn is_synchronous(&self) -> bool {
+        self.segment.staleness == Staleness::NONE
+    }
+
+    pub(crate) fn rounds_of(&self, rank: usize) -> u64 {
+        self.parts.get(rank).map_or(0, |&(rounds, _)| rounds)
+    }
+
+    pub(crate) fn lead(&self) -> u64 {
+        lead(self.segment.staleness, self.parts.len())
+    }
+
+    /// The pulls that a worker keeps open. Two at least, so that drawing a batch overlaps waiting.
+    pub(crate) fn depth(&self) -> usize {
+        self.lead().max(1) as usize + 1
+    }
+}
+
+/// How many of its own pushes a worker's pull may overtake: enough to hide a round trip, and no more,
+/// since each adds staleness. With several workers, the others keep the shards busy anyway.
+pub(crate) fn lead(staleness: Staleness, workers: usize) -> u64 {
+    staleness.0.min(if workers == 1 { 3 } else { 1 })
+}
+
+pub(crate) fn out_of_turn() -> Error {
+    failed!("it sent a message out of turn")
+}
+
+/// A closure that takes what this variant holds, and refuses the others.
+macro_rules! holding {
+    ($variant:path) => {
+        |message| if let $variant(content) = message { Some(content) } else { None }
+    };
+}
+pub(crate) use holding;

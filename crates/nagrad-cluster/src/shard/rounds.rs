@@ -1,0 +1,223 @@
+//! A shard's side of the rounds of one segment: pulls wait for the staleness bound, and pushes for
+//! the coordinator's word. Each worker's rounds pass through one queue, in order and once.
+
+use std::collections::VecDeque;
+
+use nagrad_core::{Result, failed};
+use nagrad_net::proto::{Pull, Push, Values};
+use nagrad_optim::Gradient;
+use nagrad_optim::gradient::Estimator;
+use nagrad_train::Store;
+
+use crate::protocol::{Arrival, Response, Schedule, out_of_turn};
+use crate::push;
+
+const ABSENT: u32 = u32::MAX;
+
+#[derive(Default)]
+pub(super) struct Rounds {
+    schedule: Option<Schedule>,
+    /// By rank.
+    lanes: Vec<Lane>,
+    /// The gradients applied in this segment.
+    version: u64,
+    /// Between an update and its projection, there is no point to pull.
+    projecting: bool,
+    sum: Sum,
+}
+
+/// One worker's rounds: `applied` ≤ `pushed` ≤ `answered` ≤ those pulled.
+#[derive(Default)]
+struct Lane {
+    applied: u64,
+    pushed: u64,
+    answered: u64,
+    /// From the first that is not applied.
+    open: VecDeque<Round>,
+}
+
+struct Round {
+    coordinates: Vec<u32>,
+    version: u64,
+    values: Vec<f64>,
+    loss: f64,
+}
+
+impl Rounds {
+    pub(super) fn begin(&mut self, schedule: Schedule) {
+        self.lanes = schedule.parts.iter().map(|_| Lane::default()).collect();
+        (self.schedule, self.version) = (Some(schedule), 0);
+    }
+
+    pub(super) fn pull(&mut self, store: &Store, rank: usize, pull: Pull) -> Result<()> {
+        let (schedule, lane) =
+            self.schedule.as_ref().zip(self.lanes.get_mut(rank)).ok_or_else(out_of_turn)?;
+        let next = lane.applied + lane.open.len() as u64;
+        if pull.round != next
+            || next >= schedule.rounds_of(rank)
+            || next >= lane.pushed + schedule.depth() as u64
+        {
+            return Err(failed!("it pulled round {} out of turn", pull.round));
+        }
+        let slots = store.ids().len();
+        if pull.slots.len() > slots
+            || pull.slots.iter().max().is_some_and(|&slot| slot as usize >= slots)
+        {
+            return Err(failed!("it pulled keys that this shard does not have"));
+        }
+        let mut coordinates = Vec::new();
+        store.coordinates(&pull.slots, &mut coordinates);
+        lane.open.push_back(Round { coordinates, version: 0, values: Vec::new(), loss: 0.0 });
+        Ok(())
+    }
+
+    pub(super) fn release(
+        &mut self,
+        store: &Store,
+        mut send: impl FnMut(usize, Values),
+    ) -> Result<()> {
+        let (Some(schedule), false) = (&self.schedule, self.projecting) else { return Ok(()) };
+        let unfinished = self
+            .lanes
+            .iter()
+            .enumerate()
+            .filter(|&(rank, lane)| lane.applied < schedule.rounds_of(rank));
+        let slowest = unfinished.map(|(_, lane)| lane.applied).min().unwrap_or(0);
+        for (rank, lane) in self.lanes.iter_mut().enumerate() {
+            let limit = slowest
+                .saturating_add(schedule.segment.staleness.0)
+                .min(lane.applied + schedule.lead());
+            while lane.answered <= limit
+                && let Some(round) = lane.open.get_mut((lane.answered - lane.applied) as usize)
+            {
+                let mut values = Values { round: lane.answered, ..Values::default() };
+                let wants_snapshot = schedule.segment.estimator == Estimator::Difference;
+                store.query(
+                    &round.coordinates,
+                    &mut values.point,
+                    wants_snapshot.then_some(&mut values.snapshot),
+                )?;
+                round.version = self.version;
+                lane.answered += 1;
+                send(rank, values);
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn push(&mut self, rank: usize, push: Push) -> Result<Arrival> {
+        let due = self
+            .lanes
+            .get_mut(rank)
+            .filter(|lane| push.round == lane.pushed && lane.pushed < lane.answered);
+        let lane = due.ok_or_else(|| failed!("it pushed round {} out of turn", push.round))?;
+        let round = &mut lane.open[(lane.pushed - lane.applied) as usize];
+        let arrival =
+            Arrival { version: round.version, loss: push.loss, bias: push.bias, bytes: 0 };
+        (round.loss, round.values) = (push.loss, push::unpack(push, round.coordinates.len())?);
+        lane.pushed += 1;
+        Ok(arrival)
+    }
+
+    /// Applies the oldest push of one worker, which stands for all of them, or the sum of those of
+    /// all. Responds only if the coordinator has a ball to project on.
+    pub(super) fn apply(
+        &mut self,
+        store: &mut Store,
+        rank: Option<u32>,
+    ) -> Result<Option<Response>> {
+        let schedule = self.schedule.as_ref().ok_or_else(out_of_turn)?;
+        let workers = self.lanes.len();
+        let ranks = rank.map_or(0..workers, |rank| rank as usize..rank as usize + 1);
+        let (gain, tabled) =
+            (workers as f64 / ranks.len() as f64, schedule.segment.estimator == Estimator::Table);
+        self.sum.clear();
+        for rank in ranks.clone() {
+            let lane = self
+                .lanes
+                .get_mut(rank)
+                .filter(|lane| lane.applied < lane.pushed)
+                .ok_or_else(out_of_turn)?;
+            let round = lane.open.pop_front().ok_or_else(out_of_turn)?;
+            lane.applied += 1;
+            let fraction = tabled.then_some(schedule.parts[rank].1);
+            if ranks.len() == 1 {
+                self.sum.take(round, gain, fraction)
+            } else {
+                self.sum.add(&round, fraction)
+            }
+        }
+        let floor = store.apply(self.sum.gradient(), schedule.segment.exact)?;
+        self.version += 1;
+        if !schedule.has_ball {
+            return floor.map_or(Ok(()), |floor| self.settle(store, floor)).map(|()| None);
+        }
+        self.projecting = floor.is_some();
+        let rule = store.rule()?;
+        Ok(Some(Response::Applied(floor.map(|floor| (floor, rule.mass(floor))))))
+    }
+
+    pub(super) fn settle(&mut self, store: &mut Store, threshold: f64) -> Result<()> {
+        self.projecting = false;
+        store.rule().map(|rule| rule.settle(threshold))
+    }
+}
+
+/// Pushes added up into one gradient.
+#[derive(Default)]
+struct Sum {
+    coordinates: Vec<u32>,
+    values: Vec<f64>,
+    table_change: Vec<f64>,
+    loss: f64,
+    /// The place of each coordinate that was added.
+    places: Vec<u32>,
+}
+
+impl Sum {
+    fn clear(&mut self) {
+        for &coordinate in &self.coordinates {
+            if let Some(place) = self.places.get_mut(coordinate as usize) {
+                *place = ABSENT;
+            }
+        }
+        self.coordinates.clear();
+        self.values.clear();
+        self.table_change.clear();
+        self.loss = 0.0;
+    }
+
+    /// `fraction` is the batch's share of its worker's table, if there is one.
+    fn take(&mut self, round: Round, gain: f64, fraction: Option<f64>) {
+        if let Some(fraction) = fraction {
+            self.table_change.extend(round.values.iter().map(|value| value * fraction));
+        }
+        (self.coordinates, self.values, self.loss) =
+            (round.coordinates, round.values, gain * round.loss);
+        self.values.iter_mut().for_each(|value| *value *= gain);
+    }
+
+    fn add(&mut self, round: &Round, fraction: Option<f64>) {
+        let needed = round.coordinates.iter().max().map_or(0, |&last| last as usize + 1);
+        self.places.resize(self.places.len().max(needed), ABSENT);
+        for (&coordinate, &value) in round.coordinates.iter().zip(&round.values) {
+            let place = &mut self.places[coordinate as usize];
+            if *place == ABSENT {
+                *place = self.coordinates.len() as u32;
+                self.coordinates.push(coordinate);
+                self.values.push(0.0);
+                self.table_change.extend(fraction.map(|_| 0.0));
+            }
+            self.values[*place as usize] += value;
+            if let Some(fraction) = fraction {
+                self.table_change[*place as usize] += value * fraction;
+            }
+        }
+        self.loss += round.loss;
+    }
+
+    fn gradient(&self) -> Gradient<'_> {
+        let Self { coordinates, values, table_change, loss, .. } = self;
+        Gradient { coordinates, values, table_change, loss: *loss }
+    }
+}
