@@ -1,0 +1,47 @@
+use nagrad_cluster::Topology;
+use nagrad_cluster::launch::Listener;
+use nagrad_core::Result;
+
+use crate::process::{Access, Process};
+use crate::session::Session;
+
+const EXAMPLES: &str = "\
+Examples:
+  nagrad server --listen 0.0.0.0:7070 --token-file token --workers 4 --servers 2 -o model.json
+  nagrad server --listen 0.0.0.0:7071 --token-file token --join first-host:7070";
+
+/// Run a job's first server, which directs it and saves the model, or with --join a further shard
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES, mut_arg("output", |arg| arg.required_unless_present("join")))]
+#[command(mut_arg("workers", |arg| arg.required_unless_present("join")))]
+pub(crate) struct Args {
+    /// The address to listen on; port 0 takes any free one
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7070")]
+    listen: String,
+    /// Hold a shard of the job at this first server, and take every training setting from it
+    #[arg(long, value_name = "ADDR")]
+    join: Option<String>,
+    /// Where workers find this shard [default: where the first server sees it come from]
+    #[arg(long, value_name = "ADDR", requires = "join")]
+    advertise: Option<String>,
+    #[command(flatten)]
+    topology: Topology,
+    #[command(flatten)]
+    session: Session,
+    #[command(flatten)]
+    access: Access,
+    #[command(flatten)]
+    process: Process,
+}
+
+pub(super) fn run(args: Args) -> Result<()> {
+    let Args { listen, join, advertise, topology, session, access, process } = args;
+    let security = access.security()?;
+    let (context, _metrics) = process.start("server")?;
+    match join {
+        Some(first) => Listener::bind(&listen, &security, &context)?.hold_shard(&first, advertise),
+        None => session.run(topology, &process, &context, |settings, hooks| {
+            Listener::bind(&listen, &security, &context)?.coordinate(topology, settings, hooks)
+        }),
+    }
+}

@@ -1,0 +1,36 @@
+use std::path::PathBuf;
+
+use nagrad_cluster::Holdings;
+use nagrad_cluster::launch::Joiner;
+use nagrad_core::Result;
+
+use crate::process::{Access, Process};
+
+/// Hold rows for a job, and compute its gradients; every training setting comes from the server
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  nagrad worker --server first-host:7070 --token-file token data/"
+)]
+pub(crate) struct Args {
+    /// The job's first server
+    #[arg(long, value_name = "ADDR")]
+    server: String,
+    /// Files, or folders of files. Workers that hold the same file share its rows
+    #[arg(required = true)]
+    data: Vec<PathBuf>,
+    /// One weight for each row of this worker's files [default: the server's --weights, read here]
+    #[arg(long, value_name = "FILE")]
+    weights: Option<PathBuf>,
+    #[command(flatten)]
+    access: Access,
+    #[command(flatten)]
+    process: Process,
+}
+
+pub(super) fn run(args: Args) -> Result<()> {
+    let Args { server, data, weights, access, process } = args;
+    let security = access.security()?;
+    let (context, _metrics) = process.start("worker")?;
+    let holdings = Holdings::new(&data, process.resources.max_memory, weights)?;
+    Joiner::new(&server, holdings, &security, &context)?.work()
+}

@@ -1,0 +1,155 @@
+//! Flags that are not on the command line: those of `NAGRAD_*` variables, then those of `--config`.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use clap::builder::BoolishValueParser;
+use clap::error::ErrorKind;
+use clap::parser::ValueSource;
+use clap::{Arg, ArgAction, Command};
+use nagrad_core::{Result, invalid};
+use toml::de::{DeTable, DeValue};
+
+pub(crate) const PREFIX: &str = "NAGRAD_";
+const CONFIGURABLE: [&str; 3] = ["train", "server", "worker"];
+
+/// Lets `--token-file` come from `NAGRAD_TOKEN_FILE`, and so on. An empty variable is not set.
+pub(crate) fn with_environment(parser: Command) -> Command {
+    let attach = |arg: Arg| {
+        let Some(flag) = arg.get_long().filter(|_| !arg.is_hide_set()) else { return arg };
+        let name = format!("{PREFIX}{}", flag.to_uppercase().replace('-', "_"));
+        match std::env::var_os(&name) {
+            Some(value) if !value.is_empty() && is_switch(&arg) => {
+                arg.env(name).value_parser(BoolishValueParser::new())
+            }
+            Some(value) if !value.is_empty() => arg.env(name),
+            _ => arg,
+        }
+    };
+    let configure = |command: Command| {
+        if CONFIGURABLE.contains(&command.get_name()) { command.mut_args(attach) } else { command }
+    };
+    parser.mut_subcommands(configure)
+}
+
+fn is_switch(arg: &Arg) -> bool {
+    matches!(arg.get_action(), ArgAction::SetTrue)
+}
+
+/// The command line, with the flags of its `--config` file that are not otherwise given.
+pub(crate) fn with_file(parser: &Command, mut words: Vec<OsString>) -> Result<Vec<OsString>> {
+    let Ok(matches) = parser.clone().ignore_errors(true).try_get_matches_from(&words) else {
+        return Ok(words);
+    };
+    let Some((name, given)) = matches.subcommand() else { return Ok(words) };
+    let (Ok(Some(path)), Some(command)) =
+        (given.try_get_one::<PathBuf>("config"), parser.find_subcommand(name))
+    else {
+        return Ok(words);
+    };
+    let mut flags = Vec::new();
+    for Entry { place, key, values } in read(path)? {
+        let Some(arg) = find(command, &key) else {
+            // One file may serve all the processes of a job.
+            if CONFIGURABLE
+                .iter()
+                .filter_map(|name| parser.find_subcommand(name))
+                .any(|other| find(other, &key).is_some())
+            {
+                continue;
+            }
+            return Err(invalid!("{place}: `{key}` is not a flag of `nagrad {name}`"));
+        };
+        if matches!(
+            given.value_source(arg.get_id().as_str()),
+            Some(ValueSource::CommandLine | ValueSource::EnvVariable)
+        ) {
+            continue;
+        }
+        if values.len() > 1 && !matches!(arg.get_action(), ArgAction::Append) {
+            return Err(invalid!("{place}: `{key}` takes one value"));
+        }
+        for value in values {
+            let flag = match (is_switch(arg), value.to_lowercase().as_str()) {
+                (true, "true") => format!("--{key}"),
+                (true, "false") => continue,
+                (true, _) => return Err(invalid!("{place}: `{key}` is true or false")),
+                (false, _) => format!("--{key}={value}"),
+            };
+            check(command, &flag).map_err(|cause| invalid!("{place}: {cause}"))?;
+            flags.push(flag.into());
+        }
+    }
+    words.splice(2..2, flags);
+    Ok(words)
+}
+
+fn find<'a>(command: &'a Command, key: &str) -> Option<&'a Arg> {
+    command.get_arguments().find(|arg| arg.get_long() == Some(key) && key != "config")
+}
+
+/// Tries one flag alone, so that a wrong value is reported with its line.
+fn check(command: &Command, flag: &str) -> Result<(), String> {
+    match command.clone().try_get_matches_from(["nagrad", flag]) {
+        Err(error)
+            if matches!(error.kind(), ErrorKind::InvalidValue | ErrorKind::ValueValidation) =>
+        {
+            Err(nagrad_train::cause_of(&error))
+        }
+        _ => Ok(()),
+    }
+}
+
+struct Entry {
+    place: String,
+    key: String,
+    values: Vec<String>,
+}
+
+fn read(path: &Path) -> Result<Vec<Entry>> {
+    let text = std::fs::read_to_string(path)
+        .map_err(|cause| invalid!("cannot read {}: {cause}", path.display()))?;
+    let place = |offset: usize| {
+        let line = 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
+        format!("{}, line {line}", path.display())
+    };
+    let table = DeTable::parse(&text).map_err(|error| {
+        invalid!("{}: {}", place(error.span().map_or(0, |span| span.start)), error.message())
+    })?;
+    let mut entries: Vec<Entry> = Vec::new();
+    for (key, value) in table.get_ref() {
+        let (place, key) =
+            (place(key.span().start), key.get_ref().trim().to_lowercase().replace('_', "-"));
+        if entries.iter().any(|entry| entry.key == key) {
+            return Err(invalid!("{place}: `{key}` is set twice"));
+        }
+        let pair = |(name, value): (&toml::Spanned<_>, &toml::Spanned<_>)| {
+            Some(format!("{}={}", name.get_ref(), scalar(value.get_ref())?))
+        };
+        let values: Option<Vec<_>> = match value.get_ref() {
+            DeValue::Array(items) => items.iter().map(|item| scalar(item.get_ref())).collect(),
+            DeValue::Table(pairs) if key == "set" => pairs.iter().map(pair).collect(),
+            DeValue::Table(pairs) if key == "class-weight" => {
+                pairs.iter().map(pair).collect::<Option<Vec<_>>>().map(|all| vec![all.join(",")])
+            }
+            other => scalar(other).map(|value| vec![value]),
+        };
+        let values = values.ok_or_else(|| {
+            invalid!("{place}: `{key}` must be a flag with a number, a string or a list of them")
+        })?;
+        entries.push(Entry { place, key, values });
+    }
+    Ok(entries)
+}
+
+fn scalar(value: &DeValue) -> Option<String> {
+    Some(match value {
+        DeValue::String(text) => text.to_string(),
+        DeValue::Integer(number) => {
+            i128::from_str_radix(number.as_str(), number.radix()).ok()?.to_string()
+        }
+        DeValue::Float(number) => number.as_str().into(),
+        DeValue::Boolean(switch) => switch.to_string(),
+        _ => return None,
+    })
+}

@@ -1,0 +1,90 @@
+//! What `train`, `server` and `worker` set up before their work: logs, threads, signals, metrics.
+
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, LazyLock};
+
+use nagrad_cluster::Context;
+use nagrad_cluster::launch::Resources;
+use nagrad_core::{Result, failed};
+use nagrad_net::{Guard, Monitor, Security};
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::flag;
+
+use crate::children;
+use crate::console::{self, Logs};
+
+/// The exit code of the last signal.
+static SIGNAL_CODE: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
+
+#[derive(clap::Args)]
+#[command(about = None, long_about = None, next_help_heading = "This process")]
+pub(crate) struct Process {
+    /// A TOML file of flags by their names; the command line and NAGRAD_* variables win over it
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    #[command(flatten)]
+    pub(crate) resources: Resources,
+    /// Serve /metrics, /healthz and /readyz here, over plain HTTP
+    #[arg(long, value_name = "ADDR")]
+    metrics_listen: Option<String>,
+    #[command(flatten)]
+    pub(crate) logs: Logs,
+}
+
+#[derive(clap::Args)]
+#[command(about = None, long_about = None, next_help_heading = "Access")]
+pub(crate) struct Access {
+    #[command(flatten)]
+    security: Security,
+    /// Started by `train --workers`, which is on standard input
+    #[arg(long, hide = true)]
+    supervised: bool,
+}
+
+impl Access {
+    pub(crate) fn security(self) -> Result<Security> {
+        let token = self.supervised.then(children::follow_parent).transpose()?;
+        Ok(Security { token, ..self.security })
+    }
+}
+
+impl Process {
+    /// The metrics are served for as long as the guard lives.
+    pub(crate) fn start(&self, role: &str) -> Result<(Context, Option<Guard>)> {
+        console::start_logs(&self.logs);
+        let threads =
+            rayon::ThreadPoolBuilder::new().num_threads(self.resources.threads.unwrap_or(0).into());
+        threads.build_global().map_err(|cause| failed!("cannot start threads: {cause}"))?;
+        let context = Context {
+            timeout: self.resources.timeout,
+            monitor: Monitor::default(),
+            stop: Arc::default(),
+        };
+        context
+            .monitor
+            .update(|status| (status.role, status.state) = (role.into(), "starting".into()));
+        let guard = self
+            .metrics_listen
+            .as_deref()
+            .map(|address| context.monitor.serve(address))
+            .transpose()?;
+        if let Some(guard) = &guard {
+            tracing::info!("metrics are at http://{}/metrics", guard.address());
+        }
+        // The first signal asks the run to stop; a second one ends it at once.
+        for signal in [SIGINT, SIGTERM] {
+            flag::register_conditional_shutdown(signal, 128 + signal, context.stop.clone())
+                .and_then(|_| {
+                    flag::register_usize(signal, SIGNAL_CODE.clone(), 128 + signal as usize)
+                })
+                .and_then(|_| flag::register(signal, context.stop.clone()))
+                .map_err(|cause| failed!("cannot handle signals: {cause}"))?;
+        }
+        Ok((context, guard))
+    }
+}
+
+pub(crate) fn signal_code() -> u8 {
+    SIGNAL_CODE.load(Ordering::Relaxed).max(1) as u8
+}

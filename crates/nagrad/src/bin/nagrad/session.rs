@@ -1,0 +1,105 @@
+//! A training run as `train` and the first `server` present it: its outputs, and its summary.
+
+use std::path::PathBuf;
+
+use nagrad_cluster::{Context, Topology, launch};
+use nagrad_core::{Result, failed};
+use nagrad_model::Writer;
+use nagrad_train::{Hooks, Outcome, Progress, Settings, Stop, Summary};
+
+use crate::console::{self, Meter};
+use crate::process::Process;
+
+#[derive(clap::Args)]
+#[command(about = None, long_about = None)]
+pub(crate) struct Session {
+    /// Where to save the model
+    #[arg(short, long, value_name = "MODEL")]
+    output: Option<PathBuf>,
+    /// Print the summary as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    settings: Settings,
+}
+
+impl Session {
+    pub(crate) fn run(
+        self,
+        topology: Topology,
+        process: &Process,
+        context: &Context,
+        train: impl FnOnce(&Settings, &mut Hooks) -> Result<Outcome>,
+    ) -> Result<()> {
+        let Self { output, json, settings } = self;
+        settings.check(topology.servers)?;
+        output.iter().try_for_each(|path| Writer::check(path))?;
+        let mut meter = Meter::new(&process.logs);
+        let mut observer = |progress: &Progress| {
+            launch::publish(&context.monitor, progress);
+            meter.show(progress);
+        };
+        let outcome =
+            train(&settings, &mut Hooks { model: output.as_deref(), observer: &mut observer });
+        drop(meter);
+        let summary = outcome?.summary;
+        if json {
+            console::print(
+                &(serde_json::to_string(&summary).map_err(|cause| failed!("{cause}"))? + "\n"),
+            )
+        } else if process.logs.quiet {
+            Ok(())
+        } else {
+            console::print(&describe(&summary, &output.unwrap_or_default()))
+        }
+    }
+}
+
+fn describe(summary: &Summary, model: &std::path::Path) -> String {
+    let Summary {
+        method,
+        rows,
+        features,
+        steps,
+        epochs,
+        objective,
+        nonzeros,
+        l1_norm,
+        seconds,
+        ..
+    } = summary;
+    let stop = match summary.stop {
+        Stop::Tol => "met --tol",
+        Stop::Converged => "converged",
+        Stop::Stalled => "stalled",
+        _ => "used its budget",
+    };
+    let gap = summary
+        .gap
+        .map_or(String::new(), |gap| format!(", proven within {gap:.1e} of the optimum"));
+    let mut text = format!(
+        "data       {rows} rows, {features} features\n\
+         method     {method} {stop} after {steps} steps, {epochs:.1} passes and {seconds:.2} s\n\
+         objective  {objective:.6}{gap}\n"
+    );
+    if summary.bytes_sent > 0 {
+        let (workers, staleness) = (summary.workers.len(), &summary.staleness);
+        let bytes = indicatif::DecimalBytes(summary.bytes_sent);
+        text += &format!(
+            "cluster    {workers} workers, {bytes} sent, staleness {:.1} on average and {} at most\n",
+            staleness.mean, staleness.max
+        );
+    }
+    if let Some(test) = &summary.test {
+        let accuracy =
+            test.classification.iter().map(|it| format!("accuracy {:.2}%", 100.0 * it.accuracy));
+        let score: String = accuracy
+            .chain(test.regression.iter().map(|it| format!("RMSE {:.6}", it.rmse)))
+            .collect();
+        text += &format!("test       {score}, loss {:.6}\n", test.loss);
+    }
+    text + &format!(
+        "model      {}: {nonzeros} non-zero weights, L1 norm {l1_norm:.4}\n",
+        model.display()
+    )
+}

@@ -1,0 +1,180 @@
+//! The processes of a cluster as threads of this one, on real gRPC.
+
+use std::ffi::OsStr;
+use std::fmt::Display;
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::JoinHandle;
+
+use nagrad_cluster::launch::{self, Listener, Resources};
+use nagrad_cluster::{Context, Holdings, Topology};
+use nagrad_core::{Result, failed};
+use nagrad_net::{Monitor, Security};
+use nagrad_train::{Hooks, Settings, parse_flags};
+
+use crate::Trained;
+use crate::run::{on_threads, paths};
+
+/// A job's first server. Dropping it stops it.
+#[derive(Debug)]
+pub struct Server {
+    address: SocketAddr,
+    task: Task<Trained>,
+}
+
+impl Server {
+    /// Listens on an address, in which port 0 takes any free one, and trains once `--workers` (one
+    /// by default) have joined. It takes the training and access flags of `nagrad server`.
+    pub fn start(
+        listen: impl Display,
+        flags: impl IntoIterator<Item: AsRef<OsStr>>,
+    ) -> Result<Self> {
+        #[derive(clap::Args)]
+        struct Own {
+            #[command(flatten)]
+            topology: Topology,
+            #[command(flatten)]
+            settings: Settings,
+        }
+        let Flags { own: Own { topology, settings }, security, resources } = parse_flags(flags)?;
+        settings.check(topology.servers)?;
+        let context = context(&resources);
+        let listener = Listener::bind(&listen.to_string(), &security, &context)?;
+        let (address, monitor) = (listener.address(), context.monitor.clone());
+        let task = Task::spawn(&context, resources, move || {
+            let mut hooks = Hooks {
+                model: None,
+                observer: &mut |progress| launch::publish(&monitor, progress),
+            };
+            Trained::of(listener.coordinate(topology, &settings, &mut hooks)?)
+        })?;
+        Ok(Self { address, task })
+    }
+
+    /// Where it listens.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// Asks it to save a checkpoint, if it keeps any, and to end with [`Error::Interrupted`](crate::Error).
+    pub fn stop(&self) {
+        self.task.stop();
+    }
+
+    /// Waits for the job to end.
+    pub fn wait(self) -> Result<Trained> {
+        self.task.wait()
+    }
+}
+
+/// A further server, for a job with `--servers` above one. Dropping it stops it.
+#[derive(Debug)]
+pub struct Shard(Task<()>);
+
+impl Shard {
+    /// Listens on an address and joins the first server. It takes the flags of `nagrad server --join`.
+    pub fn start(
+        listen: impl Display,
+        join: impl Display,
+        flags: impl IntoIterator<Item: AsRef<OsStr>>,
+    ) -> Result<Self> {
+        #[derive(clap::Args)]
+        struct Own {
+            #[arg(long)]
+            advertise: Option<String>,
+        }
+        let Flags { own: Own { advertise }, security, resources } = parse_flags(flags)?;
+        let (context, join) = (context(&resources), join.to_string());
+        let listener = Listener::bind(&listen.to_string(), &security, &context)?;
+        Task::spawn(&context, resources, move || listener.hold_shard(&join, advertise)).map(Self)
+    }
+
+    /// Waits for the job to end.
+    pub fn wait(self) -> Result<()> {
+        self.0.wait()
+    }
+}
+
+/// A worker. Dropping it stops it, and its rows move to the workers that hold the same files.
+#[derive(Debug)]
+pub struct Worker(Task<()>);
+
+impl Worker {
+    /// Joins a server with these files or folders. It takes the flags of `nagrad worker`.
+    pub fn start(
+        server: impl Display,
+        data: impl IntoIterator<Item: AsRef<Path>>,
+        flags: impl IntoIterator<Item: AsRef<OsStr>>,
+    ) -> Result<Self> {
+        #[derive(clap::Args)]
+        struct Own {
+            #[arg(long)]
+            weights: Option<PathBuf>,
+        }
+        let Flags { own: Own { weights }, security, resources } = parse_flags(flags)?;
+        let (context, holdings) =
+            (context(&resources), Holdings::new(&paths(data), resources.max_memory, weights)?);
+        let worker = launch::Joiner::new(&server.to_string(), holdings, &security, &context)?;
+        Task::spawn(&context, resources, move || worker.work()).map(Self)
+    }
+
+    /// Waits for the job to end.
+    pub fn wait(self) -> Result<()> {
+        self.0.wait()
+    }
+}
+
+#[derive(clap::Parser)]
+struct Flags<T: clap::Args> {
+    #[command(flatten)]
+    own: T,
+    #[command(flatten)]
+    security: Security,
+    #[command(flatten)]
+    resources: Resources,
+}
+
+fn context(resources: &Resources) -> Context {
+    Context { timeout: resources.timeout, monitor: Monitor::default(), stop: Arc::default() }
+}
+
+/// A thread that is stopped and joined when this is dropped.
+#[derive(Debug)]
+struct Task<T> {
+    stop: Arc<AtomicBool>,
+    thread: Option<JoinHandle<Result<T>>>,
+}
+
+impl<T: Send + 'static> Task<T> {
+    fn spawn(
+        context: &Context,
+        resources: Resources,
+        work: impl FnOnce() -> Result<T> + Send + 'static,
+    ) -> Result<Self> {
+        let thread = std::thread::Builder::new()
+            .name("nagrad".into())
+            .spawn(move || on_threads(&resources, work));
+        let thread = thread.map_err(|cause| failed!("cannot start a thread: {cause}"))?;
+        Ok(Self { stop: context.stop.clone(), thread: Some(thread) })
+    }
+
+    fn wait(mut self) -> Result<T> {
+        let ended = self.thread.take().and_then(|thread| thread.join().ok());
+        ended.unwrap_or_else(|| Err(failed!("its thread panicked")))
+    }
+}
+
+impl<T> Task<T> {
+    fn stop(&self) {
+        self.stop.store(true, Ordering::Relaxed);
+    }
+}
+
+impl<T> Drop for Task<T> {
+    fn drop(&mut self) {
+        self.stop();
+        self.thread.take().map(JoinHandle::join);
+    }
+}

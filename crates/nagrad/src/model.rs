@@ -1,0 +1,53 @@
+//! A trained model.
+
+use std::path::Path;
+
+use crate::Result;
+
+/// A linear model. A feature goes by its name in the data: `"17"`, `"age"` or `"sex=Female"`.
+///
+/// Two classes and regression have one output; more classes have one each.
+#[derive(Clone, Debug)]
+pub struct Model(pub(crate) nagrad_model::Model);
+
+impl Model {
+    /// Reads a model file.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        nagrad_model::Model::load(path.as_ref()).map(Self)
+    }
+
+    /// Writes a model file, whole or not at all.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.0.save(path.as_ref())
+    }
+
+    /// The classes in order; of two, the second is positive. Empty for regression.
+    pub fn classes(&self) -> &[String] {
+        &self.0.header().classes
+    }
+
+    /// Each output's intercept.
+    pub fn intercepts(&self) -> Vec<f64> {
+        self.0.scores(&[])
+    }
+
+    /// Every weight that is not zero, as its output, its feature and its value.
+    pub fn weights(&self) -> impl Iterator<Item = (usize, String, f64)> {
+        let of = move |output| {
+            self.0.weights(output).map(move |(id, weight)| (output, self.0.name(id), weight))
+        };
+        (0..self.0.outputs()).flat_map(of)
+    }
+
+    /// Each output's score for a row. Features that the model does not know count as zero.
+    pub fn scores(&self, row: &[(&str, f64)]) -> Vec<f64> {
+        let row: Vec<_> =
+            row.iter().filter_map(|&(name, value)| Some((self.0.id(name)?, value))).collect();
+        self.0.scores(&row)
+    }
+
+    /// The class of a row, or `None` for regression.
+    pub fn label(&self, row: &[(&str, f64)]) -> Option<&str> {
+        self.classes().get(self.0.header().choose(&self.scores(row))).map(String::as_str)
+    }
+}
