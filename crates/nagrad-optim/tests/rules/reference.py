@@ -29,6 +29,10 @@ Y = np.array([1.0 if r % 5 < 3 else -1.0 for r in range(ROWS)])
 ALL = list(range(ROWS))
 
 
+def dot(a: Vec, b: Vec) -> float:
+    return float(a @ b)
+
+
 @dataclass
 class Task:
     """Logistic regression. Batches are taken in turn from rows 0, 5, 10, ... modulo 16."""
@@ -109,7 +113,7 @@ def sps(p: Task) -> Steps:
     w = ZERO
     while rows := p.draw():
         g = p.g(w, rows)
-        step = min(ETA, (p.penalised(w, rows) - 0.1) / (2 * g @ g))
+        step = min(ETA, (p.penalised(w, rows) - 0.1) / (2 * dot(g, g)))
         yield (w := p.prox(w - step * g, step))
 
 
@@ -124,7 +128,7 @@ def adagrad_norm(p: Task) -> Steps:
     w, total, s = ZERO, ZERO, 0.0
     for t in count(1):
         g = p.g(w)
-        s += g @ g
+        s += dot(g, g)
         w = p.prox(w - ETA * g / s**0.5, ETA / s**0.5)
         yield (total := total + w) / t
 
@@ -197,7 +201,7 @@ def accelegrad(p: Task) -> Steps:
         a = max(1, t / 4)
         x = z / a + (1 - 1 / a) * y
         g = p.g(x)
-        s += a**2 * g @ g
+        s += a**2 * dot(g, g)
         h = 2 * (2 * p.radius) / (3**2 + s) ** 0.5
         z, y = p.prox(z - a * h * g, a * h), x - h * g
         total, shares = total + a * y, shares + a
@@ -211,7 +215,7 @@ def unixgrad(p: Task) -> Steps:
         m = p.g(k * y + (1 - k) * mean)
         mean = k * p.prox(y - t * h * m, t * h) + (1 - k) * mean
         g = p.g(mean)
-        y, s = p.prox(y - t * h * g, t * h), s + t**2 * (g - m) @ (g - m)
+        y, s = p.prox(y - t * h * g, t * h), s + t**2 * dot(g - m, g - m)
         yield mean
 
 
@@ -234,10 +238,10 @@ def svrg(p: Task, kind: str) -> Steps:
         )
         ds, dg, s, full = w - s, p.g(w, subset) - full, w, p.g(w, subset)
         if kind == "bb" and t > 1 and ds @ dg > 0:
-            step = ds @ ds / (7 * ds @ dg)
+            step = dot(ds, ds) / (7 * dot(ds, dg))
         if kind == "scsgp":
             step = np.clip(
-                0.5 * p.penalised(s, subset) / (full @ full), ETA / t, 10 * ETA / t
+                0.5 * p.penalised(s, subset) / dot(full, full), ETA / t, 10 * ETA / t
             )
         for _ in range(size // batch if "scsg" in kind else 7):
             rows = p.draw(batch)
@@ -270,7 +274,7 @@ def gd_bb(p: Task, long: bool) -> Steps:
     while True:
         s = p.prox(w - step * p.g(w, ALL), step) - w
         d = p.g(w + s, ALL) - p.g(w, ALL)
-        step = s @ s / (s @ d) if long else s @ d / (d @ d)
+        step = dot(s, s) / dot(s, d) if long else dot(s, d) / dot(d, d)
         yield (w := w + s)
 
 
