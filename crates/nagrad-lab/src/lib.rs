@@ -1,5 +1,15 @@
-//! Internal to nagrad: data generators and experiments.
+//! Data generators and, with the feature `experiments`, the experiments and their plots.
+//!
+//! Internal to nagrad; the supported interface is the `nagrad` crate.
 
+#[cfg(feature = "experiments")]
+mod experiments;
 mod generate;
+#[cfg(feature = "experiments")]
+mod report;
 
+#[cfg(feature = "experiments")]
+pub use experiments::{EXPERIMENTS, Experiment, Lab};
 pub use generate::{Corpus, Example, Gaussian, Generator, Part, Task};
+#[cfg(feature = "experiments")]
+pub use report::{Report, markdown};

@@ -19,7 +19,7 @@ mod solver;
 mod solvers;
 
 pub use methods::{Build, METHODS, Method};
-pub use minimizer::{Choices, Minimizer, largest_curvature};
+pub use minimizer::{Choices, Minimizer};
 pub use projection::{Mass, Projection, Search};
 pub use rule::{Gradient, Persist, Phase, Rule};
 pub use setup::{Options, Setup};

@@ -110,7 +110,7 @@ impl Driven {
 
 /// The largest eigenvalue of the Hessian at `x`, by power iteration. That approaches it from
 /// below, so the result is raised a little.
-pub fn largest_curvature(function: &mut dyn Function, x: &[f64]) -> Result<f64> {
+fn largest_curvature(function: &mut dyn Function, x: &[f64]) -> Result<f64> {
     let mut product = vec![0.0; x.len()];
     function.value_gradient(x, &mut product)?;
     let mut v: Vec<_> = (0..x.len() as u64).map(|at| scramble(0, at) as i64 as f64).collect();

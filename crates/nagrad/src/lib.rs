@@ -28,6 +28,7 @@
 #![warn(missing_docs)]
 
 mod cluster;
+pub mod minimize;
 mod model;
 mod run;
 

@@ -1,6 +1,9 @@
 //! The subcommands, one to a file.
 
 mod completions;
+mod generate;
+mod methods;
+mod reproduce;
 mod server;
 mod train;
 mod worker;
@@ -14,6 +17,9 @@ pub(crate) enum Command {
     Train(Box<train::Args>),
     Server(Box<server::Args>),
     Worker(Box<worker::Args>),
+    Generate(generate::Args),
+    Reproduce(reproduce::Args),
+    Methods(methods::Args),
     Completions(completions::Args),
 }
 
@@ -27,6 +33,9 @@ impl Command {
             Self::Train(args) => train::run(*args),
             Self::Server(args) => server::run(*args),
             Self::Worker(args) => worker::run(*args),
+            Self::Generate(args) => generate::run(args),
+            Self::Reproduce(args) => reproduce::run(args),
+            Self::Methods(args) => methods::run(args),
             Self::Completions(args) => completions::run(args),
         }
     }

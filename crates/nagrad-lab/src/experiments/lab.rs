@@ -1,0 +1,171 @@
+//! Runs of the real trainer, seed by seed.
+
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use nagrad_cluster::launch::{Joiner, Listener};
+use nagrad_cluster::{Context, Holdings, Topology};
+use nagrad_core::{Result, failed};
+use nagrad_train::embedded::Examples;
+use nagrad_train::{Hooks, Measure, Outcome, Progress, Settings, parse_flags};
+use rayon::prelude::*;
+use tempfile::TempDir;
+
+use crate::Example;
+use crate::report::Curve;
+
+/// What every experiment is given.
+pub struct Lab {
+    pub(super) data: Option<PathBuf>,
+    seeds: u64,
+    scratch: TempDir,
+}
+
+/// Rows, and the flags that state a problem on them.
+pub(super) struct Task {
+    path: PathBuf,
+    flags: Vec<String>,
+    examples: Examples,
+}
+
+/// The measured points of one run for each seed.
+pub(super) struct Runs(pub(super) Vec<Vec<(Progress, Measure)>>);
+
+impl Lab {
+    /// `data` is the folder of the public data sets.
+    pub fn new(data: Option<PathBuf>, seeds: u64) -> Result<Self> {
+        let scratch =
+            TempDir::new().map_err(|cause| failed!("cannot make a scratch folder: {cause}"))?;
+        Ok(Self { data, seeds: seeds.max(1), scratch })
+    }
+
+    /// Writes rows to a scratch file, with all their digits.
+    pub(super) fn file(
+        &self,
+        name: &str,
+        rows: impl IntoIterator<Item = Example>,
+    ) -> Result<PathBuf> {
+        let (path, mut text) = (self.scratch.path().join(name), String::new());
+        for Example { label, features } in rows {
+            let _ = write!(text, "{label}");
+            let _ = features.iter().try_for_each(|&(id, x)| write!(text, " {id}:{}", x as f32));
+            text.push('\n');
+        }
+        std::fs::write(&path, text)
+            .map_err(|cause| failed!("cannot write {}: {cause}", path.display()))?;
+        Ok(path)
+    }
+
+    /// Runs in this process, side by side.
+    pub(super) fn embedded(&self, task: &Task, flags: &str) -> Result<Runs> {
+        let run = |seed| task.train(&format!("{flags} --seed {seed}"), None);
+        (0..self.seeds).into_par_iter().map(run).collect::<Result<_>>().map(Runs)
+    }
+
+    /// Runs on a server and workers that talk gRPC on loopback, one after another.
+    pub(super) fn clustered(&self, task: &Task, workers: u32, flags: &str) -> Result<Runs> {
+        let run = |seed| task.train(&format!("{flags} --seed {seed}"), Some(workers));
+        (0..self.seeds).map(run).collect::<Result<_>>().map(Runs)
+    }
+}
+
+impl Task {
+    pub(super) fn new(path: &Path, test: Option<&Path>, flags: &str) -> Result<Self> {
+        let test = test.map(|path| format!("--test={}", path.display()));
+        let flags: Vec<_> = flags.split_whitespace().map(String::from).chain(test).collect();
+        let examples = Examples::read(&[path.into()], &parse_flags(&flags)?, None)?;
+        Ok(Self { path: path.into(), flags, examples })
+    }
+
+    fn settings(&self, flags: &str) -> Result<Settings> {
+        parse_flags(self.flags.iter().map(String::as_str).chain(flags.split_whitespace()))
+    }
+
+    /// A proven lower bound on the optimum, and how far below it that can be.
+    pub(super) fn optimum(&self, tolerance: f64) -> Result<(f64, f64)> {
+        let settings = self.settings(&format!("--tol {tolerance}"))?;
+        let hooks = &mut Hooks { model: None, observer: &mut |_| {} };
+        let summary =
+            quietly(|| self.examples.train(&settings, &AtomicBool::new(false), hooks))?.summary;
+        let gap = summary.gap.unwrap_or(f64::INFINITY).min(summary.objective);
+        Ok((summary.objective - gap, gap))
+    }
+
+    fn train(&self, flags: &str, workers: Option<u32>) -> Result<Vec<(Progress, Measure)>> {
+        let (settings, mut points) = (self.settings(flags)?, Vec::new());
+        let observer = &mut |progress: &Progress| {
+            points.extend(progress.measure.clone().map(|measure| (progress.clone(), measure)));
+        };
+        let hooks = &mut Hooks { model: None, observer };
+        quietly(|| match workers {
+            None => self.examples.train(&settings, &AtomicBool::new(false), hooks),
+            Some(workers) => on_cluster(&self.path, &settings, workers, hooks),
+        })?;
+        Ok(points)
+    }
+}
+
+/// Every worker holds the whole file, and the server shares its rows out.
+fn on_cluster(
+    path: &Path,
+    settings: &Settings,
+    workers: u32,
+    hooks: &mut Hooks,
+) -> Result<Outcome> {
+    let context = Context {
+        timeout: Duration::from_secs(60),
+        monitor: Default::default(),
+        stop: Default::default(),
+    };
+    let listener = Listener::bind("127.0.0.1:0", &Default::default(), &context)?;
+    let address = listener.address().to_string();
+    let join = |_| {
+        Joiner::new(
+            &address,
+            Holdings::new(&[path.into()], None, None)?,
+            &Default::default(),
+            &context,
+        )
+    };
+    let joiners: Vec<_> = (0..workers).map(join).collect::<Result<_>>()?;
+    std::thread::scope(|scope| {
+        // Whatever stops a worker reaches the server as an error too.
+        joiners.into_iter().for_each(|joiner| drop(scope.spawn(|| quietly(|| joiner.work()))));
+        let outcome =
+            listener.coordinate(Topology { workers: Some(workers), servers: 1 }, settings, hooks);
+        context.stop.store(true, Ordering::Relaxed);
+        outcome
+    })
+}
+
+/// Hundreds of runs would bury the verdict under their logs.
+fn quietly<T>(work: impl FnOnce() -> T) -> T {
+    tracing::dispatcher::with_default(&tracing::Dispatch::none(), work)
+}
+
+impl Runs {
+    pub(super) fn curve(
+        &self,
+        label: &str,
+        point: impl Fn(&Progress, &Measure) -> (f64, f64),
+    ) -> Curve {
+        let seed =
+            |run: &Vec<_>| run.iter().map(|(progress, measure)| point(progress, measure)).collect();
+        Curve::new(label, &self.0.iter().map(seed).collect::<Vec<_>>())
+    }
+
+    /// F − F* against steps.
+    pub(super) fn errors(&self, label: &str, optimum: f64) -> Curve {
+        self.curve(label, |progress, measure| (progress.steps as f64, measure.objective - optimum))
+    }
+
+    /// The accuracy on the test rows, in per cent.
+    pub(super) fn accuracies(&self, label: &str, x: impl Fn(&Progress) -> u64) -> Curve {
+        self.curve(label, |progress, measure| {
+            let scores = measure.test.as_ref().and_then(|test| test.classification.as_ref());
+            (x(progress) as f64, scores.map_or(f64::NAN, |scores| 100.0 * scores.accuracy))
+        })
+    }
+}
