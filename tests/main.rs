@@ -1,5 +1,9 @@
 //! Tests of the real binary and of the public library, in one program so that it is linked once.
 
+mod config;
 mod errors;
+mod inputs;
+mod report;
+mod scoring;
 mod support;
 mod training;

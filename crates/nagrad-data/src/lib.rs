@@ -34,5 +34,5 @@ pub use scan::{Request, scan};
 pub use schema::{Column, Kind, Schema};
 pub use source::{Fingerprint, Share, Source, discover, discover_streams};
 pub use survey::Survey;
-pub use text::{fold, quote};
+pub use text::{fold, quote, read_text};
 pub use vocabulary::Vocabulary;

@@ -94,7 +94,7 @@ pub(crate) fn unreadable(name: &str, error: &io::Error) -> Error {
 }
 
 impl Source {
-    fn at(path: &Path) -> Self {
+    pub(crate) fn at(path: &Path) -> Self {
         Self { name: path.display().to_string(), path: path.into(), _spool: None }
     }
 

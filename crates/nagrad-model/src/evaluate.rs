@@ -4,8 +4,9 @@ use nagrad_core::{Result, Rows, invalid};
 use nagrad_data::{Batch, ClassFinder, Dataset, LabelUse, Request, Share, Source, scan};
 use rayon::prelude::*;
 
-use crate::metrics::Tally;
-use crate::scorer::{Scorer, Scores};
+use crate::input::SpellingCheck;
+use crate::metrics::{Tally, Verdict};
+use crate::scorer::{Room, Scorer};
 use crate::{Metrics, Model};
 
 impl Model {
@@ -16,27 +17,22 @@ impl Model {
         let classes = classes.collect::<Result<Vec<_>>>()?;
         let scorer = Scorer::new(self);
         let slots = scorer.slots(&data.vocabulary().ids);
-        let score = |index| {
+        let judge = |index| {
             let (block, mut scores) = (data.block(index)?, Vec::new());
-            for row in block.rows() {
+            let verdicts = block.rows().map(|row| {
                 let entries = row.slots.iter().zip(row.values);
                 scorer
                     .row(entries.map(|(&slot, &x)| (slots[slot as usize], x.into())), &mut scores);
-            }
-            Ok((block, scores))
+                let target = classes.get(row.target as usize).copied().unwrap_or(Some(row.target));
+                Verdict::new(self.header(), &mut scores, target, row.weight)
+            });
+            Ok(verdicts.collect::<Vec<_>>())
         };
         let mut tally = Tally::new(self.header());
         let indexes: Vec<_> = (0..data.block_lengths().len()).collect();
         for wave in indexes.chunks(data.window().min(4 * rayon::current_num_threads())) {
-            for (block, mut scores) in
-                wave.par_iter().copied().map(score).collect::<Result<Vec<_>>>()?
-            {
-                for (row, scores) in block.rows().zip(scores.chunks_mut(self.outputs())) {
-                    let target =
-                        classes.get(row.target as usize).copied().unwrap_or(Some(row.target));
-                    tally.add(scores, target, row.weight);
-                }
-            }
+            let verdicts = wave.par_iter().copied().map(judge).collect::<Result<Vec<_>>>()?;
+            verdicts.into_iter().flatten().for_each(|verdict| tally.add(verdict));
         }
         tally.finish()
     }
@@ -46,14 +42,10 @@ impl Model {
         let header = self.header();
         let labels = if header.loss.classifies() { LabelUse::Class } else { LabelUse::Number };
         let (scorer, finder) = (Scorer::new(self), ClassFinder::new(&header.classes));
-        let mut tally = Tally::new(header);
+        let (mut tally, mut spelling) = (Tally::new(header), SpellingCheck::new(self));
         for source in sources {
-            let score = |batch: &Batch, scores: &mut Scores| {
-                scorer.batch(batch, scores);
-                Ok(())
-            };
-            let count = |batch: &Batch, scores: &mut Scores| {
-                for (row, scores) in scores.values.chunks_mut(self.outputs()).enumerate() {
+            let judge = |batch: &Batch, (room, verdicts): &mut (Room, Vec<Verdict>)| {
+                scorer.batch(batch, room, |row, scores| {
                     let placed =
                         |error| invalid!("{}, line {}: {error}", source.name(), batch.line(row));
                     let target = match labels {
@@ -62,11 +54,16 @@ impl Model {
                         }
                         _ => Some(batch.target(row)),
                     };
-                    tally.add(scores, target, batch.weight(row));
-                }
+                    verdicts.push(Verdict::new(header, scores, target, batch.weight(row)));
+                    Ok(())
+                })
+            };
+            let count = |batch: &Batch, (_, verdicts): &mut (Room, Vec<Verdict>)| {
+                spelling.check(batch);
+                verdicts.drain(..).for_each(|verdict| tally.add(verdict));
                 Ok(())
             };
-            scan(source, Share::WHOLE, Request::new(&header.schema, labels), score, count)?;
+            scan(source, Share::WHOLE, Request::new(&header.schema, labels), judge, count)?;
         }
         tally.finish()
     }

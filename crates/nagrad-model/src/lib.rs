@@ -3,16 +3,24 @@
 //! Internal to nagrad; the supported interface is the `nagrad` crate.
 
 mod evaluate;
+mod export;
+mod input;
 mod metrics;
 mod model;
+mod predict;
 mod ranking;
 mod reader;
+mod report;
 mod scorer;
 mod whole_file;
 mod writer;
 
+pub use export::Export;
+pub use input::Input;
 pub use metrics::{ClassMetrics, Classification, Metrics, Regression};
 pub use model::{Header, Model, Sink, Weight};
+pub use predict::{Prediction, one_line};
+pub use report::write_report;
 pub use whole_file::WholeFile;
 pub use writer::Writer;
 

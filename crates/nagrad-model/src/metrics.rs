@@ -50,6 +50,30 @@ pub struct Regression {
     pub mae: f64,
 }
 
+/// How a model did on one row.
+pub(crate) struct Verdict {
+    /// `None` for a class that the model lacks.
+    target: Option<f64>,
+    weight: f64,
+    chosen: usize,
+    first_score: f64,
+    loss: f64,
+}
+
+impl Verdict {
+    /// Spoils `scores`.
+    pub(crate) fn new(
+        header: &Header,
+        scores: &mut [f64],
+        target: Option<f64>,
+        weight: f64,
+    ) -> Self {
+        let (chosen, first_score) = (header.choose(scores), scores[0]);
+        let loss = target.map_or(0.0, |target| header.loss.differentiate(scores, target));
+        Self { target, weight, chosen, first_score, loss }
+    }
+}
+
 #[derive(Clone, Copy, Default)]
 struct ClassTally {
     rows: u64,
@@ -88,11 +112,10 @@ impl<'a> Tally<'a> {
         }
     }
 
-    /// Counts a row, and spoils its scores. `target` is `None` for a class that the model lacks.
-    pub(crate) fn add(&mut self, scores: &mut [f64], target: Option<f64>, weight: f64) {
+    pub(crate) fn add(&mut self, Verdict { target, weight, chosen, first_score, loss }: Verdict) {
         self.rows += 1;
         self.weight += weight;
-        let chosen = self.header.choose(scores);
+
         if let Some(class) = self.classes.get_mut(chosen) {
             class.predicted += weight;
         }
@@ -104,15 +127,15 @@ impl<'a> Tally<'a> {
             class.rows += 1;
             class.actual += weight;
             class.right += if chosen == target as usize { weight } else { 0.0 };
-            if let [score] = scores {
-                self.ranking.add(*score, target == 1.0, weight);
+            if self.header.outputs() == 1 {
+                self.ranking.add(first_score, target == 1.0, weight);
             }
         } else {
-            self.squared_error += weight * (scores[0] - target).powi(2);
-            self.absolute_error += weight * (scores[0] - target).abs();
+            self.squared_error += weight * (first_score - target).powi(2);
+            self.absolute_error += weight * (first_score - target).abs();
         }
         self.known_weight += weight;
-        self.loss += weight * self.header.loss.differentiate(scores, target);
+        self.loss += weight * loss;
     }
 
     pub(crate) fn finish(self) -> Result<Metrics> {

@@ -6,6 +6,7 @@ use foldhash::HashMap;
 use nagrad_core::{Loss, Result, failed, invalid, sigmoid, softmax};
 use nagrad_data::{Schema, Vocabulary};
 use serde::Serialize;
+use serde_json::{Value, json};
 
 use crate::Writer;
 
@@ -17,13 +18,23 @@ pub struct Header {
     pub classes: Vec<String>,
     pub schema: Schema,
     /// How it was trained.
-    pub training: serde_json::Value,
+    pub training: Value,
 }
 
 impl Header {
     /// One for regression and two classes, else the number of classes.
     pub fn outputs(&self) -> usize {
         if self.classes.len() > 2 { self.classes.len() } else { 1 }
+    }
+
+    /// The schema as the file records it: without what is unset, and without the dialect, which
+    /// belongs to the training files.
+    pub fn input(&self) -> Value {
+        let mut schema = json!(self.schema);
+        if let Some(fields) = schema.as_object_mut() {
+            fields.retain(|key, value| key != "dialect" && !value.is_null() && *value != json!([]));
+        }
+        schema
     }
 
     /// The class that an output's high score speaks for.
@@ -159,6 +170,11 @@ impl Model {
 
     pub fn nonzeros(&self) -> usize {
         self.outputs.iter().map(|output| output.weights.len()).sum()
+    }
+
+    /// The sum of the weights' sizes.
+    pub fn l1_norm(&self) -> f64 {
+        (0..self.outputs()).flat_map(|k| self.weights(k)).fold(0.0, |sum, (_, w)| sum + w.abs())
     }
 
     /// The `count` weights of the greatest magnitude, greatest first.

@@ -1,5 +1,6 @@
 //! A model laid out to score many rows.
 
+use nagrad_core::Result;
 use nagrad_data::{Batch, Index};
 
 use crate::Model;
@@ -15,10 +16,10 @@ pub(crate) struct Scorer {
     weights: Vec<(usize, f64)>,
 }
 
-/// The scores of a batch, row by row, and room to work them out.
+/// Room to score rows in.
 #[derive(Default)]
-pub(crate) struct Scores {
-    pub(crate) values: Vec<f64>,
+pub(crate) struct Room {
+    scores: Vec<f64>,
     slots: Vec<u32>,
 }
 
@@ -50,11 +51,9 @@ impl Scorer {
         slots
     }
 
-    /// Appends each output's score for a row of slots and values.
+    /// Sets `scores` to each output's score for a row of slots and values.
     pub(crate) fn row(&self, row: impl Iterator<Item = (u32, f64)>, scores: &mut Vec<f64>) {
-        let first = scores.len();
-        scores.extend_from_slice(&self.intercepts);
-        let scores = &mut scores[first..];
+        scores.clone_from(&self.intercepts);
         for (slot, value) in row.filter(|&(slot, _)| slot != Index::ABSENT) {
             let span = self.starts[slot as usize]..self.starts[slot as usize + 1];
             self.weights[span]
@@ -63,11 +62,17 @@ impl Scorer {
         }
     }
 
-    pub(crate) fn batch(&self, batch: &Batch, Scores { values, slots }: &mut Scores) {
+    /// Hands `take` each row's number in the batch, and its scores.
+    pub(crate) fn batch(
+        &self,
+        batch: &Batch,
+        Room { scores, slots }: &mut Room,
+        mut take: impl FnMut(usize, &mut [f64]) -> Result<()>,
+    ) -> Result<()> {
         self.index.find_all(batch.ids(), slots);
-        values.clear();
-        for row in 0..batch.len() {
-            self.row(batch.entries(row).map(|entry| (slots[entry], batch.values()[entry])), values);
-        }
+        (0..batch.len()).try_for_each(|row| {
+            self.row(batch.entries(row).map(|entry| (slots[entry], batch.values()[entry])), scores);
+            take(row, scores)
+        })
     }
 }

@@ -4,8 +4,8 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use nagrad_core::{Loss, Result, failed};
-use nagrad_data::{Schema, Vocabulary};
-use serde_json::{Value, json};
+use nagrad_data::Vocabulary;
+use serde_json::json;
 
 use crate::model::finite;
 use crate::{FORMAT, Header, Sink, WholeFile};
@@ -48,20 +48,11 @@ fn write_header(out: &mut impl Write, header: &Header) -> io::Result<()> {
     if !header.classes.is_empty() {
         write!(out, " \"classes\": {},", json!(header.classes))?;
     }
-    write!(out, "\n \"input\": {},", recorded(&header.schema))?;
+    write!(out, "\n \"input\": {},", header.input())?;
     if !header.training.is_null() {
         write!(out, "\n \"training\": {},", header.training)?;
     }
     out.write_all(b"\n \"outputs\": [")
-}
-
-/// The schema without what is unset, and without the dialect, which belongs to the training files.
-fn recorded(schema: &Schema) -> Value {
-    let mut schema = json!(schema);
-    if let Some(fields) = schema.as_object_mut() {
-        fields.retain(|key, value| key != "dialect" && !value.is_null() && *value != json!([]));
-    }
-    schema
 }
 
 impl Sink for Writer {

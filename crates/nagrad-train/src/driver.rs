@@ -256,6 +256,7 @@ impl<'a> Driver<'a> {
         let header = self.header(json!({
             "method": summary.method, "l1": summary.l1, "l2": summary.l2, "radius": summary.radius,
             "intercept": problem.intercept, "seed": job.seed, "rows": summary.rows,
+            "features": summary.features,
             "steps": summary.steps, "objective": summary.objective, "gap": summary.gap, "stop": stop,
         }));
         let (largest, model) = if let Some(path) = hooks.model {

@@ -1,6 +1,7 @@
 //! Undoes a file's compression and encoding, both recognised by content.
 
 use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
@@ -8,8 +9,8 @@ use nagrad_core::{Result, invalid};
 use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
 use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
 
-use crate::Source;
 use crate::source::unreadable;
+use crate::{Source, limits};
 
 type Input = Box<dyn Read + Send>;
 
@@ -33,6 +34,21 @@ pub(super) fn open(source: &Source, encoding: Option<&str>) -> Result<Input> {
         None => input,
         other => Box::new(DecodeReaderBytesBuilder::new().encoding(other).build(input)),
     })
+}
+
+/// Reads a small file of settings, however an editor has saved it, with `\n` for its line ends.
+pub fn read_text(path: &Path) -> Result<String> {
+    let (source, mut bytes) = (Source::at(path), Vec::new());
+    let mut input = open(&source, None)?.take(limits::LINE as u64 + 1);
+    input.read_to_end(&mut bytes).map_err(|error| unreadable(source.name(), &error))?;
+    if bytes.len() > limits::LINE {
+        return Err(invalid!("{}: too large for a file of settings", source.name()));
+    }
+    let text = str::from_utf8(&bytes).map_err(|error| {
+        let line = 1 + memchr::memchr_iter(b'\n', &bytes[..error.valid_up_to()]).count();
+        invalid!("{}, line {line}: not UTF-8; save the file in that encoding", source.name())
+    })?;
+    Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
 }
 
 /// The first bytes, and the input with them put back.

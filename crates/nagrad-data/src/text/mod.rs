@@ -7,6 +7,7 @@ pub(crate) mod number;
 mod pipeline;
 mod records;
 
+pub use decode::read_text;
 pub(crate) use framing::{Framing, cells};
 pub use names::{fold, quote};
 pub(crate) use names::{list, name, warn_of_near_twins};

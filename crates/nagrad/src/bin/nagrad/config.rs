@@ -107,8 +107,7 @@ struct Entry {
 }
 
 fn read(path: &Path) -> Result<Vec<Entry>> {
-    let text = std::fs::read_to_string(path)
-        .map_err(|cause| invalid!("cannot read {}: {cause}", path.display()))?;
+    let text = nagrad_data::read_text(path)?;
     let place = |offset: usize| {
         let line = 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
         format!("{}, line {line}", path.display())

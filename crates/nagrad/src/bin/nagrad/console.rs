@@ -62,12 +62,17 @@ pub(crate) fn report(error: &Error) {
 
 /// Prints a result. A reader that has gone away is no error.
 pub(crate) fn print(text: &str) -> Result<()> {
+    deliver(text).map(drop)
+}
+
+/// Prints a result, and says whether its reader is still there.
+pub(crate) fn deliver(text: &str) -> Result<bool> {
     let mut out = io::stdout().lock();
     match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
         Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => {
             Err(failed!("cannot write the output: {cause}"))
         }
-        _ => Ok(()),
+        outcome => Ok(outcome.is_ok()),
     }
 }
 

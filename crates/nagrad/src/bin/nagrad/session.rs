@@ -7,6 +7,7 @@ use nagrad_core::{Result, failed};
 use nagrad_model::Writer;
 use nagrad_train::{Hooks, Outcome, Progress, Settings, Stop, Summary};
 
+use crate::commands::report::Planned;
 use crate::console::{self, Meter};
 use crate::process::Process;
 
@@ -19,6 +20,9 @@ pub(crate) struct Session {
     /// Print the summary as JSON
     #[arg(long)]
     json: bool,
+    /// Write an HTML page about the run
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
     #[command(flatten)]
     settings: Settings,
 }
@@ -31,9 +35,10 @@ impl Session {
         context: &Context,
         train: impl FnOnce(&Settings, &mut Hooks) -> Result<Outcome>,
     ) -> Result<()> {
-        let Self { output, json, settings } = self;
+        let Self { output, json, report, mut settings } = self;
         settings.check(topology.servers)?;
         output.iter().try_for_each(|path| Writer::check(path))?;
+        let report = report.map(|page| Planned::new(page, &mut settings.trace)).transpose()?;
         let mut meter = Meter::new(&process.logs);
         let mut observer = |progress: &Progress| {
             launch::publish(&context.monitor, progress);
@@ -43,6 +48,7 @@ impl Session {
             train(&settings, &mut Hooks { model: output.as_deref(), observer: &mut observer });
         drop(meter);
         let summary = outcome?.summary;
+        report.map_or(Ok(()), Planned::write)?;
         if json {
             console::print(
                 &(serde_json::to_string(&summary).map_err(|cause| failed!("{cause}"))? + "\n"),

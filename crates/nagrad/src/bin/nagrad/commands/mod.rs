@@ -1,8 +1,13 @@
 //! The subcommands, one to a file.
 
 mod completions;
+mod eval;
+mod export;
 mod generate;
+mod inspect;
 mod methods;
+mod predict;
+pub(crate) mod report;
 mod reproduce;
 mod server;
 mod train;
@@ -20,6 +25,11 @@ pub(crate) enum Command {
     Generate(generate::Args),
     Reproduce(reproduce::Args),
     Methods(methods::Args),
+    Predict(predict::Args),
+    Eval(eval::Args),
+    Inspect(inspect::Args),
+    Export(export::Args),
+    Report(report::Args),
     Completions(completions::Args),
 }
 
@@ -36,6 +46,11 @@ impl Command {
             Self::Generate(args) => generate::run(args),
             Self::Reproduce(args) => reproduce::run(args),
             Self::Methods(args) => methods::run(args),
+            Self::Predict(args) => predict::run(args),
+            Self::Eval(args) => eval::run(args),
+            Self::Inspect(args) => inspect::run(args),
+            Self::Export(args) => export::run(args),
+            Self::Report(args) => report::run(args),
             Self::Completions(args) => completions::run(args),
         }
     }

@@ -1,0 +1,78 @@
+//! Fits a model's way of reading to the files that it is to score.
+
+use std::collections::BTreeMap;
+
+use foldhash::HashMap;
+use nagrad_core::{Result, invalid};
+use nagrad_data::{Batch, Column, Dialect, Format, Kind, fold, quote};
+
+use crate::Model;
+
+/// What a user can add to the schema that a model has recorded.
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(about = None, long_about = None)]
+pub struct Input {
+    /// The data's format [default: that of the training data]
+    #[arg(long, help_heading = "Input")]
+    pub format: Option<Format>,
+    /// CSV: the column of labels [default: as in training]
+    #[arg(long, value_name = "COLUMN", help_heading = "Input")]
+    pub label: Option<String>,
+    #[command(flatten)]
+    pub dialect: Dialect,
+}
+
+impl Model {
+    /// Prepares to read files as `input` says.
+    pub fn adapt(&mut self, Input { format, label, dialect }: Input) -> Result<()> {
+        let schema = &self.header().schema;
+        let (own, wanted) = (schema.format, format.or(label.as_ref().map(|_| Format::Csv)));
+        match wanted.filter(|&wanted| wanted != own) {
+            None => {}
+            // Names mean the same in both formats, and a model written by hand records neither.
+            Some(Format::Csv) if schema.has_names() => {
+                let columns = self.implied_columns();
+                let schema = &mut self.header_mut().schema;
+                (schema.format, schema.columns) = (Format::Csv, columns);
+            }
+            Some(other) => {
+                return Err(invalid!("the model's features are those of {own} files, not {other}"));
+            }
+        }
+        let schema = &mut self.header_mut().schema;
+        (schema.label, schema.dialect) = (label.or(schema.label.take()), dialect);
+        Ok(())
+    }
+
+    fn implied_columns(&self) -> Vec<Column> {
+        let kinds = self.names.values().map(|name| match name.split_once('=') {
+            Some((column, _)) => (column, Kind::Category),
+            None => (name.as_str(), Kind::Number),
+        });
+        let kinds: BTreeMap<_, _> = kinds.collect();
+        kinds.into_iter().map(|(name, kind)| Column { name: name.into(), kind }).collect()
+    }
+}
+
+/// Warns if the first rows have a category that the model knows only by another spelling. It would
+/// otherwise count as zero, like any unseen feature.
+pub(crate) struct SpellingCheck<'a>(Option<&'a Model>);
+
+impl<'a> SpellingCheck<'a> {
+    pub(crate) fn new(model: &'a Model) -> Self {
+        Self((model.header().schema.format == Format::Csv).then_some(model))
+    }
+
+    pub(crate) fn check(&mut self, batch: &Batch) {
+        let Some(model) = self.0.take_if(|_| !batch.is_empty()) else { return };
+        let entries = batch.ids().iter().zip(batch.names());
+        let unseen: HashMap<_, _> =
+            entries.filter(|(id, _)| !model.names.contains_key(id)).collect();
+        let unseen: HashMap<_, _> = unseen.into_values().map(|name| (fold(name), name)).collect();
+        let twins =
+            model.names.values().filter_map(|known| Some((*unseen.get(&fold(known))?, known)));
+        if let Some((name, known)) = twins.min() {
+            tracing::warn!("{} counts as zero: the model knows {}", quote(name), quote(known));
+        }
+    }
+}

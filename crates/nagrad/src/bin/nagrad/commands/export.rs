@@ -1,0 +1,27 @@
+use std::path::PathBuf;
+
+use nagrad_core::Result;
+use nagrad_model::{Export, Model};
+
+const EXAMPLES: &str = "\
+Examples:
+  nagrad export model.json --format liblinear -o model.txt
+  nagrad export model.json --format csv -o weights.csv";
+
+/// Convert a model for LIBLINEAR or for a spreadsheet
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    /// A model file
+    model: PathBuf,
+    /// The format to write
+    #[arg(long)]
+    format: Export,
+    /// Where to save it
+    #[arg(short, long, value_name = "FILE")]
+    output: PathBuf,
+}
+
+pub(super) fn run(args: Args) -> Result<()> {
+    Model::load(&args.model)?.export(args.format, &args.output)
+}

@@ -1,0 +1,104 @@
+use std::path::PathBuf;
+
+use nagrad_core::Result;
+use nagrad_model::{Header, Model, Weight, one_line};
+use serde_json::{Value, json};
+
+use crate::console;
+
+const EXAMPLES: &str = "\
+Examples:
+  nagrad inspect model.json
+  nagrad inspect model.json --top 100 --json";
+
+/// The most classes, or intercepts, to list on one line.
+const LISTED: usize = 12;
+
+/// Show a model's settings, sparsity and largest weights
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    /// A model file
+    model: PathBuf,
+    /// How many weights to list
+    #[arg(long, value_name = "N", default_value_t = 20)]
+    top: usize,
+    /// Print the same as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub(super) fn run(args: Args) -> Result<()> {
+    let model = Model::load(&args.model)?;
+    let Header { loss, classes, schema, training } = model.header();
+    let intercepts: Vec<_> = (0..model.outputs()).map(|output| model.intercept(output)).collect();
+    let largest = model.largest(args.top);
+    if args.json {
+        let facts = json!({
+            "loss": loss.name(), "classes": classes, "input": model.header().input(), "training": training,
+            "nonzeros": model.nonzeros(), "l1_norm": model.l1_norm(), "intercepts": intercepts,
+            "largest": largest,
+        });
+        return console::print(&format!("{facts}\n"));
+    }
+    let positive = if let [_, second] = &classes[..] {
+        format!(" (positive: {second})")
+    } else {
+        String::new()
+    };
+    let predicts = schema.label.iter().map(|label| format!(", to predict {label}"));
+    let hashed = schema.hash_bits.iter().map(|bits| format!(", names hashed to {bits} bits"));
+    let mut facts = vec![
+        ("loss", loss.name().into()),
+        ("classes", list(classes.iter().cloned()) + &positive),
+        ("input", schema.format.to_string() + &predicts.chain(hashed).collect::<String>()),
+    ];
+    let settings =
+        training.as_object().into_iter().flatten().filter(|(key, _)| *key != "intercept");
+    facts.extend(settings.map(|(key, value)| (&**key, plain(value))));
+    facts.push(("weights", sparsity(&model)));
+    facts.push(("intercept", list(intercepts.iter().map(|intercept| format!("{intercept:.6}")))));
+    let line =
+        |(title, text): &(&str, String)| format!("{:10} {}\n", one_line(title), one_line(text));
+    let facts: String = facts.iter().filter(|(_, text)| !text.is_empty()).map(line).collect();
+    console::print(&(facts + &table(&largest, model.outputs() > 1)))
+}
+
+fn plain(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => text.clone(),
+        other => other.to_string(),
+    }
+}
+
+fn list(items: impl ExactSizeIterator<Item = String>) -> String {
+    let rest = items.len().saturating_sub(LISTED);
+    let shown: Vec<_> =
+        items.take(LISTED).chain((rest > 0).then(|| format!("and {rest} more"))).collect();
+    shown.join(", ")
+}
+
+fn sparsity(model: &Model) -> String {
+    let nonzeros = model.nonzeros();
+    let features = model.header().training["features"].as_u64().filter(|&features| features > 0);
+    let of = features.map_or(String::new(), |features| {
+        let all = features.saturating_mul(model.outputs() as u64);
+        format!(" of {all} ({:.1}%)", 100.0 * nonzeros as f64 / all as f64)
+    });
+    format!("{nonzeros} non-zero{of}, L1 norm {:.6}", model.l1_norm())
+}
+
+fn table(largest: &[Weight], by_class: bool) -> String {
+    let line = |Weight { feature, class, weight }: &Weight| {
+        let class = class
+            .as_ref()
+            .filter(|_| by_class)
+            .map(|class| format!("  (class {})", one_line(class)));
+        let weight =
+            if weight.abs() < 1e-3 { format!("{weight:+.3e}") } else { format!("{weight:+.6}") };
+        format!("{weight:>12}  {}{}\n", one_line(feature), class.unwrap_or_default())
+    };
+    let title = (!largest.is_empty()).then(|| format!("\n{:>12}  feature\n", "weight"));
+    title.into_iter().chain(largest.iter().map(line)).collect()
+}
