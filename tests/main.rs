@@ -1,5 +1,6 @@
 //! Tests of the real binary and of the public library, in one program so that it is linked once.
 
+mod access;
 mod config;
 mod errors;
 mod inputs;

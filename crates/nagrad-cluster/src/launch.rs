@@ -1,7 +1,7 @@
 //! The nodes on real gRPC, and their flags. This is the only file of the crate that opens a socket.
 
 use std::hash::{BuildHasher, RandomState};
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 use std::time::{Duration, SystemTime};
 
 use nagrad_core::{Result, failed};
@@ -140,9 +140,5 @@ impl Network for Metered {
 
     fn peer(&self, link: Link) -> String {
         self.0.peer(link)
-    }
-
-    fn local_ip(&self, link: Link) -> Option<IpAddr> {
-        self.0.local_ip(link)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 use std::io::ErrorKind;
-use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
+use std::net::{SocketAddr, ToSocketAddrs};
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
@@ -32,7 +32,6 @@ const PING: Duration = Duration::from_secs(60);
 /// An accepted connection, as its calls see it.
 pub(crate) struct Connection {
     pub(crate) peer: SocketAddr,
-    pub(crate) local_ip: Option<IpAddr>,
     /// Its place among [`limits::CONNECTIONS`], once a call has passed access control.
     pub(crate) place: OnceLock<OwnedSemaphorePermit>,
     pub(crate) has_link: AtomicBool,
@@ -104,7 +103,6 @@ pub(crate) async fn listen<F>(
         let _ = tcp.set_nodelay(true);
         let connection = Arc::new(Connection {
             peer,
-            local_ip: tcp.local_addr().ok().map(|address| address.ip()),
             place: OnceLock::new(),
             has_link: false.into(),
             hang_up: Notify::new(),

@@ -55,7 +55,6 @@ impl Dialler {
             _ => Closure::lost(format!("cannot connect: {error}")),
         })?;
         let _ = tcp.set_nodelay(true);
-        let local_ip = tcp.local_addr().ok().map(|address| address.ip());
         let socket = match &self.tls {
             Some(tls) => tls.connect(address, tcp).await?,
             None => Box::new(tcp),
@@ -86,6 +85,6 @@ impl Dialler {
             .await
             .map_err(|status| link::explain(&status))?;
         let heartbeat = terms::accept(response.metadata()).map_err(Closure::refusal)?;
-        Ok(Wire { inbound: response.into_inner(), outbound, heartbeat, local_ip })
+        Ok(Wire { inbound: response.into_inner(), outbound, heartbeat })
     }
 }

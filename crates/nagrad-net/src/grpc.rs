@@ -1,5 +1,5 @@
 use std::collections::{HashMap, VecDeque};
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
@@ -146,10 +146,6 @@ impl Network for Grpc {
     fn peer(&self, link: Link) -> String {
         let ended = || self.ended.get(&link).map(String::as_str);
         self.open.get(&link).map(Handle::peer).or_else(ended).unwrap_or("a former peer").into()
-    }
-
-    fn local_ip(&self, link: Link) -> Option<IpAddr> {
-        self.open.get(&link)?.local_ip()
     }
 
     fn next(&mut self, deadline: Duration) -> Option<Event> {

@@ -4,10 +4,9 @@
 
 use std::error::Error;
 use std::future::pending;
-use std::net::IpAddr;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU64, AtomicUsize};
-use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -48,7 +47,6 @@ impl Links {
             link,
             links: self.clone(),
             peer,
-            local_ip: OnceLock::new(),
             limit: limit.into(),
             backlog: 0.into(),
             inbox: Arc::new(Semaphore::new(limits::INBOX)),
@@ -63,7 +61,6 @@ struct Shared {
     link: Link,
     links: Arc<Links>,
     peer: String,
-    local_ip: OnceLock<IpAddr>,
     /// The largest message that we take, and the largest backlog that we keep.
     limit: AtomicUsize,
     /// Bytes queued and not yet begun.
@@ -99,10 +96,6 @@ impl Handle {
     pub(crate) fn peer(&self) -> &str {
         &self.shared.peer
     }
-
-    pub(crate) fn local_ip(&self) -> Option<IpAddr> {
-        self.shared.local_ip.get().copied()
-    }
 }
 
 impl Drop for Handle {
@@ -124,7 +117,6 @@ pub(crate) struct Wire {
     pub(crate) inbound: Streaming<Frame>,
     pub(crate) outbound: mpsc::Sender<Frame>,
     pub(crate) heartbeat: Duration,
-    pub(crate) local_ip: Option<IpAddr>,
 }
 
 /// Moves one link's messages between the node and the wire.
@@ -155,10 +147,7 @@ impl Pump {
 
     pub(crate) async fn run(self, wire: Wire) {
         let Self { shared, mut queued } = self;
-        let Wire { mut inbound, outbound, heartbeat, local_ip } = wire;
-        if let Some(ip) = local_ip {
-            let _ = shared.local_ip.set(ip);
-        }
+        let Wire { mut inbound, outbound, heartbeat } = wire;
         let mut outbound = Some(outbound);
         let transmit = async {
             if let Some(frames) = &outbound {

@@ -1,4 +1,3 @@
-use std::net::IpAddr;
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -60,9 +59,6 @@ pub trait Network {
 
     /// The peer's address, for messages. A closed link keeps it until the next call of `next`.
     fn peer(&self, link: Link) -> String;
-
-    /// Our end of a link, once it is connected.
-    fn local_ip(&self, link: Link) -> Option<IpAddr>;
 
     /// Waits for an event, or returns `None` at `deadline` on the [`now`](Self::now) clock. An
     /// event that is already waiting is returned even after the deadline.

@@ -75,7 +75,7 @@ impl Node for Service {
         }
 
         let (outbound, frames) = mpsc::channel(1);
-        let wire = Wire { inbound, outbound, heartbeat, local_ip: connection.local_ip };
+        let wire = Wire { inbound, outbound, heartbeat };
         let (_, handle, pump) =
             self.links.make(connection.peer.to_string(), limits::STRANGER_MESSAGE);
         tokio::spawn(async move {

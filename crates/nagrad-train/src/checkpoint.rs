@@ -81,6 +81,13 @@ impl Folder {
         Err(invalid!("every checkpoint in {place} is damaged; remove them to start over"))
     }
 
+    /// Removes every checkpoint, the newest last.
+    pub(crate) fn clear(self) -> Result<()> {
+        let remove = |old: &u64| fs::remove_file(self.file(*old));
+        let cleared = self.numbers().and_then(|numbers| numbers.iter().rev().try_for_each(remove));
+        cleared.map_err(|cause| failed!("cannot clear {}: {cause}", self.path.display()))
+    }
+
     /// Adds a checkpoint with the records that `fill` writes. A failure changes nothing.
     pub(crate) fn save(&mut self, fill: impl FnOnce(&mut Writer) -> Result<()>) -> Result<()> {
         let place = self.path.clone();

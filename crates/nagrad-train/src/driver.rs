@@ -42,7 +42,11 @@ pub fn drive(
     if matches!(ended, Ok(_) | Err(Error::Interrupted)) {
         driver.steadily(Driver::checkpoint)?;
     }
-    driver.finish(ended?, load_seconds, hooks)
+    let outcome = driver.finish(ended?, load_seconds, hooks)?;
+    if let Some(folder) = settings.checkpoint.as_deref().filter(|_| settings.discard_checkpoint) {
+        Folder::open(folder)?.clear()?;
+    }
+    Ok(outcome)
 }
 
 struct Driver<'a> {

@@ -21,6 +21,9 @@ pub struct Settings {
     /// Seconds between checkpoints
     #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = non_negative)]
     pub checkpoint_every: f64,
+    /// Remove the checkpoints once the model is saved, so that the folder can serve another job
+    #[arg(long, requires = "checkpoint")]
+    pub discard_checkpoint: bool,
     /// Score these rows as the run goes; they never influence it
     #[arg(long, value_name = "DATA")]
     pub test: Vec<PathBuf>,

@@ -1,7 +1,7 @@
 //! Order, size, flushing and liveness.
 
 use std::io;
-use std::net::{Ipv4Addr, TcpListener, TcpStream};
+use std::net::{TcpListener, TcpStream};
 use std::thread::{self, sleep};
 
 use nagrad_net::limits;
@@ -38,7 +38,6 @@ fn messages_of_any_size_arrive_whole_and_in_order_both_ways() {
     for size in sizes {
         assert!(received(&mut client) == pattern(size), "the message of {size} bytes changed");
     }
-    assert_eq!(client.local_ip(dialled), Some(Ipv4Addr::LOCALHOST.into()));
 }
 
 #[test]

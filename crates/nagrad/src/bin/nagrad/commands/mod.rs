@@ -1,5 +1,7 @@
 //! The subcommands, one to a file.
 
+#[cfg(unix)]
+mod as_owner;
 mod completions;
 mod eval;
 mod export;
@@ -31,6 +33,8 @@ pub(crate) enum Command {
     Export(export::Args),
     Report(report::Args),
     Completions(completions::Args),
+    #[cfg(unix)]
+    AsOwner(as_owner::Args),
 }
 
 impl Command {
@@ -52,6 +56,8 @@ impl Command {
             Self::Export(args) => export::run(args),
             Self::Report(args) => report::run(args),
             Self::Completions(args) => completions::run(args),
+            #[cfg(unix)]
+            Self::AsOwner(args) => as_owner::run(args),
         }
     }
 }
