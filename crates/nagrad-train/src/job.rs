@@ -168,7 +168,7 @@ impl Job {
             ));
         }
         method.check(&problem, &self.options(), servers)?;
-        if !matches!(method.build, Build::Rule(_)) {
+        if is_auto || method.is_full_gradient() {
             for flag in self.sampling_flags(is_auto) {
                 tracing::warn!(
                     "{flag} has no effect: {} uses exact sums over all rows",

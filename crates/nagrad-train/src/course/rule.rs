@@ -105,7 +105,7 @@ impl Course for RuleCourse {
             selection,
             estimator: phase.estimator,
             staleness,
-            exact: phase.synchronous,
+            exact: phase.synchronous && phase.batch.is_some(),
         };
         let started = engine.now();
         let outcome = engine.run(&segment, projection, tally);
