@@ -1,10 +1,16 @@
 //! Tests of the real binary and of the public library, in one program so that it is linked once.
 
 mod access;
+mod checkpoints;
 mod config;
 mod errors;
+#[cfg(unix)]
+mod failures;
 mod inputs;
+mod intruders;
 mod report;
+mod running;
 mod scoring;
+mod staleness;
 mod support;
 mod training;

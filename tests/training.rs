@@ -82,3 +82,87 @@ fn full_batches_give_the_same_weights_however_the_work_is_split() {
         }
     }
 }
+
+#[test]
+fn the_same_seed_gives_the_same_bits_and_another_does_not() {
+    let scratch = Scratch::new();
+    let data = scratch.generate("data", &Corpus::new(3000), 4000);
+    let flags = "--method adanag --radius 50 --batch-size 100 --epochs 2";
+    let reference = embedded(&data, &format!("{flags} --threads 1")).model;
+    assert_eq!(distance(&reference, &embedded(&data, &format!("{flags} --threads 2")).model), 0.0);
+    assert!(distance(&reference, &embedded(&data, &format!("{flags} --seed 1")).model) > 1e-3);
+    let [first, second] = [(); 2].map(|()| clustered(&[&*data; 3], 2, flags).model);
+    assert_eq!(distance(&first, &second), 0.0);
+}
+
+#[test]
+fn i_nag_takes_under_half_of_nags_rounds_for_the_same_accuracy() {
+    let scratch = Scratch::new();
+    let corpus = Corpus::new(5000);
+    scratch.generate("data", &corpus, 4000);
+    scratch.write("test", corpus.text(Part::Test, 4000));
+    let [exact, rough] = ["nag", "i-nag"].map(|method| {
+        let summary = scratch.json(&format!(
+            "train data -o m.json --test test --loss hinge --radius 100 --method {method}"
+        ));
+        assert!((99.0..=100.0).contains(&summary["l1_norm"].as_f64().unwrap()));
+        (
+            summary["projection_rounds"].as_u64().unwrap(),
+            summary["test"]["accuracy"].as_f64().unwrap(),
+        )
+    });
+    assert!(2 * rough.0 <= exact.0 && (rough.1 - exact.1).abs() < 0.005, "{exact:?} {rough:?}");
+}
+
+#[test]
+fn each_budget_ends_a_run_and_is_named() {
+    let scratch = Scratch::new();
+    scratch.generate("data", &Gaussian::classes(10, 2), 100);
+    let run = |flags: &str| {
+        scratch.json(&format!("train data -o m.json --method adanag --batch-size 10 {flags}"))
+    };
+    let ending = |flags| {
+        let summary = run(flags);
+        (summary["stop"].as_str().unwrap().to_owned(), summary["steps"].as_u64().unwrap())
+    };
+    assert_eq!(ending("--epochs 2.5 --steps 100"), ("epochs".into(), 25));
+    assert_eq!(ending("--epochs 2.5 --steps 7"), ("steps".into(), 7));
+    assert_eq!(ending("--steps 1000"), ("steps".into(), 1000));
+    assert_eq!(ending("--max-time 0"), ("max-time".into(), 0));
+    assert_eq!(ending("--l2 0.1 --tol 0.01").0, "tol");
+    assert!(run("--epochs 1")["gap"].is_null());
+    let short = scratch.run("train data -o m.json --method adanag --l2 0.1 --tol 1e-12 --epochs 1");
+    assert!(short.stderr.contains("ran out before --tol"), "{}", short.stderr);
+    short.succeeded();
+}
+
+#[test]
+fn init_carries_a_model_over_to_new_data() {
+    let scratch = Scratch::new();
+    scratch.write("old", "a 1:1\nb 2:1\nc 3:1 9:1\n");
+    scratch.write("new", "a 1:1 4:1\nb 2:1\n");
+    scratch.write("other", "a 1:1\nz 2:1\n");
+    scratch.run("train old -o old.json --l2 0.01").succeeded();
+    for engine in ["", "--workers 2 --servers 2"] {
+        for method in ["adanag", "nag", "sgd"] {
+            let train = format!("train new -o m.json --init old.json --method {method} {engine}");
+            scratch.run(&format!("{train} --steps 0")).succeeded();
+            assert!(
+                distance(&scratch.model("old.json"), &scratch.model("m.json")) < 1e-12,
+                "{train}"
+            );
+            scratch.run(&format!("{train} --steps 5")).succeeded();
+            let model = scratch.model("m.json");
+            assert!(model.weights().any(|(_, feature, _)| feature == "4"), "{train}");
+            assert_eq!(model.label(&[("3", 1.0), ("9", 1.0)]), Some("c"), "{train}");
+        }
+        let [warm, cold] = ["--init old.json", ""].map(|init| {
+            scratch.json(&format!("train old -o m.json --l2 0.02 --tol 1e-8 {init} {engine}"))
+        });
+        assert!(
+            (warm["objective"].as_f64().unwrap() - cold["objective"].as_f64().unwrap()).abs()
+                < 1e-7
+        );
+    }
+    scratch.run("train other -o m.json --init old.json").failed(2, &["old.json", "z"]);
+}

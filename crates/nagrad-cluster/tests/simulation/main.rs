@@ -44,12 +44,15 @@ struct Data {
 impl Data {
     /// Three files of unequal length, the second of one class only.
     fn write(folder: &Path) -> Self {
-        let (mut rng, mut data) = (Pcg64Mcg::seed_from_u64(1), Self { files: Vec::new(), rows: Vec::new() });
+        let (mut rng, mut data) =
+            (Pcg64Mcg::seed_from_u64(1), Self { files: Vec::new(), rows: Vec::new() });
         for (file, length) in [60, 9, 27].into_iter().enumerate() {
             let mut text = String::new();
             for _ in 0..length {
                 let y = if file == 1 || rng.random() { 1.0 } else { -1.0 };
-                let chosen = (0..FEATURES).filter(|&id| rng.random_bool(if (id % 2 == 0) == (y > 0.0) { 0.4 } else { 0.15 }));
+                let chosen = (0..FEATURES).filter(|&id| {
+                    rng.random_bool(if (id % 2 == 0) == (y > 0.0) { 0.4 } else { 0.15 })
+                });
                 let row: Vec<_> = chosen.map(|id| (id, 0.5 + (id % 3) as f64 / 4.0)).collect();
                 text += &row.iter().fold(y.to_string(), |line, (id, x)| format!("{line} {id}:{x}"));
                 text.push('\n');
@@ -63,7 +66,8 @@ impl Data {
 
     fn objective(&self, model: &Model) -> f64 {
         let losses = self.rows.iter().map(|(y, row)| (-y * model.scores(row)[0]).exp().ln_1p());
-        losses.sum::<f64>() / self.rows.len() as f64 + model.weights(0).map(|(_, w)| L2 * w * w / 2.0).sum::<f64>()
+        losses.sum::<f64>() / self.rows.len() as f64
+            + model.weights(0).map(|(_, w)| L2 * w * w / 2.0).sum::<f64>()
     }
 }
 
@@ -76,13 +80,20 @@ fn hooks<T>(run: impl FnOnce(&mut Hooks) -> T) -> T {
 }
 
 /// Runs the coordinator as a supervisor would: again after a kill or a failure, some times over.
-fn supervise(world: &mut World, topology: Topology, settings: &Settings, tries: u64) -> Result<Outcome> {
+fn supervise(
+    world: &mut World,
+    topology: Topology,
+    settings: &Settings,
+    tries: u64,
+) -> Result<Outcome> {
     let mut last = Err(Error::Interrupted);
     for incarnation in 0..tries {
         let context = world.contexts[0].clone();
         context.stop.store(false, Ordering::Relaxed);
         world.wires.listening[0] = true;
-        let run = || hooks(|hooks| coordinate(world, &context, incarnation << 32, topology, settings, hooks));
+        let run = || {
+            hooks(|hooks| coordinate(world, &context, incarnation << 32, topology, settings, hooks))
+        };
         match catch_unwind(AssertUnwindSafe(run)) {
             Ok(ended @ (Ok(_) | Err(Error::Invalid(_)))) => return ended,
             Ok(ended) => last = ended,
@@ -114,13 +125,18 @@ fn simulate(seed: u64, data: &Data, references: &[Outcome]) -> (u64, u64) {
     let roles = (0..servers).map(|_| None).chain((0..workers + late).map(holdings)).collect();
     let mut world = World::new(roles, Pcg64Mcg::seed_from_u64(rng.random()));
     let hosts = servers + workers + late;
-    let seconds = |rng: &mut Pcg64Mcg, most: f64| Duration::from_secs_f64(most * rng.random::<f64>().powi(2));
+    let seconds =
+        |rng: &mut Pcg64Mcg, most: f64| Duration::from_secs_f64(most * rng.random::<f64>().powi(2));
     for host in 1..hosts {
-        world.plan(seconds(&mut rng, if host < servers + workers { 0.02 } else { 1.0 }), Action::Start(host));
+        world.plan(
+            seconds(&mut rng, if host < servers + workers { 0.02 } else { 1.0 }),
+            Action::Start(host),
+        );
     }
     let mut time = Duration::ZERO;
     for _ in 0..rng.random_range(1..=6) {
-        let host = rng.random_range(0..if rng.random_ratio(1, 3) { servers } else { hosts });
+        let among = if rng.random_ratio(1, 3) { servers } else { hosts };
+        let host = rng.random_range(0..among);
         let length = seconds(&mut rng, 3.0 * TIMEOUT.as_secs_f64());
         let fault = match rng.random_range(0..6) {
             0 | 1 => Action::Kill(host),
@@ -139,7 +155,8 @@ fn simulate(seed: u64, data: &Data, references: &[Outcome]) -> (u64, u64) {
 
     let folder = tempfile::tempdir().unwrap();
     let mut settings = settings(JOBS[job].0);
-    (settings.checkpoint, settings.checkpoint_every) = (rng.random_bool(0.6).then(|| folder.path().into()), 0.2);
+    (settings.checkpoint, settings.checkpoint_every) =
+        (rng.random_bool(0.6).then(|| folder.path().into()), 0.2);
     let topology = Topology { workers: Some(workers as u32), servers: servers as u32 };
     let ended = supervise(&mut world, topology, &settings, if doomed { 2 } else { 20 });
     world.over = true;
@@ -158,7 +175,9 @@ fn check(outcome: &Outcome, reference: &Outcome, tolerance: f64, data: &Data) {
     assert!((data.objective(model) - outcome.summary.objective).abs() < 1e-12);
     assert!(model.weights(0).map(|(_, weight)| weight.abs()).sum::<f64>() <= RADIUS);
     if tolerance == 0.0 {
-        assert!((0..FEATURES).all(|id| (model.weight(0, id) - expected.weight(0, id)).abs() < 1e-9));
+        assert!(
+            (0..FEATURES).all(|id| (model.weight(0, id) - expected.weight(0, id)).abs() < 1e-9)
+        );
     } else {
         let excess = outcome.summary.objective - reference.summary.objective;
         assert!(excess < tolerance, "the objective is {excess} too high");
@@ -179,7 +198,10 @@ fn faults_never_hang_a_job_or_spoil_its_model() {
     let (mut failed, mut regrouped, mut largest_lead) = (Vec::new(), 0, 0);
     for seed in seeds.clone() {
         match catch_unwind(AssertUnwindSafe(|| simulate(seed, &data, &references))) {
-            Ok((generations, lead)) => (regrouped, largest_lead) = (regrouped + u64::from(generations > 1), largest_lead.max(lead)),
+            Ok((generations, lead)) => {
+                (regrouped, largest_lead) =
+                    (regrouped + u64::from(generations > 1), largest_lead.max(lead))
+            }
             Err(_) => {
                 eprintln!("that was seed {seed}");
                 failed.push(seed);
@@ -189,6 +211,9 @@ fn faults_never_hang_a_job_or_spoil_its_model() {
     println!("{regrouped} of the jobs of seeds {seeds:?} had to regroup or restart");
     assert_eq!(failed, [0; 0], "these seeds failed");
     if seeds.end - seeds.start >= 100 {
-        assert!(regrouped * 3 > seeds.end - seeds.start && largest_lead > 3, "the faults miss the jobs");
+        assert!(
+            regrouped * 3 > seeds.end - seeds.start && largest_lead > 3,
+            "the faults miss the jobs"
+        );
     }
 }

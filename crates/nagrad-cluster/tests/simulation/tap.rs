@@ -41,8 +41,11 @@ impl Tap {
                 self.seats.insert(host, (generation, rank as usize));
                 self.generations += u64::from(rank == 0);
             }
-            Packet::Control(Control::Task(ticket, Task::Run(schedule))) if self.seats.contains_key(&host) => {
-                let (segment, none) = ((self.seats[&host].0, ticket), vec![0; schedule.parts.len()]);
+            Packet::Control(Control::Task(ticket, Task::Run(schedule)))
+                if self.seats.contains_key(&host) =>
+            {
+                let (segment, none) =
+                    ((self.seats[&host].0, ticket), vec![0; schedule.parts.len()]);
                 self.working_on.insert(host, segment);
                 self.segments.entry(segment).or_insert((schedule, none));
             }
@@ -53,14 +56,16 @@ impl Tap {
                 self.unapplied.insert(host, (generation, vec![0; workers as usize]));
             }
             Packet::Push(_) if host != 0 => {
-                let ((generation, rank), (current, counts)) = (self.attached[&link], self.unapplied.get_mut(&host).unwrap());
+                let ((generation, rank), (current, counts)) =
+                    (self.attached[&link], self.unapplied.get_mut(&host).unwrap());
                 assert_eq!(generation, *current, "an old generation's push got through");
                 counts[rank] += 1;
             }
             Packet::Control(Control::Command(_, Command::Apply(only))) => {
                 let counts = (0..).zip(&mut self.unapplied.get_mut(&host).unwrap().1);
                 for (_, count) in counts.filter(|&(rank, _)| only.is_none_or(|only| only == rank)) {
-                    *count = count.checked_sub(1).expect("a push was applied twice, or before it came");
+                    *count =
+                        count.checked_sub(1).expect("a push was applied twice, or before it came");
                 }
             }
             _ => {}

@@ -79,7 +79,9 @@ impl Wires {
     /// What was on its way is lost, so a push may have reached some shards and not the rest.
     pub(crate) fn time_out(&mut self, host: Host, other: Option<Host>) {
         for end in 0..self.ends.len() {
-            if self.ends[end].host == host && other.is_none_or(|other| self.ends[end ^ 1].host == other) {
+            if self.ends[end].host == host
+                && other.is_none_or(|other| self.ends[end ^ 1].host == other)
+            {
                 for end in [end, end ^ 1] {
                     self.ends[end].inbox.clear();
                     self.ends[end].timed_out = true;
@@ -101,7 +103,10 @@ impl Wires {
     pub(crate) fn arrive(&mut self) -> Option<(Host, Event)> {
         let Reverse((_, index)) = self.arrivals.pop()?;
         let (host, from) = (self.ends[index].host, self.ends[index ^ 1].host);
-        let apart = self.apart_until.get(&(host.min(from), host.max(from))).filter(|_| !self.ends[index].timed_out);
+        let apart = self
+            .apart_until
+            .get(&(host.min(from), host.max(from)))
+            .filter(|_| !self.ends[index].timed_out);
         let held_until = self.deaf_until[host].max(apart.copied().unwrap_or_default());
         if held_until > self.now {
             self.arrivals.push(Reverse((held_until, index)));

@@ -54,7 +54,8 @@ pub(crate) struct World {
 
 impl World {
     pub(crate) fn new(roles: Vec<Option<Holdings>>, rng: Pcg64Mcg) -> Self {
-        let context = |_| Context { timeout: TIMEOUT, monitor: Default::default(), stop: Default::default() };
+        let context =
+            |_| Context { timeout: TIMEOUT, monitor: Default::default(), stop: Default::default() };
         let hosts = roles.len();
         Self {
             wires: Wires::new(hosts, rng),
@@ -105,7 +106,9 @@ impl World {
                 });
                 self.react(host, None);
             }
-            Action::Kill(0) if self.wires.listening[0] => std::panic::resume_unwind(Box::new(Killed)),
+            Action::Kill(0) if self.wires.listening[0] => {
+                std::panic::resume_unwind(Box::new(Killed))
+            }
             Action::Kill(host) => self.end(host),
             Action::Destroy(host) => {
                 self.destroyed.push(host);
@@ -144,12 +147,17 @@ impl World {
             reactor.tick(&mut port)
         };
         if let ControlFlow::Break(exit) = turn() {
-            assert!(!matches!(exit, Err(Error::Invalid(_))), "host {host} gave up for good: {exit:?}");
+            assert!(
+                !matches!(exit, Err(Error::Invalid(_))),
+                "host {host} gave up for good: {exit:?}"
+            );
             self.exits[host] = Some(exit);
             return self.end(host);
         }
         let alarm = reactor.alarm();
-        if let Some(alarm) = alarm.filter(|_| std::mem::replace(&mut self.alarms[host], alarm) != alarm) {
+        if let Some(alarm) =
+            alarm.filter(|_| std::mem::replace(&mut self.alarms[host], alarm) != alarm)
+        {
             self.plan(alarm.saturating_sub(now), Action::Wake(host));
         }
     }
@@ -160,7 +168,11 @@ impl World {
             assert!(self.wires.now < HANG, "the job hangs");
             let deadline = deadline.max(self.wires.deaf_until[0]);
             let planned = self.agenda.first_key_value().map(|(&(time, _), _)| time);
-            let next = planned.into_iter().chain(self.wires.next_arrival()).min().filter(|&time| time <= deadline);
+            let next = planned
+                .into_iter()
+                .chain(self.wires.next_arrival())
+                .min()
+                .filter(|&time| time <= deadline);
             self.wires.now = self.wires.now.max(next.unwrap_or(deadline));
             if next? == planned.unwrap_or(Duration::MAX) {
                 let (_, action) = self.agenda.pop_first()?;

@@ -3,3 +3,4 @@
 mod first_steps;
 mod rig;
 mod theory;
+mod twins;

@@ -1,0 +1,114 @@
+//! Stopping and resuming.
+
+use std::fs;
+
+use nagrad_lab::{Corpus, Gaussian};
+
+use crate::support::{Scratch, clustered, distance, embedded};
+
+#[test]
+fn a_resumed_run_equals_an_unbroken_one_to_the_bit() {
+    let scratch = Scratch::new();
+    let data = scratch.generate("data", &Corpus::new(2000), 500);
+    for (number, (flags, stop, end)) in [
+        ("--method adanag --radius 20 --batch-size 7", 101, 300),
+        ("--method adanag --radius 20 --l2 0.01 --compress topk,8bit --inject-delay 2", 33, 80),
+        ("--method i-nag --radius 20 --inject-bias 0.01:0.5", 33, 80),
+        ("--method saga --l2 0.01", 33, 80),
+        ("--method auto", 5, 1000),
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        for servers in [0, 3] {
+            let train = |more: String| match format!("{flags} {more}") {
+                flags if servers == 0 => embedded(&data, &flags),
+                flags => clustered(&[&data, &data], servers, &flags),
+            };
+            let saving =
+                format!("--checkpoint {}", scratch.path(&format!("{number}-{servers}")).display());
+            let stopped = train(format!("--steps {stop} {saving}"));
+            let (resumed, unbroken) =
+                (train(format!("--steps {end} {saving}")), train(format!("--steps {end}")));
+            assert_eq!(distance(&resumed.model, &unbroken.model), 0.0, "{flags} on {servers}");
+            assert_eq!(resumed.summary.projection_rounds, unbroken.summary.projection_rounds);
+            // Had it started over, it would have obeyed this smaller budget.
+            assert!(train(format!("--steps 1 {saving}")).summary.steps > stopped.summary.steps);
+        }
+    }
+}
+
+#[test]
+fn another_job_is_refused_with_the_difference() {
+    let scratch = Scratch::new();
+    scratch.generate("data", &Gaussian::classes(5, 2), 50);
+    scratch.generate("more", &Gaussian::classes(5, 2), 51);
+    scratch.write("weights", "2\n".repeat(25) + &"1\n".repeat(25));
+    let train = |words: &str| {
+        scratch
+            .run(&format!("train -o m.json --checkpoint saved --method adanag --radius 3 {words}"))
+    };
+    train("data").succeeded();
+    train("data --radius 4").failed(2, &["--radius: 3.0 then, 4.0 now"]);
+    train("data --method nag").failed(2, &["--method", "adanag"]);
+    train("data --weights weights").failed(2, &["--weights"]);
+    train("data --workers 1 --servers 2").failed(2, &["--servers"]);
+    train("more").failed(2, &["the data"]);
+    train("data").succeeded();
+}
+
+#[test]
+fn a_damaged_checkpoint_falls_back_to_the_one_before() {
+    let scratch = Scratch::new();
+    scratch.generate("data", &Gaussian::classes(5, 2), 50);
+    let train = |steps: u32| {
+        scratch.run(&format!(
+            "train data -o m.json --checkpoint saved --method adanag --steps {steps}"
+        ))
+    };
+    let damage = |number: u32, change: fn(&mut Vec<u8>)| {
+        let path = scratch.path(&format!("saved/checkpoint-{number:08}"));
+        let mut bytes = fs::read(&path).unwrap();
+        change(&mut bytes);
+        fs::write(path, bytes).unwrap();
+    };
+    for steps in [10, 20, 30] {
+        train(steps).succeeded();
+    }
+    let unbroken = scratch.model("m.json");
+    assert_eq!(fs::read_dir(scratch.path("saved")).unwrap().count(), 2);
+    damage(3, |bytes| bytes[900] ^= 1);
+    let resumed = train(30);
+    assert!(
+        resumed.stderr.contains("checkpoint-00000003 is damaged")
+            && resumed.stderr.contains("at step 20"),
+        "{resumed:?}"
+    );
+    assert_eq!(distance(&scratch.model("m.json"), &unbroken), 0.0);
+    damage(2, |bytes| bytes.truncate(100));
+    damage(4, Vec::clear);
+    train(30).failed(2, &["every checkpoint", "damaged"]);
+}
+
+/// A limit on the size of files stands in for a full disk.
+#[cfg(unix)]
+#[test]
+fn a_failed_write_loses_nothing_already_saved() {
+    let scratch = Scratch::new();
+    scratch.generate("data", &Corpus::new(2000), 300);
+    let train = "train data -o m.json --method adanag --steps";
+    scratch.run(&format!("{train} 10 --checkpoint saved")).succeeded();
+    let model = scratch.read("m.json");
+    for (more, mention) in [("--checkpoint saved", "cannot save a checkpoint"), ("", "m.json")] {
+        let script = format!("trap '' XFSZ; ulimit -f 4; exec \"$0\" {train} 20 {more}");
+        let mut shell = std::process::Command::new("sh");
+        let output = shell
+            .args(["-c", &script, env!("CARGO_BIN_EXE_nagrad")])
+            .current_dir(scratch.path(""))
+            .output();
+        crate::support::Ended::of(output.unwrap()).failed(1, &[mention]);
+        assert_eq!(scratch.read("m.json"), model);
+    }
+    assert_eq!(fs::read_dir(scratch.path("saved")).unwrap().count(), 1);
+    assert!(scratch.run(&format!("{train} 20 --checkpoint saved")).stderr.contains("at step 10"));
+}

@@ -1,0 +1,115 @@
+//! Clients that have the token but break the protocol. Each is cut off, and the job goes on.
+
+use std::time::Duration;
+
+use nagrad::{Server, Worker};
+use nagrad_cluster::protocol::Packet;
+use nagrad_cluster::{Context, Holdings, Reactor};
+use nagrad_lab::Gaussian;
+use nagrad_net::{Event, Grpc, Link, Network, Security};
+
+use crate::support::{Scratch, distance, embedded};
+
+/// What a packet is replaced with.
+type Tamper = fn(Packet) -> Vec<Vec<u8>>;
+
+/// A real worker's network, which tampers with what the worker sends.
+struct Tampering(Grpc, Tamper);
+
+impl Network for Tampering {
+    fn send(&mut self, link: Link, message: Vec<u8>) {
+        (self.1)(Packet::decode(&message).unwrap())
+            .into_iter()
+            .for_each(|message| self.0.send(link, message));
+    }
+
+    fn now(&self) -> Duration {
+        self.0.now()
+    }
+
+    fn dial(&mut self, address: &str) -> Link {
+        self.0.dial(address)
+    }
+
+    fn close(&mut self, link: Link) {
+        self.0.close(link);
+    }
+
+    fn trust(&mut self, link: Link) {
+        self.0.trust(link);
+    }
+
+    fn peer(&self, link: Link) -> String {
+        self.0.peer(link)
+    }
+
+    fn next(&mut self, deadline: Duration) -> Option<Event> {
+        self.0.next(deadline)
+    }
+}
+
+macro_rules! tamper {
+    ($kind:ident($message:ident) => $replacement:expr) => {
+        |packet| match packet {
+            #[allow(unused_mut)]
+            Packet::$kind(mut $message) if $message.round == 2 => $replacement,
+            other => vec![other.encode()],
+        }
+    };
+}
+
+#[test]
+fn a_worker_that_breaks_the_protocol_is_sent_away() {
+    let cases: [(&str, Tamper); 7] = [
+        (
+            "not finite",
+            tamper!(Push(push) => { push.values[0] = f64::NAN; vec![Packet::Push(push).encode()] }),
+        ),
+        (
+            "does not match",
+            tamper!(Push(push) => { push.values.pop(); vec![Packet::Push(push).encode()] }),
+        ),
+        ("out of turn", tamper!(Push(push) => vec![Packet::Push(push).encode(); 2])),
+        ("malformed", tamper!(Push(push) => vec![vec![0xff; 20]])),
+        (
+            "does not have",
+            tamper!(Pull(pull) => { pull.slots[0] = u32::MAX; vec![Packet::Pull(pull).encode()] }),
+        ),
+        (
+            "out of turn",
+            tamper!(Pull(pull) => { pull.round = u64::MAX; vec![Packet::Pull(pull).encode()] }),
+        ),
+        // It keeps its links alive, and never pushes.
+        ("", tamper!(Push(push) => Vec::new())),
+    ];
+    let scratch = Scratch::new();
+    let data = scratch.generate("data", &Gaussian::classes(8, 2), 40);
+    let job = "--method adanag --radius 2 --batch-size full --steps 30 --projection-tol 0";
+    let expected = embedded(&data, job).model;
+    for (complaint, tamper) in cases {
+        let timeout = if complaint.is_empty() { 1 } else { 60 };
+        let server = Server::start(
+            "127.0.0.1:0",
+            format!("{job} --workers 2 --timeout {timeout}").split(' '),
+        )
+        .unwrap();
+        let context = Context {
+            timeout: Duration::from_secs(1),
+            monitor: Default::default(),
+            stop: Default::default(),
+        };
+        let mut net =
+            Tampering(Grpc::client(&Security::default(), Duration::from_secs(60)).unwrap(), tamper);
+        let holdings = Holdings::new(std::slice::from_ref(&data), None, None).unwrap();
+        let honest = Worker::start(server.address(), [&data], [""; 0]).unwrap();
+        let ending = nagrad_cluster::Worker::new(&server.address().to_string(), holdings, context)
+            .run(&mut net);
+        drop(net);
+        assert!(
+            complaint.is_empty() || ending.clone().unwrap_err().to_string().contains(complaint),
+            "{ending:?}"
+        );
+        assert!(distance(&server.wait().unwrap().model, &expected) < 1e-9, "{complaint}");
+        honest.wait().unwrap();
+    }
+}
