@@ -8,6 +8,8 @@ mod errors;
 mod failures;
 mod inputs;
 mod intruders;
+#[cfg(unix)]
+mod manual;
 mod report;
 mod running;
 mod scoring;

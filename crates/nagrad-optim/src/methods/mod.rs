@@ -127,9 +127,10 @@ impl Method {
 
     /// The rows in one worker's gradient: the user's choice, or the method's.
     pub fn batch(&self, given: Option<BatchSize>, profile: &Profile, workers: u32) -> BatchSize {
-        // Hundreds of rows pay for a round trip, but a pass should still take many steps.
+        // A large batch pays for a round trip, and keeps the noise of rare features from filling
+        // the ball; but a pass should still take many steps.
         let (steps, most) = match self.gradients {
-            Gradients::Noisy => (64, 256),
+            Gradients::Noisy => (64, 4096),
             Gradients::Reduced => (2048, 256),
             Gradients::Exact => return BatchSize::Full,
         };

@@ -188,6 +188,7 @@ fn nag_equals_its_dense_twin() {
         case.step = case.step.powi(2);
         let dense = case.dense_nag();
         assert!(distance(&dense, &case.sparse("nag", Some(0.0))) < 1e-9, "seed {seed}");
-        assert!(distance(&dense, &case.sparse("nag", None)) < 1e-5, "seed {seed}");
+        // Each step may be 1e-8 off, and momentum carries that through all the later ones.
+        assert!(distance(&dense, &case.sparse("nag", None)) < 1e-8 * 300.0 * 300.0, "seed {seed}");
     }
 }

@@ -22,8 +22,9 @@ use crate::{Rule, Setup};
 const DELTA: f64 = 1e-12;
 
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
-    // η is a distance in weights: about the one that moves a row's score by its own size.
-    let half_step = setup.step_or(4.0 * setup.score_size() / setup.row_length()) / 2.0;
+    // η is a distance in weights. Large batches take few steps, and can afford long ones.
+    let boldness = ((setup.rows_per_gradient() as f64).sqrt() / 5.0).clamp(4.0, 12.0);
+    let half_step = setup.step_or(boldness * setup.distance()) / 2.0;
     // An L2 term moves every coordinate at its own rate, which leaves nothing to skip.
     Ok(if setup.problem.penalty.l2 > 0.0 {
         Box::new(swept::Swept::new(setup, half_step, start))
@@ -35,6 +36,5 @@ pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
 /// The v of a weight that does not start at zero: that of one typical gradient, since with v = 0
 /// the first threshold would wipe the weight out.
 fn inherited_squares(setup: &Setup) -> f64 {
-    let per_row = setup.profile.nonzeros as f64 / setup.profile.rows.max(1) as f64;
-    (setup.slope_size() * setup.row_length()).powi(2) / per_row.max(1.0) + DELTA
+    setup.entry_size().powi(2) + DELTA
 }

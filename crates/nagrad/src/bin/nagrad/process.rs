@@ -1,7 +1,7 @@
 //! What `train`, `server` and `worker` set up before their work: logs, threads, signals, metrics.
 
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock};
 
 use nagrad_cluster::Context;
@@ -16,6 +16,9 @@ use crate::console::{self, Logs};
 
 /// The exit code of the last signal.
 static SIGNAL_CODE: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
+
+/// Whether a signal ends the process at once: a second one does, and one that finds nothing to save.
+static AT_ONCE: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
 #[derive(clap::Args)]
 #[command(about = None, long_about = None, next_help_heading = "This process")]
@@ -72,9 +75,9 @@ impl Process {
         if let Some(guard) = &guard {
             tracing::info!("metrics are at http://{}/metrics", guard.address());
         }
-        // The first signal asks the run to stop; a second one ends it at once.
         for signal in [SIGINT, SIGTERM] {
-            flag::register_conditional_shutdown(signal, 128 + signal, context.stop.clone())
+            flag::register_conditional_shutdown(signal, 128 + signal, AT_ONCE.clone())
+                .and_then(|_| flag::register(signal, AT_ONCE.clone()))
                 .and_then(|_| {
                     flag::register_usize(signal, SIGNAL_CODE.clone(), 128 + signal as usize)
                 })
@@ -87,4 +90,12 @@ impl Process {
 
 pub(crate) fn signal_code() -> u8 {
     SIGNAL_CODE.load(Ordering::Relaxed).max(1) as u8
+}
+
+/// Does something long before training, during which a signal has no reason to wait.
+pub(crate) fn abandonable<T>(work: impl FnOnce() -> T) -> T {
+    AT_ONCE.store(true, Ordering::Relaxed);
+    let result = work();
+    AT_ONCE.store(false, Ordering::Relaxed);
+    result
 }

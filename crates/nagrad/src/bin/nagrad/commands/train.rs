@@ -7,7 +7,7 @@ use nagrad_net::Security;
 use nagrad_train::embedded::Examples;
 
 use crate::children::Children;
-use crate::process::Process;
+use crate::process::{Process, abandonable};
 use crate::session::Session;
 
 const EXAMPLES: &str = "\
@@ -44,13 +44,14 @@ pub(super) fn run(args: Args) -> Result<()> {
     }
     session.run(topology, &process, &context, |settings, hooks| {
         if topology.workers.is_none() {
-            let examples = Examples::read(&data, settings, process.resources.max_memory)?;
+            let examples =
+                abandonable(|| Examples::read(&data, settings, process.resources.max_memory))?;
             context
                 .monitor
                 .update(|status| (status.state, status.ready) = ("training".into(), true));
             return examples.train(settings, &context.stop, hooks);
         }
-        let sources = nagrad_data::discover(&data)?;
+        let sources = abandonable(|| nagrad_data::discover(&data))?;
         // Other users of this machine can reach its loopback too.
         let token = nagrad_net::random_token()?;
         let security = Security { token: Some(token.clone()), ..Security::default() };
