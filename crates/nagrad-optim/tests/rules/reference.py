@@ -71,9 +71,7 @@ class Task:
         for _ in range(200):
             middle = (low + high) / 2
             low, high = (
-                (middle, high)
-                if HELD @ abs(shrunk(middle)) > self.radius
-                else (low, middle)
+                (middle, high) if HELD @ abs(shrunk(middle)) > self.radius else (low, middle)
             )
         return shrunk(low)
 
@@ -183,9 +181,7 @@ def ftrl(p: Task) -> Steps:
 def frank_wolfe(p: Task, average: bool) -> Steps:
     w, d, s = ZERO, ZERO, 0.0
     for t in count(1):
-        rho, gamma = (
-            (4 / (t + 7) ** (2 / 3), 2 / (t + 7)) if average else (1, 2 / (t + 1))
-        )
+        rho, gamma = (4 / (t + 7) ** (2 / 3), 2 / (t + 7)) if average else (1, 2 / (t + 1))
         g = p.g(w)
         d, s = (1 - rho) * d + rho * g, s + g[-1] ** 2
         j, b = np.argmax(abs(d * HELD)), w[-1] - ETA * g[-1] / (s**0.5 + 1e-8)
@@ -240,9 +236,7 @@ def svrg(p: Task, kind: str) -> Steps:
         if kind == "bb" and t > 1 and ds @ dg > 0:
             step = dot(ds, ds) / (7 * dot(ds, dg))
         if kind == "scsgp":
-            step = np.clip(
-                0.5 * p.penalised(s, subset) / dot(full, full), ETA / t, 10 * ETA / t
-            )
+            step = np.clip(0.5 * p.penalised(s, subset) / dot(full, full), ETA / t, 10 * ETA / t)
         for _ in range(size // batch if "scsg" in kind else 7):
             rows = p.draw(batch)
             yield (w := p.prox(w - step * (p.g(w, rows) - p.g(s, rows) + full), step))
@@ -292,9 +286,7 @@ def nag_smooth(p: Task, form: int, mu: float = 0) -> Steps:
             y = w + (fixed if mu else theta * (1 / last - 1)) * (w - before)
             before, w = w, p.prox(y - ETA * p.g(y, ALL), ETA)
         else:
-            z = p.prox(
-                z - ETA / theta * p.g((1 - theta) * w + theta * z, ALL), ETA / theta
-            )
+            z = p.prox(z - ETA / theta * p.g((1 - theta) * w + theta * z, ALL), ETA / theta)
             w = (1 - theta) * w + theta * z
         last, theta = theta, ((theta**4 + 4 * theta**2) ** 0.5 - theta**2) / 2
         yield w
@@ -304,9 +296,7 @@ def ode(p: Task, implicit: bool) -> Steps:
     x, v, h, alpha, beta = ZERO, p.g(ZERO, ALL), ETA**0.5, 0.3, 0.9
     while True:
         g, new = p.g(x, ALL), v
-        for _ in range(
-            300 if implicit else 0
-        ):  # the scheme's own equation, by damped iteration
+        for _ in range(300 if implicit else 0):  # the scheme's own equation, by damped iteration
             ahead = p.g(x + h * new, ALL)
             new = (new + v - alpha * h * new - beta * (ahead - g) - h * ahead) / 2
         x = x + h * new
@@ -364,8 +354,5 @@ if __name__ == "__main__":
     for name, tasks, rule in CASES:
         for task in tasks:
             # One number stands for all the weights: the sum of cos(i) times weight i.
-            sums = [
-                np.cos(np.arange(len(w))) @ w
-                for w in islice(rule(Task(*task)), SHOWN[-1])
-            ]
+            sums = [np.cos(np.arange(len(w))) @ w for w in islice(rule(Task(*task)), SHOWN[-1])]
             print(name, *task, *(f"{sums[t - 1]:.10f}" for t in SHOWN), sep="\t")
