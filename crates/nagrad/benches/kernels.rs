@@ -59,7 +59,7 @@ fn streaming(bytes: u64) -> Duration {
 
 fn parsing() -> Result<Dataset> {
     let file = tempfile::NamedTempFile::new().unwrap();
-    Corpus::new(FEATURES).save(Part::Train, ROWS, file.path())?;
+    Corpus::new(FEATURES).save(Part::Train, ROWS as usize, file.path()).unwrap();
     let bytes = file.as_file().metadata().unwrap().len();
     let parts = [(discover(&[file.path().into()])?.remove(0), Share::WHOLE)];
     let options = LoadOptions { classes: true, ..LoadOptions::default() };
