@@ -104,6 +104,8 @@ def l1_logistic(bench: Bench, name: str) -> Iterator[Verdict]:
 def one_pass(bench: Bench, cost: float) -> Iterator[Verdict]:
     """One AdaNAG pass in a binding ball, against one unconstrained pass of Vowpal Wabbit."""
     radius, best = ball(bench, cost)
+    if radius == 0:
+        raise MissingData("this ball is empty on so few rows; raise --rows")
     problem = Problem(bench.corpus())
     contenders = [
         bench.programs.nagrad(problem, f"--method adanag --epochs 1 --radius {radius:.7g}"),

@@ -14,7 +14,7 @@ import numpy as np
 from scoring import Model
 
 CORES = len(os.sched_getaffinity(0))
-#: A peer that takes this many seconds at some setting is not tried at a tighter one.
+#: Two fits longer than this, in seconds, end the search for a setting. One may be a compilation.
 PATIENCE = 30.0
 #: Where a child process is given up for hung, in seconds.
 DEADLINE = 600.0
@@ -51,6 +51,7 @@ class Result:
     scores: list[float] = field(default_factory=list)
     nonzeros: int = 0
     l1_norm: float = 0.0
+    reached_goal: bool = True
 
     def run(self) -> Sample:
         sample = self.contender.run(self.setting)
@@ -69,11 +70,13 @@ def calibrate(contender: Contender, goal: float = np.inf) -> Result:
 
     These runs are not timed, so they also warm caches and compile what is compiled just in time.
     """
+    slow = 0
     for setting in contender.ladder:
         progress(f"trying {contender.name} {setting}")
         result = Result(contender, setting)
-        sample = result.run()
-        if result.score <= goal or (sample.fit or 0) > PATIENCE:
+        slow += (result.run().fit or 0) > PATIENCE
+        result.reached_goal = result.score <= goal
+        if result.reached_goal or slow == 2:
             break
     return result
 

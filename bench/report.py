@@ -56,7 +56,7 @@ def print_results(results: Sequence[Result], score: str = "objective") -> None:
         [
             result.contender.name,
             f"`{result.setting}`" if result.setting else "default",
-            f"{result.score:.7f}",
+            f"{result.score:.7f}{'' if result.reached_goal else ', short of the goal'}",
             f"{result.nonzeros:,}",
             spread(series(result, "total")),
             spread(ratios(result, results[0], "total")),
