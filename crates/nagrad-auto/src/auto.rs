@@ -49,8 +49,8 @@ pub struct Status {
     pub end: Option<End>,
 }
 
-/// The method's whole state, and so its checkpoint. A step relies on nothing that the workers
-/// remember, so it can be repeated from a clone, and gives the same bits after a restart.
+/// The method's whole state, and so its checkpoint. A step relies on nothing in the workers but
+/// their [`Anchors`](crate::Anchors), so it can be repeated from a clone, and gives the same bits after a restart.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Auto {
     plan: Plan,
@@ -107,7 +107,8 @@ impl Auto {
                 }
             },
             Stage::Fitting(fit) => {
-                let passes = fit.step(oracle, profile, Goal::new(&fit.problem, self.plan.tol))?;
+                let passes =
+                    fit.step(oracle, profile, Goal::new(&fit.problem, profile, self.plan.tol))?;
                 let (objective, lower_bound, end) = (fit.objective(), fit.lower_bound(), fit.end());
                 return Ok(Status { objective, lower_bound, passes, searching: false, end });
             }

@@ -54,7 +54,8 @@ impl Fit {
                 }
             }
             point.extend((first..first + width).map(|output| intercept(output).unwrap_or(0.0)));
-            let focus = Focus { output: (!joined).then_some(first as u32), fold, smoothing: 0.0 };
+            let focus =
+                Focus { output: (!joined).then_some(first as u32), fold, ..Focus::default() };
             Part::new(Problem { outputs: width, ..problem }, focus, keys, point, profile)
         };
         Self { problem, parts: (0..outputs).step_by(width).map(part).collect() }

@@ -1,11 +1,13 @@
 //! When to stop.
 
-use nagrad_core::Problem;
+use nagrad_core::{Penalty, Problem, Profile};
 use serde::{Deserialize, Serialize};
 
 /// Steps without progress before a solve gives up, and the most steps in all.
-const PATIENCE: u32 = 40;
-const MOST_STEPS: u32 = 2000;
+const PATIENCE: u32 = 150;
+const MOST_STEPS: u32 = 5000;
+/// With fewer values than this, a proof takes no time worth saving.
+const SMALL: u64 = 100_000;
 /// A smaller objective counts as this one, so that a relative gap can be met near zero.
 const LEAST_OBJECTIVE: f64 = 1e-9;
 
@@ -20,8 +22,8 @@ pub enum End {
 
 /// An accuracy, in shares of the objective.
 ///
-/// The gap lags behind the true error: with an L1 penalty it is about the error's square root. So
-/// when no proof is asked for, a looser gap will do once the steps have stopped gaining.
+/// The gap lags behind the true error: where the optimum is sparse it is about the error's square
+/// root. So when no proof is asked for, a looser gap will do once the steps have stopped gaining.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Goal {
     /// A gap that is enough by itself.
@@ -34,27 +36,47 @@ pub(crate) struct Goal {
 
 impl Goal {
     /// Enough to tell which of two penalties predicts better.
-    pub(crate) const ROUGH: Self =
-        Self { gap: 1e-2, loose_gap: 0.5, gain: 1e-2, least_objective: LEAST_OBJECTIVE };
+    pub(crate) const ROUGH: Self = Self::of(3e-2, 0.7, 2e-2);
 
-    pub(crate) fn new(problem: &Problem, tol: Option<f64>) -> Self {
-        let (gap, loose_gap, gain) = match tol {
-            Some(tol) => (tol, 0.0, 0.0),
-            None if problem.loss.smoothness(problem.outputs).is_none() => (1e-3, 0.0, 0.0),
-            None => (1e-4, 0.05, 1e-3),
-        };
+    const fn of(gap: f64, loose_gap: f64, gain: f64) -> Self {
         Self { gap, loose_gap, gain, least_objective: LEAST_OBJECTIVE }
+    }
+
+    pub(crate) fn new(problem: &Problem, profile: &Profile, tol: Option<f64>) -> Self {
+        match tol {
+            Some(tol) => Self::of(tol, 0.0, 0.0),
+            None if problem.loss.smoothness(problem.outputs).is_none() => Self::of(1e-3, 0.0, 0.0),
+            None if profile.nonzeros < SMALL => Self::of(3e-5, 0.0, 0.0),
+            None if is_sparse(&problem.penalty) => Self::of(3e-5, 0.1, 1e-3),
+            None => Self::of(3e-5, 1e-2, 1e-4),
+        }
     }
 
     /// The goal of each of `parts` problems whose objectives add up.
     pub(crate) fn shared(self, parts: usize) -> Self {
-        Self { least_objective: if parts > 1 { 0.0 } else { self.least_objective }, ..self }
+        Self { least_objective: self.least_objective / parts as f64, ..self }
     }
 
-    pub(crate) fn is_met(&self, objective: f64, lower_bound: f64, gain: f64) -> bool {
-        let (gap, unit) = (objective - lower_bound, objective.max(self.least_objective));
-        gap <= self.gap * unit || gap <= self.loose_gap * unit && gain <= self.gain * unit
+    /// A Newton step that gains less than this has probably reached the goal.
+    pub(crate) fn last_gain(&self, penalty: &Penalty) -> f64 {
+        if is_sparse(penalty) {
+            (self.gap * self.gap).max(self.gain / 100.0)
+        } else {
+            10.0 * self.gap
+        }
     }
+
+    fn is_met(&self, objective: f64, lower_bound: f64, gain: f64) -> bool {
+        let unit = objective.max(self.least_objective);
+        let (gap, gain) = ((objective - lower_bound) / unit, gain / unit);
+        // Next to no gain beside a wide gap means that the steps are stuck, not that they are done.
+        gap <= self.gap || gap <= self.loose_gap && (1e-6 * gap * gap..=self.gain).contains(&gain)
+    }
+}
+
+/// Whether the penalty makes weights exactly zero.
+pub(crate) fn is_sparse(penalty: &Penalty) -> bool {
+    penalty.l1 > 0.0 || penalty.radius.is_some()
 }
 
 /// Watches a solve's progress.

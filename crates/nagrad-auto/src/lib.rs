@@ -5,7 +5,8 @@
 //! answers of one [`Evaluator`] for each worker. Nothing here does I/O or reads a clock.
 //!
 //! From the top down: `auto` → `search` → `path` → `fit` → `part` → `newton` → `quadratic` and
-//! `line`. `bound` and `balance` give the proof, and `worker` the sums over rows.
+//! `line`. `smoothing` deals with kinks, `bound` and `balance` give the proof, and `worker` the sums
+//! over rows.
 //!
 //! Internal to nagrad; the supported interface is the `nagrad` crate.
 
@@ -23,6 +24,7 @@ mod quadratic;
 mod restricted;
 mod screen;
 mod search;
+mod smoothing;
 mod vector;
 mod worker;
 
@@ -33,4 +35,4 @@ pub use goal::End;
 pub use oracle::{Oracle, Query, Sweep};
 pub use restricted::{Restricted, mean_loss, second_moment};
 pub use screen::{Screen, Screened};
-pub use worker::Evaluator;
+pub use worker::{Anchors, Evaluator};

@@ -1,8 +1,9 @@
 //! The search along a Newton direction. The workers keep each row's score and its change along the
 //! line, so a trial reads no features.
 
-use nagrad_core::Result;
+use nagrad_core::{Loss, Norms, Result};
 
+use crate::newton::Subproblem;
 use crate::oracle::{Ask, Losses, Oracle};
 
 const MOST_TRIALS: usize = 40;
@@ -61,4 +62,40 @@ impl Line {
         }
         Ok((low.0, Ask::Slide { step: low.0 }.losses(oracle)?))
     }
+}
+
+/// Scales the whole model, if that gains a fair share of the last `decrease`; returns the gain.
+///
+/// The logistic loss flattens as the margins grow, so Newton steps fall short mostly in this one
+/// direction. Scaling keeps the zeros, and reads no features.
+pub(crate) fn rescale(
+    oracle: &mut dyn Oracle,
+    on: &Subproblem,
+    point: &mut [f64],
+    losses: &mut Losses,
+    decrease: f64,
+) -> Result<f64> {
+    let penalty = on.problem.penalty;
+    if on.problem.loss != Loss::Logistic || decrease <= 1e-4 * losses.smoothed {
+        return Ok(0.0);
+    }
+    let norms = Norms::of(&point[..point.len() - on.problem.outputs]);
+    let (linear, quadratic) =
+        (penalty.l1 * norms.l1 + penalty.l2 * norms.squares, penalty.l2 * norms.squares);
+    let derivatives = Ask::AimOutward.put(oracle, 2)?;
+    let (slope, curvature) = (derivatives[0] + linear, derivatives[1] + quadratic);
+    let room = penalty.radius.map_or(1.0, |radius| (radius / norms.l1 - 1.0).min(1.0));
+    let step = (-slope / curvature).min(room);
+    if !(step > 0.0 && -slope * step > 0.01 * decrease) {
+        return Ok(0.0);
+    }
+    let scaled = Ask::Slide { step }.losses(oracle)?;
+    let gain = losses.smoothed - scaled.smoothed - step * (linear + step * quadratic / 2.0);
+    if gain > 0.0 {
+        point.iter_mut().for_each(|weight| *weight *= 1.0 + step);
+        *losses = scaled;
+        return Ok(gain);
+    }
+    Ask::Slide { step: 0.0 }.losses(oracle)?;
+    Ok(0.0)
 }

@@ -3,16 +3,22 @@
 //! A step minimises the quadratic model of the smoothed loss with the exact penalty and ball, and
 //! then searches the line to that minimiser. Both ends are feasible, so every iterate is.
 
-use nagrad_core::{Penalty, Problem, Result};
+use nagrad_core::{Loss, Penalty, Problem, Result};
 use serde::{Deserialize, Serialize};
 
-use crate::line::Line;
+use crate::line::{Line, rescale};
 use crate::oracle::{Ask, Losses, Oracle, Size};
-use crate::quadratic::{LARGEST_HESSIAN, Quadratic, Solution, active_set, iterative};
+use crate::quadratic::{
+    LARGEST_HESSIAN, Products, Quadratic, Solution, active_set, conjugate_gradients, orthant,
+};
 use crate::vector::{add_scaled, difference, dot};
 
 /// What a call to the workers costs, in values read.
 const CALL: f64 = 20_000.0;
+/// Lengths of a step, as shares of the way to the model's minimiser.
+const NEARLY_WHOLE: f64 = 0.9;
+const SHORT: f64 = 0.5;
+const VERY_SHORT: f64 = 0.05;
 
 /// What one step learns for the next.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -20,6 +26,9 @@ pub(crate) struct Newton {
     /// Curvature added to each coordinate, relative to its mean squared value. Where the loss is
     /// flat or nearly so, the model alone would step much too far.
     damping: f64,
+    /// The strength of [`Ask::Cushion`]. A row on a straight piece of the loss adds nothing to the
+    /// Hessian, so the model alone would drive it far into the next piece.
+    cushion: f64,
     /// The products that the next iterative solve is expected to take.
     products: f64,
     /// The ball's multiplier.
@@ -35,16 +44,19 @@ pub(crate) struct Subproblem {
     pub rows: f64,
 }
 
+#[derive(Default)]
 pub(crate) struct Progress {
     /// About how far the objective fell.
-    pub decrease: f64,
+    pub gain: f64,
     /// The values read.
     pub work: f64,
+    /// Whether the line search had to cut a step short.
+    pub was_cut: bool,
 }
 
 impl Default for Newton {
     fn default() -> Self {
-        Self { damping: 1e-6, products: 20.0, multiplier: 0.0 }
+        Self { damping: 1e-6, cushion: 0.0, products: 20.0, multiplier: 0.0 }
     }
 }
 
@@ -69,6 +81,9 @@ impl Newton {
         let (width, order) = (on.problem.outputs, point.len());
         let penalised = order - width;
 
+        if self.cushion > 0.0 {
+            *losses = Ask::Cushion { strength: self.cushion }.losses(oracle)?;
+        }
         let sums = Ask::Gradient { diagonal: true }.put(oracle, 2 * order)?;
         let (mut gradient, mut diagonal) = (Vec::with_capacity(order), Vec::with_capacity(order));
         for key in sums.chunks_exact(2 * width) {
@@ -80,7 +95,7 @@ impl Newton {
         let mut ridge = Vec::with_capacity(order);
         on.scales().for_each(|scale| ridge.push(self.damping * scale));
         ridge[..penalised].iter_mut().for_each(|ridge| *ridge += l2);
-        let model = Quadratic { origin: point, gradient, ridge, penalised, l1, radius };
+        let model = Quadratic { origin: point, gradient, ridge, penalised, l1, l2, radius };
 
         let (solution, work) =
             self.minimise(oracle, on, &model, diagonal, losses.curved / on.rows)?;
@@ -91,7 +106,7 @@ impl Newton {
         let work = work + (2.0 * on.size.values + 30.0 * on.rows) * width as f64;
         if !slope.is_finite() {
             self.damping = (self.damping * 1e6).max(1e-6);
-            return Ok(Progress { decrease: f64::INFINITY, work });
+            return Ok(Progress { gain: f64::INFINITY, work, was_cut: true });
         }
 
         let weights = &direction[..penalised];
@@ -112,13 +127,27 @@ impl Newton {
         } else {
             add_scaled(point, step, &direction);
         }
+        let gain = (-slope * step / 2.0).max(0.0);
         // A short step shows how much curvature the model lacked along this line.
         let lacking = (1.0 / step.max(1e-9) - 1.0) * -slope / spread;
-        self.damping = match step < 0.5 && lacking > 0.0 && lacking.is_finite() {
-            true => self.damping + 0.3 * lacking,
-            false => (self.damping * 0.1).max(1e-100),
-        };
-        Ok(Progress { decrease: (-slope * step / 2.0).max(0.0), work })
+        self.adapt(&on.problem, step, gain / width as f64, lacking);
+        let gain = gain + rescale(oracle, on, point, losses, gain)?;
+        Ok(Progress { gain, work, was_cut: step < SHORT })
+    }
+
+    /// Stiffens the model after a short step, and relaxes it after a whole one. Damping is the last
+    /// resort: it slows every direction, and an L2 penalty gives enough.
+    fn adapt(&mut self, problem: &Problem, step: f64, gain: f64, lacking: f64) {
+        if step >= NEARLY_WHOLE {
+            self.cushion /= 3.0;
+        } else if step < SHORT && problem.loss != Loss::Logistic {
+            self.cushion = gain.max(3.0 * self.cushion);
+        }
+        if step < VERY_SHORT && problem.penalty.l2 == 0.0 && lacking > 0.0 && lacking.is_finite() {
+            self.damping += lacking / 3.0;
+        } else {
+            self.damping = (self.damping / 10.0).max(1e-100);
+        }
     }
 
     /// Solves the model in whichever way should cost less, and returns the work done too. `curved`
@@ -128,7 +157,7 @@ impl Newton {
         oracle: &mut dyn Oracle,
         on: &Subproblem,
         model: &Quadratic,
-        mut diagonal: Vec<f64>,
+        diagonal: Vec<f64>,
         curved: f64,
     ) -> Result<(Solution, f64)> {
         let (order, width) = (diagonal.len(), on.problem.outputs as f64);
@@ -142,15 +171,17 @@ impl Newton {
             let triangle = Ask::Hessian.put(oracle, order * (order + 1) / 2)?;
             return Ok((active_set::solve(model, &triangle, self.multiplier), hessian));
         }
-        let share = if model.l1 == 0.0 && model.radius.is_none() { 0.05 } else { 1.0 };
-        for (entry, ridge) in diagonal.iter_mut().zip(&model.ridge) {
-            *entry = 1.0 / (share * *entry + ridge);
-        }
-        let (solution, products) = iterative::solve(model, oracle, &diagonal, 0.1)?;
-        self.products = match products >= iterative::MOST_PRODUCTS {
-            true => 2.0 * self.products.max(products as f64),
-            false => (self.products + products as f64) / 2.0,
+        let mut products = Products::new(oracle, &model.ridge);
+        let solution = match model.kinked() {
+            0 => conjugate_gradients::solve(model, &mut products, diagonal)?,
+            _ => orthant::solve(model, &mut products, diagonal)?,
         };
-        Ok((solution, products as f64 * product))
+        let count = products.count as f64;
+        self.products = if products.are_spent() {
+            2.0 * self.products.max(count)
+        } else {
+            (self.products + count) / 2.0
+        };
+        Ok((solution, count * product))
     }
 }

@@ -29,8 +29,15 @@ pub(crate) enum Ask {
     Move { focus: Focus, point: Vec<f64> },
     /// Keeps the scores and changes the smoothing. Gives [`Losses`].
     Smooth { width: f64 },
+    /// Until the next move, lends curvature to rows on a straight piece of the loss: about
+    /// `strength` over the squared distance to where it bends. Gives [`Losses`].
+    Cushion { strength: f64 },
+    /// Makes the slopes the next round's anchors. Gives nothing.
+    Anchor,
     /// Lays a line through the current point. Gives nothing.
     Aim { direction: Vec<f64> },
+    /// Lays the line that leads away from zero. Gives the loss's first two derivatives along it.
+    AimOutward,
     /// Moves to a place on that line. Gives [`Losses`].
     Slide { step: f64 },
     /// Gives the gradient. If asked, the Hessian's diagonal follows it for each key in turn.
@@ -80,6 +87,8 @@ pub(crate) struct Focus {
     pub fold: Option<Fold>,
     /// The width over which a kink in the loss is rounded off.
     pub smoothing: f64,
+    /// Which anchors the rounded loss has. Those of round 0 are zero.
+    pub round: u32,
 }
 
 /// One of `count` like parts of the rows.
@@ -88,6 +97,8 @@ pub(crate) struct Fold {
     pub index: u32,
     pub count: u32,
     pub seed: u64,
+    /// Tells apart the paths that hold out the same rows.
+    pub path: u8,
 }
 
 /// Weighted means over the training rows at the current scores.

@@ -2,24 +2,28 @@
 //!
 //! Each step takes Newton steps on a few keys, and then one pass over all the features. That pass
 //! gives both the duality bound and the keys that violate optimality, which join the non-zero ones
-//! as the next working set. A kink in the loss is rounded off, less and less as the steps go on.
+//! as the next working set.
 
-use nagrad_core::{Loss, Norms, Penalty, Problem, Profile, Result, invalid};
+use nagrad_core::{Norms, Penalty, Problem, Profile, Result, invalid};
 use serde::{Deserialize, Serialize};
 
 use crate::bound::Dual;
-use crate::goal::{End, Goal, Watch};
-use crate::newton::{Newton, Subproblem};
-use crate::oracle::{Ask, Focus, Oracle, restrict};
+use crate::goal::{End, Goal, Watch, is_sparse};
+use crate::newton::{Newton, Progress, Subproblem};
+use crate::oracle::{Ask, Focus, Losses, Oracle, restrict};
 use crate::quadratic::pull_inside;
+use crate::smoothing::Smoothing;
+use crate::vector::l1_norm;
 
 const MOST_NEWTON_STEPS: usize = 8;
+const LEAST_INTAKE: usize = 100;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Part {
     /// Its outputs are those in focus.
     problem: Problem,
     focus: Focus,
+    smoothing: Smoothing,
     /// The working set, in order.
     pub keys: Vec<u32>,
     /// The outputs of each key, then the intercepts.
@@ -44,15 +48,10 @@ impl Part {
         point: Vec<f64>,
         profile: &Profile,
     ) -> Self {
-        // At first the rounded part of the loss reaches past the zero model's scores.
-        let smoothing = match problem.loss {
-            Loss::Hinge => 2.0,
-            Loss::Absolute => (profile.target_squares / profile.weight).sqrt().max(1e-100),
-            _ => 0.0,
-        };
         let mut part = Self {
             problem,
-            focus: Focus { smoothing, ..focus },
+            focus,
+            smoothing: Smoothing::new(problem.loss, profile),
             keys,
             point,
             complete: false,
@@ -89,60 +88,83 @@ impl Part {
     ) -> Result<f64> {
         let (squares, size) = restrict(oracle, self.keys.clone())?;
         let on = Subproblem { problem: self.problem, squares, size, rows: profile.rows as f64 };
-        let mut losses =
-            Ask::Move { focus: self.focus, point: self.point.clone() }.losses(oracle)?;
+        let focus =
+            Focus { smoothing: self.smoothing.width, round: self.smoothing.round, ..self.focus };
+        let mut losses = Ask::Move { focus, point: self.point.clone() }.losses(oracle)?;
         if !losses.exact.is_finite() {
             return Err(invalid!(
                 "the loss overflows: scale down the targets or the initial weights"
             ));
         }
-
-        // Newton steps go on until they have cost as much as the passes around them.
         let width = self.problem.outputs as f64;
         let overhead =
             profile.nonzeros as f64 * (1.0 + width) + (size.values + 60.0 * on.rows) * width;
-        let (mut work, mut decrease, mut last) = (0.0, 0.0, 0.0);
-        for _ in 0..MOST_NEWTON_STEPS {
-            let progress = self.newton.step(oracle, &on, &mut self.point, &mut losses)?;
-            (work, decrease, last) =
-                (work + progress.work, decrease + progress.decrease, progress.decrease);
-            if work >= 2.0 * overhead
-                || last <= 1e-3 * decrease
-                || self.keys.is_empty() && !self.problem.intercept
-            {
-                break;
-            }
-        }
-        let norms = Norms::of(self.weights());
-        self.objective = losses.exact + self.problem.penalty.value(norms);
+        let (total, last_gain) = self.descend(oracle, &on, &mut losses, goal, overhead)?;
+        self.objective = losses.exact + self.problem.penalty.value(Norms::of(self.weights()));
         self.held_out = losses.held_out;
 
         let dual = Dual::find(oracle, &self.problem, self.newton.multiplier, self.intake(profile))?;
         self.steepest = dual.screened.largest;
-        let informed = self.complete || self.watch.has_begun();
-        if self.problem.penalty.restrains() {
-            self.lower_bound =
-                dual.bound(oracle, &self.problem.penalty, &[1.0])?.max(self.lower_bound);
-        } else if self.complete {
-            // No bound exists. In its place: could any model of twice the norm do better?
-            let ball = Penalty { radius: Some(2.0 * norms.l1), ..Penalty::default() };
-            self.lower_bound = dual.bound(oracle, &ball, &[1.0])?;
-        }
-        self.lower_bound = self.lower_bound.min(self.objective);
+        self.lower_bound = self.bound(oracle, &dual)?.min(self.objective);
 
-        let remaining = if informed { decrease + losses.slack } else { f64::INFINITY };
-        self.end = self.watch.judge(goal, self.objective, self.lower_bound, remaining);
-        if informed && last <= 0.1 * losses.slack && losses.slack > goal.gap * self.objective / 2.0
+        // A small gain means little until the working set has been chosen for this very problem.
+        let gain = match self.complete {
+            true => last_gain,
+            false if self.watch.has_begun() => total.gain,
+            false => f64::INFINITY,
+        };
+        self.end = self.watch.judge(goal, self.objective, self.lower_bound, gain + losses.slack);
+        let gap = self.objective - self.lower_bound;
+        if gain.is_finite() && self.smoothing.advance(gap, losses.slack, last_gain, !total.was_cut)
         {
-            self.focus.smoothing *= 0.3;
+            Ask::Anchor.put(oracle, 0)?;
         }
         self.admit(dual.screened.top.iter().map(|&(key, _)| key).collect());
-        Ok(work + overhead)
+        Ok(total.work + overhead)
     }
 
-    /// Whether the optimum has exact zeros.
-    fn is_sparse(&self) -> bool {
-        self.problem.penalty.l1 > 0.0 || self.problem.penalty.radius.is_some()
+    /// Takes Newton steps while they are worth more than a look at the other keys and the gap,
+    /// which costs `overhead`. Returns their total, and the last one's gain.
+    fn descend(
+        &mut self,
+        oracle: &mut dyn Oracle,
+        on: &Subproblem,
+        losses: &mut Losses,
+        goal: Goal,
+        overhead: f64,
+    ) -> Result<(Progress, f64)> {
+        let (mut total, mut last_gain) = (Progress::default(), 0.0);
+        if self.keys.is_empty() && !self.problem.intercept {
+            return Ok((total, last_gain));
+        }
+        let budget = overhead * if self.complete { 12.0 } else { 2.0 };
+        for _ in 0..MOST_NEWTON_STEPS {
+            let progress = self.newton.step(oracle, on, &mut self.point, losses)?;
+            total.gain += progress.gain;
+            total.work += progress.work;
+            total.was_cut |= progress.was_cut;
+            last_gain = progress.gain;
+            let objective = losses.exact + self.problem.penalty.value(Norms::of(self.weights()));
+            let enough = match self.smoothing.width > 0.0 {
+                true => losses.slack / 100.0,
+                false => goal.last_gain(&self.problem.penalty) * objective,
+            };
+            let others_matter_more = !self.complete && last_gain <= 1e-3 * total.gain;
+            if total.work >= budget || last_gain <= enough || others_matter_more {
+                break;
+            }
+        }
+        Ok((total, last_gain))
+    }
+
+    /// The best bound so far. Without a penalty there is none, and a bound on the models of up to
+    /// twice the current norm stands in for it.
+    fn bound(&self, oracle: &mut dyn Oracle, dual: &Dual) -> Result<f64> {
+        if self.problem.penalty.restrains() {
+            return Ok(dual.bound(oracle, &self.problem.penalty, &[1.0])?.max(self.lower_bound));
+        }
+        let ball = Penalty { radius: Some(2.0 * l1_norm(self.weights())), ..Penalty::default() };
+        if self.complete { dual.bound(oracle, &ball, &[1.0]) } else { Ok(0.0) }
     }
 
     /// The keys with a non-zero weight.
@@ -153,14 +175,13 @@ impl Part {
 
     /// How many violators to ask for. Non-zero keys may be among them.
     fn intake(&self, profile: &Profile) -> usize {
-        match self.is_sparse() {
+        match is_sparse(&self.problem.penalty) {
             true => {
-                let first = if self.problem.penalty.radius.is_some() {
-                    0.0
-                } else {
-                    (profile.nonzeros as f64).sqrt() * 0.5
-                };
-                ((1.5 * self.support().count() as f64) as usize).max(first as usize).max(100)
+                // A Newton step on √values keys costs about a pass. Under a ball the threshold is
+                // not known at first, so every key would pass for a violator.
+                let affordable =
+                    self.problem.penalty.radius.map_or(profile.nonzeros.isqrt() / 2, |_| 0);
+                (self.support().count() * 3 / 2).max(affordable as usize).max(LEAST_INTAKE)
             }
             false if self.complete => 0,
             false => usize::MAX,
@@ -170,10 +191,10 @@ impl Part {
     /// Makes the violators and the non-zero keys the working set, unless it has them all and is
     /// not much larger.
     fn admit(&mut self, mut keys: Vec<u32>) {
-        if self.complete && !self.is_sparse() {
+        if self.complete && !is_sparse(&self.problem.penalty) {
             return;
         }
-        self.complete = !self.is_sparse();
+        self.complete = !is_sparse(&self.problem.penalty);
         keys.extend(self.support());
         keys.sort();
         keys.dedup();

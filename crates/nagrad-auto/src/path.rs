@@ -11,6 +11,10 @@ use crate::oracle::{Fold, Oracle};
 const MOST_POINTS: usize = 24;
 /// Held-out losses that differ by less than this share count as level.
 const LEVEL: f64 = 2e-3;
+/// A model overfits only if its objective has fallen to this share; less may be a rough solve's noise.
+const CLOSER: f64 = 0.95;
+/// An objective below this share of a fold's held-out loss fits the training rows almost perfectly.
+const INTERPOLATING: f64 = 0.25;
 
 /// The number being chosen.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -43,7 +47,9 @@ pub(crate) struct Path {
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 struct Point {
     value: f64,
+    /// Over all folds: the held-out loss, and the objective on the training rows.
     loss: f64,
+    objective: f64,
     norm: f64,
 }
 
@@ -106,22 +112,27 @@ impl Path {
 
     fn record(&mut self) {
         let loss = self.fits.iter().map(Fit::held_out).sum();
+        let objective = self.fits.iter().map(Fit::objective).sum();
         let norm = self.fits.iter().map(|fit| fit.norms().l1).sum::<f64>() / self.fits.len() as f64;
         if self.best.is_none() || loss < self.best_loss() * (1.0 - LEVEL / 10.0) {
             self.best = Some((self.points.len(), self.fits[0].weights()));
         }
-        self.points.push(Point { value: self.value, loss, norm });
+        self.points.push(Point { value: self.value, loss, objective, norm });
     }
 
     /// Ends the walk once the loss has turned upwards. A level stretch does not end it above the
     /// floor, since features of a smaller scale may yet come into play; the strides lengthen instead.
     fn move_on(&mut self) {
-        if let [.., before, last] = self.points[..] {
-            let worse = last.loss > self.best_loss() * (1.0 + LEVEL);
+        if let ([.., before, last], Some((best, _))) = (&self.points[..], &self.best) {
+            let best = self.points[*best];
+            let worse =
+                last.loss > best.loss * (1.0 + LEVEL) && last.objective < best.objective * CLOSER;
             let level = last.loss > before.loss * (1.0 - LEVEL);
             self.stride = self.knob.stride()
                 * if level { self.stride.max(self.knob.stride().powi(2)) } else { 1.0 };
-            self.done = worse || self.value < self.floor * if level { 1.0 } else { 1e-2 };
+            self.done = worse
+                || self.interpolates()
+                || self.value < self.floor * if level { 1.0 } else { 1e-2 };
         }
         self.done |= self.points.len() >= MOST_POINTS;
         if !self.done {
@@ -129,6 +140,12 @@ impl Path {
             let penalty = self.knob.turned(self.base.penalty, self.value);
             self.fits.iter_mut().for_each(|fit| fit.set_penalty(penalty));
         }
+    }
+
+    /// Whether the models fit their own rows almost perfectly. A weaker penalty would then change
+    /// little but their confidence, and cost much more.
+    fn interpolates(&self) -> bool {
+        self.fits.iter().all(|fit| fit.objective() < INTERPOLATING * fit.held_out())
     }
 
     pub(crate) fn best_loss(&self) -> f64 {

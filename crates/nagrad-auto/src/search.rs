@@ -1,6 +1,6 @@
 //! Chooses the penalty on held-out rows: along one path, or by a race between L1 and L2.
 
-use nagrad_core::{Penalty, Problem, Result};
+use nagrad_core::{Loss, Penalty, Problem, Result};
 use serde::{Deserialize, Serialize};
 
 use crate::auto::{Choose, Plan};
@@ -12,8 +12,6 @@ use crate::screen::Screen;
 
 /// Without cross-validation, one of this many folds is held out.
 const PARTS: u32 = 5;
-/// A path that trails a finished one may use this many times its work, in the hope of catching up.
-const GRACE: f64 = 1.5;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Search {
@@ -27,7 +25,6 @@ impl Search {
         let Plan { problem, profile, seed, .. } = plan;
         let count = plan.folds.unwrap_or(PARTS).max(2);
         let used = if plan.folds.is_some() { count } else { 1 };
-        let folds: Vec<Fold> = (0..used).map(|index| Fold { index, count, seed: *seed }).collect();
 
         let penalty = Penalty { l1: f64::MAX, ..Penalty::default() };
         let mut empty =
@@ -38,7 +35,7 @@ impl Search {
         let (least, largest) = squares.least.map_or((1.0, 1.0), |least| (least, squares.largest));
 
         // A loss with bounded slopes bends less, the wider its residuals are spread.
-        let bend = if problem.loss.classifies() || problem.loss == nagrad_core::Loss::Squared {
+        let bend = if problem.loss.classifies() || problem.loss == Loss::Squared {
             1.0
         } else {
             1.0 / (1.0 + empty.objective())
@@ -46,13 +43,19 @@ impl Search {
         let steepest = if empty.steepest() > 0.0 { empty.steepest() } else { 1.0 };
         let rows = profile.rows.max(1) as f64;
         let path = |knob| {
+            let fold = |index| Fold { index, count, seed: *seed, path: knob as u8 };
+            let folds: Vec<Fold> = (0..used).map(fold).collect();
             let base = plan.problem_without_choice();
+            // Multiples of the values at which a penalty starts to matter, on the largest scale and the least.
             let (first, floor) = match knob {
                 Knob::L2 => (
-                    30.0 * bend * (profile.squares / profile.weight).max(largest) / rows,
-                    0.01 * bend * least,
+                    10.0 / problem.outputs as f64
+                        * bend
+                        * (profile.squares / profile.weight).max(largest)
+                        / rows,
+                    bend * least,
                 ),
-                _ => (0.3 * steepest, 0.1 * steepest * (least / largest / rows).sqrt()),
+                _ => (0.1 * steepest, 0.1 * steepest * (least / largest / rows).sqrt()),
             };
             Path::new(knob, base, &folds, first, floor, profile)
         };
@@ -65,10 +68,11 @@ impl Search {
         Ok((Self { paths }, passes + 0.5, empty.objective()))
     }
 
-    /// The path to advance: the one that has had the least work, of those still in the race.
+    /// The path to advance: the one that has had the least work, of those still in the race. A path
+    /// that trails a finished one drops out once it has had as much.
     pub(crate) fn next(&mut self) -> Option<&mut Path> {
         let leader = self.leader();
-        let allowed = if leader.done { GRACE * leader.passes } else { f64::INFINITY };
+        let allowed = if leader.done { leader.passes } else { f64::INFINITY };
         let running = self.paths.iter_mut().filter(|path| !path.done && path.passes < allowed);
         running.min_by(|a, b| a.passes.total_cmp(&b.passes))
     }

@@ -19,6 +19,25 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
 }
 
+/// Σ a·weight·b.
+#[multiversion(targets("x86_64+avx2"))]
+pub(crate) fn weighted_dot(a: &[f64], weights: &[f64], b: &[f64]) -> f64 {
+    let mut sums = [0.0; RUNS];
+    let whole = a.len() - a.len() % RUNS;
+    for ((a, weights), b) in a
+        .as_chunks::<RUNS>()
+        .0
+        .iter()
+        .zip(weights.as_chunks::<RUNS>().0)
+        .zip(b.as_chunks::<RUNS>().0)
+    {
+        for run in 0..RUNS {
+            sums[run] += a[run] * weights[run] * b[run];
+        }
+    }
+    sums.iter().sum::<f64>() + (whole..a.len()).map(|i| a[i] * weights[i] * b[i]).sum::<f64>()
+}
+
 /// `to += factor · from`.
 #[multiversion(targets("x86_64+avx2"))]
 pub(crate) fn add_scaled(to: &mut [f64], factor: f64, from: &[f64]) {

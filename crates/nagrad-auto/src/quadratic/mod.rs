@@ -5,12 +5,16 @@
 //! ```
 //!
 //! where H is the loss's Hessian and the diagonal R holds the L2 penalty and some damping. The
-//! norms leave out the intercepts. [`active_set`] solves it exactly from H itself; [`iterative`]
-//! solves it roughly from products with H.
+//! norms leave out the intercepts. [`active_set`] solves it exactly from H itself; [`orthant`]
+//! and [`conjugate_gradients`] solve it roughly from products with H.
 
 pub(crate) mod active_set;
 mod cholesky;
-pub(crate) mod iterative;
+pub(crate) mod conjugate_gradients;
+pub(crate) mod orthant;
+mod products;
+
+pub(crate) use products::Products;
 
 use crate::vector::l1_norm;
 
@@ -24,6 +28,8 @@ pub(crate) struct Quadratic<'a> {
     /// The number of coordinates before the intercepts.
     pub penalised: usize,
     pub l1: f64,
+    /// Already part of `gradient` and `ridge`.
+    pub l2: f64,
     pub radius: Option<f64>,
 }
 
@@ -35,8 +41,17 @@ pub(crate) struct Solution {
 
 impl Quadratic<'_> {
     /// The number of coordinates that have a kink at zero.
-    fn kinked(&self) -> usize {
+    pub(crate) fn kinked(&self) -> usize {
         if self.l1 > 0.0 || self.radius.is_some() { self.penalised } else { 0 }
+    }
+
+    /// The inverse of R plus a `share` of H's `diagonal`.
+    fn preconditioner(&self, mut diagonal: Vec<f64>, share: f64) -> Vec<f64> {
+        diagonal
+            .iter_mut()
+            .zip(&self.ridge)
+            .for_each(|(entry, ridge)| *entry = 1.0 / (share * *entry + ridge));
+        diagonal
     }
 
     /// How much the L1 penalty rises between two points.

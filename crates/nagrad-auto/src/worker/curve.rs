@@ -1,8 +1,8 @@
 //! A row's loss as Newton's method and duality see it: slope, curvature and conjugate.
 //!
 //! Every loss but the logistic is ℓ(s) = max of u·(s − y) − μ·u²/2 over an interval of slopes u.
-//! Hinge and absolute have μ = 0; a positive μ rounds off their kink, and the slopes of the rounded
-//! loss are still feasible in the dual of the exact one.
+//! Hinge and absolute have μ = 0; subtracting width·(u − anchor)²/2 rounds off their kink, and the
+//! slopes of the rounded loss are still feasible in the dual of the exact one.
 
 use nagrad_core::{Loss, softmax};
 
@@ -18,6 +18,8 @@ pub(super) struct Curve {
     /// The class that the first of them stands for.
     first_class: usize,
     smoothing: f64,
+    /// See [`Ask::Cushion`](crate::oracle::Ask::Cushion).
+    pub cushion: f64,
 }
 
 /// One row's terms of the [`Losses`](crate::oracle::Losses).
@@ -34,7 +36,7 @@ impl Curve {
             Some(output) if outputs > 1 => (1, output as usize),
             _ => (outputs, usize::from(outputs == 1)),
         };
-        Self { loss, width, first_class, smoothing: focus.smoothing }
+        Self { loss, width, first_class, smoothing: focus.smoothing, cushion: 0.0 }
     }
 
     pub(super) fn is_softmax(&self) -> bool {
@@ -69,6 +71,7 @@ impl Curve {
     pub(super) fn at(
         &self,
         scores: &[f64],
+        anchors: &[f64],
         target: f64,
         slopes: &mut [f64],
         bends: &mut [f64],
@@ -96,12 +99,19 @@ impl Curve {
             }
             let (low, high, exact_mu) = self.shape(y);
             let mu = if exact_mu > 0.0 { exact_mu } else { self.smoothing };
-            let free = (score - y) / mu;
+            let anchor = anchors.get(output).copied().unwrap_or(0.0);
+            let free = anchor + (score - y) / mu;
             if mu > 0.0 {
                 *slope = free.max(low).min(high);
             }
-            *bend = if low < free && free < high { 1.0 / mu } else { 0.0 };
-            terms.smoothed += *slope * (score - y - mu * *slope / 2.0);
+            *bend = match low < free && free < high {
+                true => 1.0 / mu,
+                false if self.cushion > 0.0 => {
+                    1.0 / (mu + (mu * (free - *slope)).powi(2) / self.cushion)
+                }
+                false => 0.0,
+            };
+            terms.smoothed += *slope * (score - y) - mu * (*slope - anchor).powi(2) / 2.0;
             if exact_mu == 0.0 {
                 terms.slack += value - *slope * (score - y);
             }

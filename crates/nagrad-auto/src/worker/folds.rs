@@ -13,7 +13,7 @@ pub(super) fn hold_out(lanes: &mut [Lane], fold: Option<Fold>, classifies: bool)
     let mut dealt: HashMap<u64, u64> = HashMap::new();
     for lane in lanes {
         lane.shares.clone_from(&lane.weights);
-        let Some(Fold { index, count, seed }) = fold else { continue };
+        let Some(Fold { index, count, seed, .. }) = fold else { continue };
         let count = u64::from(count);
         for (share, &target) in lane.shares.iter_mut().zip(&lane.targets) {
             let class = if classifies { target as u64 } else { 0 };

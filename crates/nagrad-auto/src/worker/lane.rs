@@ -3,11 +3,11 @@
 use nagrad_core::Result;
 
 use super::curve::Curve;
-use super::sparse::Sparse;
-use super::stretch::{Picker, Source, Stretch};
+use super::positions::Positions;
+use super::sparse::Compact;
+use super::stretch::{Source, Stretch};
 use crate::balance::{Balance, add_flows, flow_count};
 use crate::oracle::Losses;
-use crate::vector::add_scaled;
 
 pub(super) struct Lane {
     pub stretch: Stretch,
@@ -17,8 +17,10 @@ pub(super) struct Lane {
     /// Each row's share of the training loss: zero if it is held out.
     pub shares: Vec<f64>,
     // The rest hold a number for each row and output in focus.
+    /// Empty where they are all zero.
+    pub anchors: Vec<f64>,
     scores: Vec<f64>,
-    slopes: Vec<f64>,
+    pub slopes: Vec<f64>,
     bends: Vec<f64>,
     /// The line of a search: the scores at its start, and their change along it.
     origin: Vec<f64>,
@@ -42,9 +44,20 @@ impl Lane {
             targets.push(row.target);
             weights.push(row.weight / total_weight);
         })?;
-        let [scores, slopes, bends, origin, change] = Default::default();
+        let [anchors, scores, slopes, bends, origin, change] = Default::default();
         let shares = weights.clone();
-        Ok(Self { stretch, targets, weights, shares, scores, slopes, bends, origin, change })
+        Ok(Self {
+            stretch,
+            targets,
+            weights,
+            shares,
+            anchors,
+            scores,
+            slopes,
+            bends,
+            origin,
+            change,
+        })
     }
 
     fn multiply(
@@ -79,6 +92,23 @@ impl Lane {
         Ok(())
     }
 
+    pub(super) fn aim_outward(&mut self, curve: Curve) -> Vec<f64> {
+        self.origin.clone_from(&self.scores);
+        self.change.clone_from(&self.scores);
+        let (mut slope, mut curvature, mut bent) = (0.0, 0.0, vec![0.0; curve.width]);
+        for (row, scores) in self.scores.chunks_exact(curve.width).enumerate() {
+            bent.iter_mut().zip(scores).for_each(|(bent, score)| *bent = *score);
+            curve.bend(of_row(&self.bends, row, curve.width), self.shares[row], &mut bent);
+            for ((score, own), bent) in
+                scores.iter().zip(of_row(&self.slopes, row, curve.width)).zip(&bent)
+            {
+                slope += self.shares[row] * own * score;
+                curvature += bent * score;
+            }
+        }
+        vec![slope, curvature]
+    }
+
     pub(super) fn slide(&mut self, curve: Curve, step: f64) -> Vec<f64> {
         for ((score, origin), change) in self.scores.iter_mut().zip(&self.origin).zip(&self.change)
         {
@@ -96,8 +126,14 @@ impl Lane {
         let derivatives =
             self.slopes.chunks_exact_mut(width).zip(self.bends.chunks_exact_mut(width));
         for (row, (slopes, bends)) in derivatives.enumerate() {
-            let terms =
-                curve.at(of_row(&self.scores, row, width), self.targets[row], slopes, bends);
+            let anchors = self.anchors.get(row * width..).unwrap_or_default();
+            let terms = curve.at(
+                of_row(&self.scores, row, width),
+                anchors,
+                self.targets[row],
+                slopes,
+                bends,
+            );
             let share = self.shares[row];
             if share == 0.0 {
                 losses.held_out += self.weights[row] * terms.exact;
@@ -194,13 +230,13 @@ impl Lane {
         &self,
         curve: Curve,
         source: Source,
-        positions: &[u32],
+        positions: &Positions,
         side: usize,
     ) -> Result<Vec<f64>> {
         let (width, area) = (curve.width, curve.width * curve.width);
         let mut blocks = vec![0.0; side * side * area];
-        let (mut own, mut factors) = (vec![0.0; area], vec![0.0; area]);
-        let mut picker = Picker::default();
+        let mut own = vec![0.0; area];
+        let mut picked = Compact::default();
         self.stretch.for_each(source, |row, x| {
             let bends = of_row(&self.bends, row, width);
             if is_zero(bends) {
@@ -211,13 +247,15 @@ impl Lane {
                 column[output] = 1.0;
                 curve.bend(bends, self.shares[row], column);
             }
-            let x = if source == Source::Rows { picker.pick(x, positions) } else { x };
-            for (rank, (position, value)) in x.entries().enumerate() {
-                factors.iter_mut().zip(&own).for_each(|(factor, own)| *factor = value * own);
-                let earlier = Sparse { columns: &x.columns[..=rank], values: &x.values[..=rank] };
-                earlier.scatter(&factors, &mut blocks[position * side * area..][..side * area]);
-            }
-            add_scaled(&mut blocks[(side * side - 1) * area..], 1.0, &own);
+            let x = match source {
+                Source::Copy => x,
+                Source::Rows => {
+                    picked.clear();
+                    positions.pick(x, &mut picked);
+                    picked.row(0..picked.len())
+                }
+            };
+            x.scatter_pairs(&own, side, &mut blocks);
         })?;
         Ok(blocks)
     }

@@ -3,9 +3,11 @@
 //! The rows are cut into one lane for each thread, and the lanes' sums are added in order, so the
 //! same thread count gives the same bits.
 
+mod anchors;
 mod curve;
 mod folds;
 mod lane;
+mod positions;
 mod sparse;
 mod stretch;
 mod view;
@@ -15,6 +17,7 @@ use std::sync::Arc;
 use nagrad_core::{Problem, Result, Rows, failed, invalid};
 use rayon::prelude::*;
 
+pub use self::anchors::Anchors;
 use self::curve::Curve;
 use self::lane::Lane;
 use self::stretch::{Source, Stretch};
@@ -35,6 +38,7 @@ pub struct Evaluator {
     keys: Vec<u32>,
     lanes: Vec<Lane>,
     view: Option<View>,
+    anchors: Anchors,
     fold: Option<Fold>,
     /// Set once the rows have scores.
     focus: Option<Focus>,
@@ -44,8 +48,27 @@ impl Evaluator {
     /// `total_weight` is that of all workers' rows, and `keys` holds each slot's global key. The
     /// problem's penalty plays no part here.
     pub fn new(rows: Arc<dyn Rows>, problem: Problem, total_weight: f64, keys: Vec<u32>) -> Self {
-        let lanes = Vec::new();
-        Self { rows, problem, total_weight, keys, lanes, view: None, fold: None, focus: None }
+        let (lanes, anchors) = Default::default();
+        Self {
+            rows,
+            problem,
+            total_weight,
+            keys,
+            lanes,
+            view: None,
+            anchors,
+            fold: None,
+            focus: None,
+        }
+    }
+
+    /// What a checkpoint must carry for a resumed run to repeat an unbroken one.
+    pub fn memory(&self) -> Anchors {
+        self.anchors.clone()
+    }
+
+    pub fn restore(&mut self, anchors: Anchors) {
+        self.anchors = anchors;
     }
 
     /// Scores the rows at a model: the outputs of each slot, then the intercepts.
@@ -76,10 +99,24 @@ impl Evaluator {
                 let curve = self.curve()?;
                 add_up(&mut self.lanes, |lane| Ok(lane.evaluate(curve)))
             }
+            Ask::Cushion { strength } => {
+                let mut curve = self.curve()?;
+                curve.cushion = *strength;
+                add_up(&mut self.lanes, |lane| Ok(lane.evaluate(curve)))
+            }
+            Ask::Anchor => {
+                let slopes = self.lanes.iter().flat_map(|lane| &lane.slopes).copied().collect();
+                self.anchors.set_next(self.focus()?, slopes);
+                Ok(Vec::new())
+            }
             Ask::Aim { direction } => {
                 let (curve, (view, lanes)) = (self.curve()?, self.working_set()?);
                 let direction = view.spread(direction, curve.width)?;
                 add_up(lanes, |lane| lane.aim(curve, view.source, &direction).map(|()| Vec::new()))
+            }
+            Ask::AimOutward => {
+                let curve = self.curve()?;
+                add_up(&mut self.lanes, |lane| Ok(lane.aim_outward(curve)))
             }
             Ask::Slide { step } => {
                 let curve = self.curve()?;
@@ -189,12 +226,20 @@ impl Evaluator {
             folds::hold_out(&mut self.lanes, focus.fold, loss.classifies());
             self.fold = focus.fold;
         }
-        Ok(Curve::new(loss, outputs, focus))
+        let curve = Curve::new(loss, outputs, focus);
+        let mut anchors = self.anchors.of(&focus).iter().copied();
+        for lane in &mut self.lanes {
+            lane.anchors = anchors.by_ref().take(lane.targets.len() * curve.width).collect();
+        }
+        Ok(curve)
+    }
+
+    fn focus(&self) -> Result<Focus> {
+        self.focus.ok_or_else(|| failed!("a question came before any point"))
     }
 
     fn curve(&self) -> Result<Curve> {
-        let focus = self.focus.ok_or_else(|| failed!("a question came before any point"))?;
-        Ok(Curve::new(self.problem.loss, self.problem.outputs, focus))
+        Ok(Curve::new(self.problem.loss, self.problem.outputs, self.focus()?))
     }
 
     fn curve_for(&self, balance: &Balance) -> Result<Curve> {

@@ -5,11 +5,9 @@ use std::sync::Arc;
 
 use nagrad_core::{Result, Row, Rows};
 
-use super::sparse::Sparse;
+use super::positions::Positions;
+use super::sparse::{Compact, Sparse};
 use crate::oracle::Size;
-
-/// The position of a slot that is not in the working set, or the slot of a key that is not here.
-pub(super) const ABSENT: u32 = u32::MAX;
 
 /// Where a pass reads its rows, and so what a column is.
 #[derive(Clone, Copy, PartialEq)]
@@ -25,13 +23,8 @@ pub(super) struct Stretch {
     /// Blocks, and which of their rows.
     pieces: Vec<(usize, Range<usize>)>,
     copy: Compact,
-}
-
-#[derive(Default)]
-struct Compact {
+    /// Where each row ends in the copy.
     ends: Vec<usize>,
-    columns: Vec<u32>,
-    values: Vec<f32>,
 }
 
 /// What [`Stretch::restrict`] found.
@@ -54,7 +47,7 @@ impl Stretch {
             }
             first += length;
         }
-        Self { rows, pieces, copy: Compact::default() }
+        Self { rows, pieces, copy: Compact::default(), ends: Vec::new() }
     }
 
     #[inline]
@@ -81,10 +74,9 @@ impl Stretch {
                 visit(index, Sparse { columns: row.slots, values: row.values })
             });
         }
-        let Compact { ends, columns, values } = &self.copy;
         let mut start = 0;
-        for (index, &end) in ends.iter().enumerate() {
-            visit(index, Sparse { columns: &columns[start..end], values: &values[start..end] });
+        for (index, &end) in self.ends.iter().enumerate() {
+            visit(index, self.copy.row(start..end));
             start = end;
         }
         Ok(())
@@ -93,63 +85,37 @@ impl Stretch {
     /// Measures the `count` columns that have `positions`, and copies them if `room` bytes suffice.
     pub(super) fn restrict(
         &mut self,
-        positions: &[u32],
+        positions: &Positions,
         count: usize,
         room: usize,
     ) -> Result<Survey> {
-        let mut copy = std::mem::take(&mut self.copy);
-        copy.ends.clear();
-        copy.columns.clear();
-        copy.values.clear();
-        let squares = vec![0.0; count];
-        let mut survey = Survey { squares, size: Size::default(), values: 0.0, copied: room > 0 };
-        let mut picker = Picker::default();
+        let (mut copy, mut ends) = (std::mem::take(&mut self.copy), std::mem::take(&mut self.ends));
+        copy.clear();
+        ends.clear();
+        let mut survey = Survey {
+            squares: vec![0.0; count],
+            size: Size::default(),
+            values: 0.0,
+            copied: room > 0,
+        };
         self.for_rows(|_, row| {
-            let picked = picker.pick(Sparse { columns: row.slots, values: row.values }, positions);
-            let length = picked.columns.len();
-            picked.scatter_squares(row.weight, &mut survey.squares);
+            let start = copy.len();
+            positions.pick(Sparse { columns: row.slots, values: row.values }, &mut copy);
+            copy.row(start..copy.len()).scatter_squares(row.weight, &mut survey.squares);
+            let length = copy.len() - start;
             survey.values += row.slots.len() as f64;
             survey.size.values += length as f64;
             survey.size.pairs += ((length + 1) * (length + 2) / 2) as f64;
-            survey.copied &=
-                (copy.values.len() + length) * (size_of::<u32>() + size_of::<f32>()) <= room;
+            survey.copied &= copy.len() * (size_of::<u32>() + size_of::<f32>()) <= room;
             if survey.copied {
-                copy.columns.extend_from_slice(picked.columns);
-                copy.values.extend_from_slice(picked.values);
-                copy.ends.push(copy.values.len());
+                ends.push(copy.len());
+            } else {
+                copy.clear();
             }
         })?;
         if survey.copied {
-            self.copy = copy;
+            (self.copy, self.ends) = (copy, ends);
         }
         Ok(survey)
-    }
-}
-
-/// Room for the part of one row that lies in the working set.
-#[derive(Default)]
-pub(super) struct Picker {
-    columns: Vec<u32>,
-    values: Vec<f32>,
-}
-
-impl Picker {
-    /// Writes every entry and keeps only some, since a branch on each would be unpredictable.
-    #[inline]
-    pub(super) fn pick(&mut self, row: Sparse<'_>, positions: &[u32]) -> Sparse<'_> {
-        if self.columns.len() < row.columns.len() {
-            self.columns.resize(row.columns.len(), 0);
-            self.values.resize(row.columns.len(), 0.0);
-        }
-        let columns = &mut self.columns[..];
-        let values = &mut self.values[..columns.len()];
-        let mut kept = 0;
-        for (&slot, &value) in row.columns.iter().zip(row.values) {
-            let position = positions[slot as usize];
-            columns[kept] = position;
-            values[kept] = value;
-            kept += usize::from(position != ABSENT);
-        }
-        Sparse { columns: &columns[..kept], values: &values[..kept] }
     }
 }

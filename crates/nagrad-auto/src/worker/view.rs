@@ -6,7 +6,8 @@ use nagrad_core::{Result, Rows};
 use rayon::prelude::*;
 
 use super::lane::Lane;
-use super::stretch::{ABSENT, Source};
+use super::positions::Positions;
+use super::stretch::Source;
 use crate::oracle::Size;
 use crate::vector::add_scaled;
 
@@ -16,8 +17,7 @@ const STREAMING_COST: f64 = 2.0;
 pub(super) struct View {
     pub keys: Vec<u32>,
     pub source: Source,
-    /// Each slot's position in the working set.
-    pub positions: Vec<u32>,
+    pub positions: Positions,
     /// The answer to [`Ask::Restrict`](crate::oracle::Ask::Restrict).
     pub survey: Vec<f64>,
     /// Whether a column is a position already.
@@ -32,20 +32,11 @@ impl View {
         lanes: &mut [Lane],
         total_weight: f64,
     ) -> Result<Self> {
-        let mut by_key = vec![ABSENT; slot_keys.iter().max().map_or(0, |&key| key as usize + 1)];
-        for (position, &key) in (0..).zip(keys) {
-            if let Some(entry) = by_key.get_mut(key as usize) {
-                *entry = position;
-            }
-        }
-        let positions: Vec<u32> = slot_keys.iter().map(|&key| by_key[key as usize]).collect();
-        drop(by_key);
-
+        let positions = Positions::new(keys, slot_keys);
         // A copy of most of the columns would double the memory and save little time. Of an
         // allowance, half is left for the blocks being read.
-        let present = positions.iter().filter(|&&position| position != ABSENT).count();
         let room = match rows.allowance() {
-            _ if 2 * present > positions.len() => 0,
+            _ if 2 * positions.pairs.len() > positions.slots() => 0,
             Some(bytes) => bytes / 2 / lanes.len(),
             None => usize::MAX,
         };
@@ -75,15 +66,14 @@ impl View {
 
     /// The length of a table with `width` numbers for each column and the intercept.
     pub(super) fn table_length(&self, width: usize) -> usize {
-        (if self.aligned { self.keys.len() } else { self.positions.len() } + 1) * width
+        (if self.aligned { self.keys.len() } else { self.positions.slots() } + 1) * width
     }
 
     /// Each slot in the working set with its position, and then the intercept's two places.
     fn places(&self) -> impl Iterator<Item = (usize, usize)> {
-        let present =
-            self.positions.iter().enumerate().filter(|&(_, &position)| position != ABSENT);
-        let intercept = (self.positions.len(), self.keys.len());
-        present.map(|(slot, &position)| (slot, position as usize)).chain([intercept])
+        let pairs =
+            self.positions.pairs.iter().map(|&(slot, position)| (slot as usize, position as usize));
+        pairs.chain([(self.positions.slots(), self.keys.len())])
     }
 
     /// Lays a vector out by column.

@@ -1,0 +1,58 @@
+//! Which slots are in the working set, and where.
+
+use super::sparse::{Compact, Sparse};
+
+pub(super) struct Positions {
+    /// A bit for each slot. Unlike `positions`, this fits in the processor's cache.
+    members: Vec<u64>,
+    positions: Vec<u32>,
+    /// Each member's slot and position.
+    pub pairs: Vec<(u32, u32)>,
+}
+
+impl Positions {
+    /// Finds the working set's `keys` among the slots' keys. Some may be on other workers only.
+    pub(super) fn new(keys: &[u32], slot_keys: &[u32]) -> Self {
+        // Counted from one, so that the untouched pages of a mostly empty table cost nothing.
+        let mut ranks = vec![0; slot_keys.iter().max().map_or(0, |&key| key as usize + 1)];
+        for (rank, &key) in (1..).zip(keys) {
+            if let Some(entry) = ranks.get_mut(key as usize) {
+                *entry = rank;
+            }
+        }
+        let slots = slot_keys.len();
+        let mut found = Self {
+            members: vec![0; slots.div_ceil(64)],
+            positions: vec![0; slots],
+            pairs: Vec::new(),
+        };
+        for (slot, &key) in slot_keys.iter().enumerate() {
+            if let Some(position) = u32::checked_sub(ranks[key as usize], 1) {
+                found.members[slot / 64] |= 1 << (slot % 64);
+                found.positions[slot] = position;
+                found.pairs.push((slot as u32, position));
+            }
+        }
+        found
+    }
+
+    pub(super) fn slots(&self) -> usize {
+        self.positions.len()
+    }
+
+    /// Appends the part of `row` that lies in the working set, with positions for columns.
+    /// Membership is gathered in a mask first, since a branch on each would be unpredictable.
+    #[inline]
+    pub(super) fn pick(&self, row: Sparse, to: &mut Compact) {
+        for (slots, values) in row.columns.chunks(64).zip(row.values.chunks(64)) {
+            let member = |slot: u32| self.members[slot as usize / 64] >> (slot % 64) & 1;
+            let mut mask = slots.iter().rev().fold(0, |mask, &slot| mask << 1 | member(slot));
+            while mask != 0 {
+                let index = mask.trailing_zeros() as usize;
+                to.columns.push(self.positions[slots[index] as usize]);
+                to.values.push(values[index]);
+                mask &= mask - 1;
+            }
+        }
+    }
+}

@@ -1,0 +1,11 @@
+//! The method on generated problems, against optima found by other means.
+
+mod bound;
+mod choice;
+mod cluster;
+mod ellipsoid;
+mod numbers;
+mod optima;
+mod restricted;
+mod table;
+mod workers;
