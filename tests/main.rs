@@ -10,6 +10,7 @@ mod inputs;
 mod intruders;
 #[cfg(unix)]
 mod manual;
+mod optima;
 mod report;
 mod running;
 mod scoring;

@@ -148,7 +148,18 @@ impl Path {
         self.fits.iter().all(|fit| fit.objective() < INTERPOLATING * fit.held_out())
     }
 
-    pub(crate) fn best_loss(&self) -> f64 {
+    /// The held-out loss by which paths are compared. One that ended while still improving is
+    /// credited with as much again, since its models are only short of confidence.
+    pub(crate) fn promise(&self) -> f64 {
+        match self.points[..] {
+            [.., before, last] if self.done && last.loss == self.best_loss() => {
+                last.loss * (last.loss / before.loss).min(1.0)
+            }
+            _ => self.best_loss(),
+        }
+    }
+
+    fn best_loss(&self) -> f64 {
         self.best.as_ref().map_or(f64::INFINITY, |(index, _)| self.points[*index].loss)
     }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use nagrad_auto::Evaluator;
+use nagrad_auto::{Anchors, Evaluator};
 use nagrad_core::{Problem, Result, Rows};
 use nagrad_optim::gradient::{Batch, Batcher, Compressor, Differentiator, Estimate, scramble};
 use serde::{Deserialize, Serialize};
@@ -33,6 +33,7 @@ pub struct Term {
 pub struct Memory {
     table: Vec<f64>,
     residual: Vec<f64>,
+    anchors: Anchors,
 }
 
 impl Learner {
@@ -75,10 +76,12 @@ impl Learner {
         Memory {
             table: differentiator.table().to_vec(),
             residual: compressor.as_ref().map_or(Vec::new(), |it| it.residual().to_vec()),
+            anchors: self.evaluator.memory(),
         }
     }
 
     pub fn restore(&mut self, memory: Memory) -> Result<()> {
+        self.evaluator.restore(memory.anchors);
         self.term.differentiator.restore(memory.table)?;
         self.term.compressor.as_mut().map_or(Ok(()), |it| it.restore(memory.residual))
     }
