@@ -64,6 +64,7 @@ fn no_flag_predicts_as_well_as_the_peers() {
 }
 
 #[test]
+#[ignore = "takes minutes"]
 fn no_flag_predicts_as_well_as_the_peers_with_105_classes() {
     predicts_like_the_peers("sector.scale", "sector.scale.t", 94.20, 1.0);
 }

@@ -135,15 +135,18 @@ impl Newton {
         Ok(Progress { gain, work, was_cut: step < SHORT })
     }
 
-    /// Stiffens the model after a short step, and relaxes it after a whole one. Damping is the last
-    /// resort: it slows every direction, and an L2 penalty gives enough.
+    /// Stiffens the model after a short step, and relaxes it after a whole one. Where the cushion
+    /// applies, damping is the last resort: it slows every direction, and an L2 penalty gives enough.
     fn adapt(&mut self, problem: &Problem, step: f64, gain: f64, lacking: f64) {
+        let cushioned = problem.loss != Loss::Logistic;
         if step >= NEARLY_WHOLE {
             self.cushion /= 3.0;
-        } else if step < SHORT && problem.loss != Loss::Logistic {
+        } else if step < SHORT && cushioned {
             self.cushion = gain.max(3.0 * self.cushion);
         }
-        if step < VERY_SHORT && problem.penalty.l2 == 0.0 && lacking > 0.0 && lacking.is_finite() {
+        let damp =
+            if cushioned { step < VERY_SHORT && problem.penalty.l2 == 0.0 } else { step < SHORT };
+        if damp && lacking > 0.0 && lacking.is_finite() {
             self.damping += lacking / 3.0;
         } else {
             self.damping = (self.damping / 10.0).max(1e-100);
