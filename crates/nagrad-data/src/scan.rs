@@ -28,7 +28,7 @@ impl<'a> Request<'a> {
 ///
 /// `prepare` sees the batches in parallel. `commit` then sees each, with what was prepared from it,
 /// in the file's order. An `S` serves for many batches.
-pub fn scan<S: Default>(
+pub fn scan<S: Default + Send>(
     source: &Source,
     share: Share,
     request: Request<'_>,

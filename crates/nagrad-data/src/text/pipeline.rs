@@ -1,66 +1,81 @@
 //! Works on a file's chunks in parallel, and takes the results in the file's order.
 
+use std::collections::BTreeMap;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
 use nagrad_core::Result;
 
 use super::{Chunk, Records};
 
-/// Whose turn it is to commit.
-struct Turn<C> {
+/// The chunks between being prepared and being committed.
+struct Queue<S> {
+    /// The number of the chunk to commit next.
     next: u64,
-    commit: C,
-    /// Set by the first chunk, in order, that is the last or that fails.
+    /// By number: whether there was such a chunk, and what was prepared from it.
+    ready: BTreeMap<u64, (Result<bool>, S)>,
+    spare: Vec<S>,
+    /// Set by the first chunk, in order, that is past the end or that fails.
     outcome: Option<Result<()>>,
 }
 
 /// Runs `prepare` on each chunk, on up to `threads` threads of the current pool, and then `commit`
 /// on what it prepared, one chunk at a time and in order. So neither the result nor the error
-/// depends on the threads, and memory holds one chunk and one `S` for each of them.
-pub(crate) fn in_order<S: Default>(
+/// depends on the threads, and memory holds one chunk and at most two `S` for each of them.
+///
+/// A thread that is early does not wait for its turn: it leaves its work to the one that is late.
+pub(crate) fn in_order<S: Default + Send>(
     records: &mut Records,
     threads: usize,
     prepare: impl Fn(&Chunk, &mut S) -> Result<()> + Sync,
     commit: impl FnMut(&mut S) -> Result<()> + Send,
 ) -> Result<()> {
-    let reader = Mutex::new((records, 0));
-    let (turn, moved) = (Mutex::new(Turn { next: 0, commit, outcome: None }), Condvar::new());
+    let threads = threads.clamp(1, rayon::current_num_threads());
+    let spare = (0..2 * threads).map(|_| S::default()).collect();
+    let queue = Mutex::new(Queue { next: 0, ready: BTreeMap::new(), spare, outcome: None });
+    let (reader, commit, freed) = (Mutex::new((records, 0)), Mutex::new(commit), Condvar::new());
+    let take_spare = || {
+        let none = |queue: &mut Queue<S>| queue.spare.is_empty() && queue.outcome.is_none();
+        let mut queue =
+            freed.wait_while(lock(&queue), none).unwrap_or_else(PoisonError::into_inner);
+        if queue.outcome.is_some() { None } else { queue.spare.pop() }
+    };
+    // `next` moves on only after a commit, so just one thread at a time finds something here.
+    let take_next = || {
+        let Queue { next, ready, outcome, .. } = &mut *lock(&queue);
+        ready.remove(next).filter(|_| outcome.is_none())
+    };
     let work = || {
         let _leaving = OnDrop(|| {
-            // After a panic, the others must not wait for this thread's turn.
-            lock(&turn).outcome.get_or_insert(Ok(()));
-            moved.notify_all();
+            // After a panic, the others must not wait for this thread's chunk.
+            lock(&queue).outcome.get_or_insert(Ok(()));
+            freed.notify_all();
         });
-        let (mut chunk, mut state) = (Chunk::default(), S::default());
-        loop {
-            let (more, ticket) = {
-                let (records, tickets) = &mut *lock(&reader);
-                *tickets += 1;
-                (records.next(&mut chunk), *tickets - 1)
+        let mut chunk = Chunk::default();
+        while let Some(mut state) = take_spare() {
+            let (more, number) = {
+                let (records, count) = &mut *lock(&reader);
+                *count += 1;
+                (records.next(&mut chunk), *count - 1)
             };
             let more = more.and_then(|more| prepare(&chunk, &mut state).map(|()| more));
-            let waiting = |turn: &mut Turn<_>| turn.next != ticket && turn.outcome.is_none();
-            let turn = moved.wait_while(lock(&turn), waiting);
-            let mut turn = turn.unwrap_or_else(PoisonError::into_inner);
-            if turn.outcome.is_none() {
-                turn.outcome = match more {
-                    Ok(true) => (turn.commit)(&mut state).err().map(Err),
+            lock(&queue).ready.insert(number, (more, state));
+            while let Some((more, mut state)) = take_next() {
+                let outcome = match more {
+                    Ok(true) => lock(&commit)(&mut state).err().map(Err),
                     last => Some(last.map(drop)),
                 };
+                let queue = &mut *lock(&queue);
+                (queue.next, queue.outcome) = (queue.next + 1, queue.outcome.take().or(outcome));
+                queue.spare.push(state);
+                freed.notify_all();
             }
-            if turn.outcome.is_some() {
-                return;
-            }
-            turn.next += 1;
-            drop(turn);
-            moved.notify_all();
         }
     };
     rayon::in_place_scope(|scope| {
-        (1..threads.min(rayon::current_num_threads())).for_each(|_| scope.spawn(|_| work()));
+        (1..threads).for_each(|_| scope.spawn(|_| work()));
         work();
     });
-    lock(&turn).outcome.take().unwrap_or(Ok(()))
+    lock(&queue).outcome.take().unwrap_or(Ok(()))
 }
 
 /// A panic reaches the caller through the scope, so poison adds nothing.

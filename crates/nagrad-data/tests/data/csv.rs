@@ -47,7 +47,7 @@ fn every_spelling_gives_the_clean_rows() {
 fn quotes_hold_separators_quotes_and_lines() {
     let text = "a,label\n\"x, \"\"y\"\"\nz\",1\n5\" nail,0\n\"so\" he said,0\n";
     assert_eq!(read(text), ["1 a=x, \"y\"\nz:1", "0 a=5\" nail:1", "0 a=\"so\" he said:1"]);
-    assert_refused(format!("{text}a,b,c\n"), &["line 6", "3 cells"]);
+    assert_refused(format!("{text}a,b,c\n"), &["line 6", "this row has 3"]);
     assert_refused("a,label\nx,1\n\"open,0\ny,1\n", &["line 3", "never closed"]);
 }
 

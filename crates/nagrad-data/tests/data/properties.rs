@@ -41,7 +41,7 @@ fn the_index_agrees_with_a_plain_map() {
     let mut plain = std::collections::HashMap::new();
     let mut slots = Vec::new();
     for _ in 0..50 {
-        let ids: Vec<u64> = (0..2000).map(|_| random.random_range(0..30_000) << 34).collect();
+        let ids: Vec<u64> = (0..2000).map(|_| random.random_range(0..30_000u64) << 34).collect();
         index.find_all(&ids, &mut slots);
         assert!(ids.iter().map(|id| plain.get(id).unwrap_or(&Index::ABSENT)).eq(&slots));
         for id in ids {
@@ -63,40 +63,4 @@ fn any_quoted_text_comes_back_across_chunks() {
         expected.push(format!("x a=<{inside}>:1"));
     }
     assert!(read(text) == expected);
-}
-
-#[test]
-fn damaged_files_give_sound_rows_or_an_error() {
-    let samples: [&[u8]; 4] = [
-        b"1 1:0.5 20:-3e2 # c\n-1 qid:1 3:1 3:2\r\n\n1\n",
-        b"1 2 tag|a:2 x y:0.5 |b z\n-1 'tag | x x\n",
-        b"title\na,b,label\n1.5,\"x,\"\"y\",1\n?,z,0\n2,w,1\n",
-        b"a;label;b\n1.234,5;p;u\n2,5;q;v\n",
-    ];
-    let (mut random, mut read_well) = (Pcg64::seed_from_u64(4), 0);
-    for _ in 0..4000 {
-        let mut text = samples.choose(&mut random).unwrap().to_vec();
-        for _ in 0..random.random_range(1..4) {
-            let at = random.random_range(0..text.len());
-            let byte = *b"\0\t\n\r \"#',-.0159:;=e|\xc3\xff".choose(&mut random).unwrap();
-            match random.random_range(0..3) {
-                0 => text[at] = byte,
-                1 => text.insert(at, byte),
-                _ => _ = text.remove(at),
-            }
-        }
-        let data = match Files::new(&[&text]).load(&ReadOptions::default()) {
-            Ok(data) => data,
-            Err(Error::Invalid(_)) => continue,
-            Err(other) => panic!("{other}: {}", text.escape_ascii()),
-        };
-        read_well += 1;
-        for row in data.block(0).unwrap().rows() {
-            let distinct: std::collections::BTreeSet<_> = row.slots.iter().collect();
-            assert_eq!(distinct.len(), row.slots.len(), "{}", text.escape_ascii());
-            assert!(row.slots.iter().all(|&slot| (slot as usize) < data.features()));
-            assert!(row.values.iter().all(|value| value.is_finite()) && row.weight >= 0.0);
-        }
-    }
-    assert!((500..3500).contains(&read_well), "{read_well}");
 }

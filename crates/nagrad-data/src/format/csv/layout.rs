@@ -70,7 +70,7 @@ impl Layout {
             return Ok(kept);
         }
         let found = cells(record.padded, self.separator).count();
-        Err(format!("{found} cells where the header has {}", self.header.len()))
+        Err(format!("the header has {} cells, and this row has {found}", self.header.len()))
     }
 }
 
