@@ -109,7 +109,7 @@ pub(super) fn bars(title: &str, run: usize, values: &[(String, f64)]) -> String 
         let (name, width) = (escape(name), value.abs() / longest * 100.0);
         let sign = if *value < 0.0 { " negative" } else { "" };
         format!(
-            "<span title=\"{name}\">{name}</span>\
+            "<span>{name}</span>\
              <span><i class=\"bar{sign}\" style=\"width:{width:.1}%\"></i></span><span>{}</span>",
             figure(*value)
         )
