@@ -95,14 +95,17 @@ fn rows_on_disk_reach_the_same_optimum() {
 fn the_census_table_trains_as_it_is() {
     let Some(path) = public_data("adult.csv") else { return };
     let (scratch, text) = (Scratch::new(), std::fs::read_to_string(path).unwrap());
-    let part = |held_out: bool| {
-        let rows = text.lines().enumerate().filter(|&(k, _)| k == 0 || (k % 5 == 0) == held_out);
-        rows.map(|(_, row)| format!("{row}\n")).collect::<String>()
+    // One fifth of the rows measures accuracy only to half a point, so each is held out in turn.
+    let accuracy = |fold: usize| {
+        for (name, held_out) in [("train.csv", false), ("test.csv", true)] {
+            let rows =
+                text.lines().enumerate().filter(|&(k, _)| k == 0 || (k % 5 == fold) == held_out);
+            scratch.write(name, rows.map(|(_, row)| format!("{row}\n")).collect::<String>());
+        }
+        scratch.run("train train.csv --label income -o m.json").succeeded();
+        scratch.json("eval m.json test.csv")["accuracy"].as_f64().unwrap()
     };
-    scratch.write("train.csv", part(false));
-    scratch.write("test.csv", part(true));
-    scratch.run("train train.csv --label income -o m.json").succeeded();
-    assert!(scratch.json("eval m.json test.csv")["accuracy"].as_f64().unwrap() >= 0.85);
+    assert!((0..5).map(accuracy).sum::<f64>() / 5.0 >= 0.85);
     assert!(
         scratch.run("inspect m.json").succeeded().contains("marital-status=Married-civ-spouse")
     );
