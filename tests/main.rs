@@ -3,6 +3,7 @@
 mod access;
 mod checkpoints;
 mod config;
+mod decoders;
 mod errors;
 #[cfg(unix)]
 mod failures;

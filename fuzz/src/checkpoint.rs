@@ -1,0 +1,88 @@
+//! Any checkpoint is refused or resumed, even one that is damaged under a right checksum.
+
+use std::fs;
+use std::io::Cursor;
+use std::path::Path;
+use std::sync::LazyLock;
+use std::sync::atomic::AtomicBool;
+
+use nagrad_core::Result;
+use nagrad_optim::METHODS;
+use nagrad_train::checkpoint::Reader;
+use nagrad_train::embedded::Examples;
+use nagrad_train::{Hooks, Settings, parse_flags};
+use xxhash_rust::xxh3::xxh3_64;
+
+const ROWS: &str = "1 1:1 2:0.5\n0 2:1 3:-1\n1 1:2 4:1\n0 3:1 4:0.25\n1 2:-1\n0 1:-1 3:2\n";
+const PROBLEMS: [&str; 3] = ["--l2 0.1", "--l1 0.01", "--radius 0.5"];
+/// The magic number and the version.
+const HEAD: usize = 12;
+
+/// A job's flags, and its real checkpoint after a few steps.
+struct Saved {
+    flags: String,
+    head: Vec<u8>,
+    records: Vec<Vec<u8>>,
+}
+
+/// One for each method and each problem that it takes.
+static SAVED: LazyLock<Vec<Saved>> = LazyLock::new(|| {
+    let save = |flags: String| {
+        let folder = tempfile::tempdir().unwrap();
+        train(folder.path(), &format!("{flags} --steps 3")).ok()?;
+        let files =
+            fs::read_dir(folder.path().join("saved")).unwrap().map(|file| file.unwrap().path());
+        let file = fs::read(files.max()?).unwrap();
+        Some(Saved { flags, head: file[..HEAD].into(), records: records(&file) })
+    };
+    let jobs = METHODS
+        .iter()
+        .flat_map(|method| PROBLEMS.map(|problem| format!("--method {} {problem}", method.name)));
+    jobs.filter_map(save).collect()
+});
+
+/// Says whether a run resumed and finished. The first byte picks a job; each further four pick a
+/// record, a place in it, a kind of edit and a byte.
+pub(crate) fn check(bytes: &[u8]) -> bool {
+    records(bytes);
+    let Some((&job, edits)) = bytes.split_first() else { return false };
+    let Saved { flags, head, records: original } = &SAVED[usize::from(job) % SAVED.len()];
+    records(&sealed([head, bytes].concat()));
+
+    let mut edited = original.clone();
+    for &[record, place, kind, byte] in edits.as_chunks().0 {
+        let record = &mut edited[usize::from(record) % original.len()];
+        let at = (usize::from(place) | usize::from(kind >> 2) << 8) % (record.len() + 1);
+        let end = record.len().min(at + usize::from(kind % 4 != 0));
+        record.splice(at..end, (kind % 4 != 1).then_some(byte));
+    }
+    let framed = edited
+        .iter()
+        .flat_map(|record| [&(record.len() as u64).to_le_bytes(), &record[..]].concat());
+    let folder = tempfile::tempdir().unwrap();
+    fs::create_dir(folder.path().join("saved")).unwrap();
+    let file = sealed(head.iter().copied().chain(framed).collect());
+    fs::write(folder.path().join("saved/checkpoint-00000001"), file).unwrap();
+    train(folder.path(), &format!("{flags} --steps 8 --max-time 1")).is_ok()
+}
+
+fn sealed(mut file: Vec<u8>) -> Vec<u8> {
+    file.extend(xxh3_64(&file).to_le_bytes());
+    file
+}
+
+fn records(file: &[u8]) -> Vec<Vec<u8>> {
+    let mut reader = Reader::open(Cursor::new(file)).ok();
+    std::iter::from_fn(|| reader.as_mut()?.record().ok()).collect()
+}
+
+fn train(folder: &Path, flags: &str) -> Result<()> {
+    let (data, saved) = (folder.join("rows"), folder.join("saved").display().to_string());
+    fs::write(&data, ROWS).unwrap();
+    let settings: Settings = parse_flags(flags.split(' ').chain(["--checkpoint", &saved]))?;
+    settings.check(1)?;
+    let mut hooks = Hooks { model: None, observer: &mut |_| {} };
+    Examples::read(&[data], &settings, None)?
+        .train(&settings, &AtomicBool::new(false), &mut hooks)
+        .map(drop)
+}

@@ -1,0 +1,56 @@
+//! Any file gives sound rows, or an error that blames the file.
+
+use std::collections::BTreeSet;
+
+use nagrad_core::{Error, Result, Rows};
+use nagrad_data::{
+    Dataset, Format, LoadOptions, ReadOptions, Schema, Share, Survey, discover, load,
+};
+
+/// Says whether the input was read. Its first byte picks the flags, and the rest is the file.
+pub(crate) fn check(bytes: &[u8]) -> bool {
+    let Some((&flags, content)) = bytes.split_first() else { return false };
+    let data = match read(flags, content) {
+        Ok(data) => data,
+        Err(Error::Invalid(_)) => return false,
+        Err(other) => panic!("{other}"),
+    };
+    for index in 0..data.block_lengths().len() {
+        for row in data.block(index).unwrap().rows() {
+            let distinct: BTreeSet<_> = row.slots.iter().collect();
+            assert_eq!(distinct.len(), row.slots.len());
+            assert!(row.slots.iter().all(|&slot| (slot as usize) < data.features()));
+            assert!(row.values.iter().all(|value| value.is_finite()));
+            assert!(row.target.is_finite() && row.weight.is_finite() && row.weight >= 0.0);
+        }
+    }
+    true
+}
+
+fn read(flags: u8, content: &[u8]) -> Result<Dataset> {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, content).unwrap();
+    let source = discover(&[file.path().into()])?.remove(0);
+    let has = |bit: u8| flags >> bit & 1 == 1;
+    let mut options = ReadOptions {
+        format: [None, Some(Format::Libsvm), Some(Format::Csv), Some(Format::Vw)]
+            [usize::from(flags % 4)],
+        hash_bits: has(2).then_some(3),
+        weight_column: has(3).then(|| "w".into()),
+        label: has(4).then(|| "1".into()),
+        ..ReadOptions::default()
+    };
+    options.dialect.no_header = has(4);
+    options.dialect.encoding = has(5).then(|| "gbk".into());
+    let schema = Schema::agree(&[Survey::of(&source, &options)?], &options)?;
+    let classes = !has(6);
+    let mut data = load(
+        &[(source, Share::WHOLE)],
+        &schema,
+        &LoadOptions { classes, ..LoadOptions::default() },
+    )?;
+    if classes {
+        data.classify(&data.labels().classes(Some(&"balanced".parse()?))?)?;
+    }
+    Ok(data)
+}

@@ -1,0 +1,6 @@
+#![no_main]
+
+#[path = "../src/message.rs"]
+mod message;
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| _ = message::check(bytes));

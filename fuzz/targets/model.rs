@@ -1,0 +1,6 @@
+#![no_main]
+
+#[path = "../src/model.rs"]
+mod model;
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| _ = model::check(bytes));

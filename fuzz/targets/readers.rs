@@ -1,0 +1,6 @@
+#![no_main]
+
+#[path = "../src/readers.rs"]
+mod readers;
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| _ = readers::check(bytes));
