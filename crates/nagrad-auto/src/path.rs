@@ -132,7 +132,7 @@ impl Path {
                 * if level { self.stride.max(self.knob.stride().powi(2)) } else { 1.0 };
             self.done = worse
                 || self.interpolates()
-                || self.value < self.floor * if level { 1.0 } else { 1e-2 };
+                || self.value < self.floor * if level { 1.0 } else { 1e-4 };
         }
         self.done |= self.points.len() >= MOST_POINTS;
         if !self.done {
