@@ -54,6 +54,9 @@ fn another_job_is_refused_with_the_difference() {
     train("data --weights weights").failed(2, &["--weights"]);
     train("data --workers 1 --servers 2").failed(2, &["--servers"]);
     train("more").failed(2, &["the data"]);
+    train("data --init m.json").failed(2, &["--init"]);
+    train("data more --checkpoint both").succeeded();
+    train("more data --checkpoint both").failed(2, &["the data"]);
     train("data").succeeded();
 }
 

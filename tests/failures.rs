@@ -98,13 +98,14 @@ fn a_job_waits_for_the_only_holder_of_a_file() {
 
 #[test]
 fn no_model_comes_from_a_part_of_the_data() {
-    let (cluster, server) = Cluster::start("--workers 2 --timeout 3");
+    let (cluster, server) = Cluster::start("--workers 2 --timeout 3 --checkpoint saved");
     let (first, second) = (cluster.worker("first"), cluster.worker("second"));
     cluster.wait_for_progress();
     drop(second);
     server.end().failed(1, &["a worker that holds second"]);
     first.end().failed(1, &["a worker that holds second"]);
     assert!(!cluster.scratch.path("m.json").exists());
+    assert!(cluster.scratch.path("saved/checkpoint-00000001").exists());
 }
 
 #[test]
@@ -113,6 +114,8 @@ fn a_late_worker_takes_a_share_and_an_idle_connection_holds_nobody_up() {
     let _idle = std::net::TcpStream::connect(&cluster.address).unwrap();
     let _first = cluster.worker("all");
     cluster.wait_for_progress();
+    cluster.scratch.write("weights", "2\n".repeat(60));
+    cluster.worker("all --weights weights").end().failed(1, &["--weights"]);
     let mut late = cluster.worker("all");
     late.says("read 30 rows");
     server.says("going on with 2 workers");

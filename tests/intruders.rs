@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use nagrad::{Server, Worker};
-use nagrad_cluster::protocol::Packet;
+use nagrad_cluster::protocol::{Control, Packet};
 use nagrad_cluster::{Context, Holdings, Reactor};
 use nagrad_lab::Gaussian;
 use nagrad_net::{Event, Grpc, Link, Network, Security};
@@ -60,7 +60,7 @@ macro_rules! tamper {
 
 #[test]
 fn a_worker_that_breaks_the_protocol_is_sent_away() {
-    let cases: [(&str, Tamper); 7] = [
+    let cases: [(&str, Tamper); 8] = [
         (
             "not finite",
             tamper!(Push(push) => { push.values[0] = f64::NAN; vec![Packet::Push(push).encode()] }),
@@ -78,6 +78,10 @@ fn a_worker_that_breaks_the_protocol_is_sent_away() {
         (
             "out of turn",
             tamper!(Pull(pull) => { pull.round = u64::MAX; vec![Packet::Pull(pull).encode()] }),
+        ),
+        (
+            "out of turn",
+            tamper!(Push(push) => vec![Packet::Control(Control::Sums(vec![])).encode()]),
         ),
         // It keeps its links alive, and never pushes.
         ("", tamper!(Push(push) => Vec::new())),

@@ -101,3 +101,12 @@ fn the_trace_shows_the_size_of_the_bias() {
     let fading = biases("--inject-bias 1:0.5");
     assert!((fading[0] / fading[3] - 2.0).abs() < 1e-9, "{fading:?}");
 }
+
+#[test]
+fn workers_take_turns_when_a_segment_is_shorter_than_a_lap() {
+    let scratch = Scratch::new();
+    let (first, second) = (scratch.write("first", "0 1:1\n"), scratch.write("second", "10 1:1\n"));
+    let flags = "--loss squared --no-intercept --method sgd --step 0.2 --steps 200 --batch-size full --staleness 1";
+    let model = clustered(&[&first, &second], 1, &format!("{flags} --trace-every 1")).model;
+    assert!((model.scores(&[("1", 1.0)])[0] - 5.0).abs() < 0.2);
+}

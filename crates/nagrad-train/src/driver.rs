@@ -11,7 +11,7 @@ use serde_json::json;
 
 use crate::checkpoint::Folder;
 use crate::course::{self, Course};
-use crate::resume::Checkpoints;
+use crate::resume::{Checkpoints, Memories};
 use crate::trace::{self, Trace};
 use crate::{Budget, Data, Engine, Measure, Progress, Settings, Stop, Summary, Tally};
 use crate::{WorkerSummary, init, measure, verdict};
@@ -39,8 +39,11 @@ pub fn drive(
     let load_seconds = engine.now().as_secs_f64();
     let mut driver = Driver::begin(engine, settings, data)?;
     let ended = driver.train(hooks.observer);
-    if matches!(ended, Ok(_) | Err(Error::Interrupted)) {
-        driver.steadily(Driver::checkpoint)?;
+    match ended {
+        Ok(_) | Err(Error::Interrupted) => _ = driver.steadily(Driver::checkpoint)?,
+        // If only workers were lost, the state is whole and worth keeping. If not, this fails too.
+        Err(Error::Failed(_)) => _ = driver.save(None),
+        Err(_) => {}
     }
     let outcome = driver.finish(ended?, load_seconds, hooks)?;
     if let Some(folder) = settings.checkpoint.as_deref().filter(|_| settings.discard_checkpoint) {
@@ -79,7 +82,7 @@ impl<'a> Driver<'a> {
         let mut course = until_steady(|| course::begin(engine, job, data))?;
         let mut tally = Tally::new(data.profile.rows);
         let mut checkpoints =
-            folder.map(|it| Checkpoints::new(it, engine, job, data)).transpose()?;
+            folder.map(|it| Checkpoints::new(it, engine, settings, data)).transpose()?;
         let resumed = match &mut checkpoints {
             Some(saved) => until_steady(|| saved.resume(engine, data, &mut *course, &mut tally))?,
             None => false,
@@ -189,8 +192,24 @@ impl<'a> Driver<'a> {
 
     /// Says whether there is a folder to save in.
     fn checkpoint(&mut self) -> Result<bool> {
-        let Some(checkpoints) = &mut self.checkpoints else { return Ok(false) };
-        checkpoints.save(self.engine, self.data, &*self.course, &self.tally).map(|()| true)
+        if self.checkpoints.is_none() {
+            return Ok(false);
+        }
+        let memories = match self.engine.memories() {
+            Err(Error::Interrupted) => {
+                tracing::warn!(
+                    "saving without waiting for the workers; a resume will be right, but not to the bit"
+                );
+                None
+            }
+            memories => Some((self.engine.partition(), memories?)),
+        };
+        self.save(memories).map(|()| true)
+    }
+
+    fn save(&mut self, memories: Memories) -> Result<()> {
+        let Some(checkpoints) = &mut self.checkpoints else { return Ok(()) };
+        checkpoints.save(self.engine, self.data, &*self.course, &self.tally, memories)
     }
 
     /// Publishes the model and measures it. Until the `last` time, a method's own word will do.

@@ -105,6 +105,6 @@ impl Term {
             }
             _ => (0.0, 0.0),
         };
-        Ok(finite)
+        Ok(finite && self.bias.is_finite())
     }
 }

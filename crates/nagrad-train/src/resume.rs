@@ -4,18 +4,19 @@
 //! of the rows with each learner's memory; then each shard's state in pieces, ended by an empty one.
 
 use std::io::{Read, Seek};
+use std::path::PathBuf;
 
-use nagrad_core::{Error, Result, failed, invalid};
+use nagrad_core::{Result, failed, invalid};
 use nagrad_optim::Persist;
 use serde_json::{Map, Value, json};
 
 use crate::checkpoint::{Folder, Reader};
 use crate::course::Course;
 use crate::engine::ask;
-use crate::{Data, Engine, Job, Memory, Order, Tally};
+use crate::{Data, Engine, Job, Memory, Order, Settings, Tally};
 
 /// The digest of a partition of the rows, and what the learners remembered under it.
-type Memories = Option<(u64, Vec<Memory>)>;
+pub(crate) type Memories = Option<(u64, Vec<Memory>)>;
 
 pub(crate) struct Checkpoints {
     folder: Folder,
@@ -27,24 +28,28 @@ impl Checkpoints {
     pub(crate) fn new(
         folder: Folder,
         engine: &mut dyn Engine,
-        job: &Job,
+        settings: &Settings,
         data: &Data,
     ) -> Result<Self> {
         let layouts = ask!(engine, data.to_all(Order::Layout), Layout)?;
-        let mut files: Vec<_> =
-            data.files.iter().map(|file| format!("{:016x}", file.hash)).collect();
-        files.sort_unstable();
+        let files: Vec<_> = data.files.iter().map(|file| format!("{:016x}", file.hash)).collect();
+
         let mut identity = Map::new();
-        let settings = Job { weights: None, ..job.clone() };
-        flags(serde_json::to_value(settings).map_err(|cause| failed!("{cause}"))?, &mut identity);
+        let job = Job { weights: None, ..settings.job.clone() };
+        flags(serde_json::to_value(job).map_err(|cause| failed!("{cause}"))?, &mut identity);
         let digests: Vec<_> = layouts.iter().map(|layout| layout.digest).collect();
         // Nine digits, since the order of the sums depends on the workers.
         let weighted = [data.profile.weight, data.profile.squares].map(|sum| format!("{sum:.8e}"));
         identity.extend([
+            ("--init".into(), checksum(&settings.init)),
+            ("--weights".into(), checksum(&settings.job.weights)),
             ("--servers".into(), json!(data.shards())),
-            ("the data's checksums".into(), json!(files)),
-            ("the features' order (which --init and embedding change)".into(), json!(digests)),
-            ("the rows' total weight and size (which --weights changes)".into(), json!(weighted)),
+            ("the data's checksums, in order".into(), json!(files)),
+            ("the features' order (which is another in a cluster)".into(), json!(digests)),
+            (
+                "the rows' total weight and size (which a worker's --weights change)".into(),
+                json!(weighted),
+            ),
         ]);
         Ok(Self { folder, identity })
     }
@@ -55,12 +60,8 @@ impl Checkpoints {
         data: &Data,
         course: &dyn Course,
         tally: &Tally,
+        memories: Memories,
     ) -> Result<()> {
-        // An interrupted run cannot wait for a missing worker, and can do without its memory.
-        let memories: Memories = match engine.memories() {
-            Err(Error::Interrupted) => None,
-            memories => Some((engine.partition(), memories?)),
-        };
         self.folder.save(|file| {
             file.record(json!(self.identity).to_string().as_bytes())?;
             file.record(&tally.save()?)?;
@@ -152,4 +153,11 @@ fn flags(fields: Value, into: &mut Map<String, Value>) {
             into.insert(format!("--{}", name.replace('_', "-")), value);
         }
     }
+}
+
+/// Of a flag's file. A cluster's row weights may be readable only by its workers.
+fn checksum(path: &Option<PathBuf>) -> Value {
+    let content =
+        |path| nagrad_data::discover(std::slice::from_ref(path)).ok()?.first()?.fingerprint().ok();
+    json!(path.as_ref().and_then(content).map(|content| format!("checksum {:016x}", content.hash)))
 }

@@ -9,7 +9,7 @@ const LAST_BIN: u64 = 1023;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Tally {
-    pub(crate) steps: u64,
+    pub steps: u64,
     /// Of training, across resumes.
     pub(crate) seconds: f64,
     /// The rows in the data.

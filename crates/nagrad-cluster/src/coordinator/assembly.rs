@@ -7,7 +7,7 @@ use std::time::Duration;
 use nagrad_core::{Error, Profile, Result, failed};
 use nagrad_data::{Labels, Schema};
 use nagrad_net::Link;
-use nagrad_train::{Data, Order, agree_classes};
+use nagrad_train::{Data, Engine, Order, agree_classes};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::fleet::{Crew, Fleet};
@@ -31,6 +31,7 @@ impl Fleet<'_> {
                     let now = self.net.now();
                     self.crew.closed_until = now + SETTLING.max(4 * (now - started));
                     self.detached.clear();
+                    self.proven.clone_from(&self.crew.links);
                     return deployed;
                 }
             }
@@ -67,7 +68,7 @@ impl Fleet<'_> {
         let mut told = false;
         loop {
             self.check_shards()?;
-            if self.context.stopping() {
+            if self.interrupted() {
                 return Err(Error::Interrupted);
             }
             let (all, servers) = (self.roster.ranked(), self.remotes.len() + 1);
@@ -146,13 +147,11 @@ impl Fleet<'_> {
         if found.rows != profile.rows
             || (found.weight - profile.weight).abs() > 1e-9 * profile.weight
         {
-            return Err(failed!(
-                "the workers now hold {} rows of weight {}, not {} of weight {}; do their --weights differ?",
+            return Err(self.blame_newcomers(failed!( "the workers now hold {} rows of weight {}, not {} of weight {}; do their --weights differ?",
                 found.rows,
                 found.weight,
                 profile.rows,
-                profile.weight
-            ));
+                profile.weight )));
         }
 
         let (problem, total_weight, shards) =
@@ -182,6 +181,14 @@ impl Fleet<'_> {
             .data
             .get_or_insert(Data { schema, classes, profile, features, files: contents })
             .clone())
+    }
+
+    /// Sends away those who were not in the last good generation, if there are any, for this fault.
+    fn blame_newcomers(&mut self, fault: Error) -> Error {
+        let mut newcomers = self.crew.links.clone();
+        newcomers.retain(|link| !self.proven.contains(link));
+        newcomers.iter().for_each(|&link| self.dismiss(link, fault.clone()));
+        if newcomers.is_empty() { fault } else { Error::Regrouped }
     }
 
     /// Has each distinct file looked at by its first holder. `ids` lists each worker's files.

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use nagrad_auto::{Oracle, Query, Screen, Screened, Sweep};
 use nagrad_core::{Error, Result, failed};
-use nagrad_optim::gradient::scramble;
+
 use nagrad_optim::{Mass, Projection};
 use nagrad_train::{Engine, Memory, Order, Reply, Segment, Staleness, Tally};
 
@@ -25,12 +25,12 @@ impl Fleet<'_> {
         }
     }
 
-    fn schedule(&self, segment: &Segment, has_ball: bool) -> Schedule {
+    fn schedule(&self, segment: &Segment, has_ball: bool, steps: u64) -> Schedule {
         let workers = self.crew.links.len() as u64;
         // Those who get the rounds left over take turns, so that no rows count for more.
-        let first = scramble(0, segment.selection.position) % workers;
+        let shift = workers - steps % workers;
         let part = |(rank, &rows): (u64, &u64)| {
-            let extra = u64::from((rank + first) % workers < segment.rounds % workers);
+            let extra = u64::from((rank + shift) % workers < segment.rounds % workers);
             let rounds = if segment.staleness == Staleness::NONE {
                 segment.rounds
             } else {
@@ -51,7 +51,7 @@ impl Fleet<'_> {
         projection: &mut Projection,
         tally: &mut Tally,
     ) -> Result<()> {
-        let schedule = self.schedule(segment, projection.has_ball());
+        let schedule = self.schedule(segment, projection.has_ball(), tally.steps);
         let mut sequencer = Sequencer::new(&schedule, self.shards());
         let delay = if segment.exact { 0 } else { self.settings.job.inject_delay.into() };
         self.command(self.to_all(Command::Run(schedule.clone())), Some)?;
@@ -82,7 +82,10 @@ impl Fleet<'_> {
             }
             let pushes = sequencer.next();
             let single = pushes.first().filter(|_| !schedule.is_synchronous());
-            self.apply(single.map(|&(rank, _)| rank as u32), projection)?;
+            if let Err(fault) = self.apply(single.map(|&(rank, _)| rank as u32), projection) {
+                // Some shards may have taken the step, and others not.
+                return Err(failed!("{}", self.shard_loss.get_or_insert(fault.to_string())));
+            }
             let (mut loss, mut all_rows) = (0.0, 0);
             for &(rank, push) in &pushes {
                 let rows = segment.selection.size.of(self.crew.rows[rank]);

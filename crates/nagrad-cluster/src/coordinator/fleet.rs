@@ -19,7 +19,7 @@ use crate::shard::Shard;
 /// top of twice the timeout, to do any one thing.
 const SLOWEST_READ: u64 = 1 << 20;
 /// How long a run that was told to stop waits for its workers.
-const GRACE: Duration = Duration::from_secs(3);
+const GRACE: Duration = Duration::from_secs(5);
 /// How long the coordinator stays for the others to hear that the job is over.
 const FAREWELL: Duration = Duration::from_secs(2);
 /// The job is given up after this many failures with no work done between them.
@@ -46,6 +46,8 @@ pub(super) struct Fleet<'a> {
     pub(super) crew: Crew,
     /// What the first generation read, which every later one must find again.
     pub(super) data: Option<Data>,
+    /// The workers of the last generation that got under way.
+    pub(super) proven: Vec<Link>,
     /// Why this generation cannot go on.
     pub(super) broken: Option<String>,
     /// Since when each worker has failed to link to the shards.
@@ -103,6 +105,7 @@ impl<'a> Fleet<'a> {
             generation,
             crew: Crew::default(),
             data: None,
+            proven: Vec::new(),
             broken: None,
             detached: BTreeMap::new(),
             setbacks: 0,
@@ -144,8 +147,7 @@ impl<'a> Fleet<'a> {
         &mut self,
         mut awaited: impl FnMut(&mut Self) -> Vec<usize>,
     ) -> Result<()> {
-        let started = self.net.now();
-        let deadline = started + self.patience();
+        let (deadline, mut told_at) = (self.net.now() + self.patience(), None);
         loop {
             let (late, now) = (awaited(self), self.net.now());
             self.check_shards()?;
@@ -155,7 +157,7 @@ impl<'a> Fleet<'a> {
             if late.is_empty() {
                 return Ok(());
             }
-            if self.context.stopping() && now >= started + GRACE {
+            if self.context.stopping() && now >= *told_at.get_or_insert(now) + GRACE {
                 self.broken = Some("the run was told to stop".into());
             } else if now >= deadline {
                 let reason = format!("it made no progress for {:?}", self.patience());
@@ -266,11 +268,12 @@ impl<'a> Fleet<'a> {
         let mut contents = Vec::new();
         for shard in shards {
             while self.responses[shard].is_none() {
-                if self.net.now() >= deadline {
+                self.check_shards()?;
+                if self.net.now() < deadline {
+                    self.pump(deadline);
+                } else {
                     self.cut_off(self.remotes[shard - 1].link, "it made no progress");
                 }
-                self.check_shards()?;
-                self.pump(deadline);
             }
             let response = self.responses[shard].take().transpose()?.and_then(&content);
             contents.push(response.ok_or_else(|| failed!("shard {shard} responded out of turn"))?);

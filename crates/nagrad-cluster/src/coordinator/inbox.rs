@@ -107,7 +107,9 @@ impl Fleet<'_> {
                 self.bytes = self.bytes.saturating_add(bytes);
                 self.take_report(remote + 1, report);
             }
-            (Some(remote), _, Control::Leaving) if remote + 1 < self.shards() => {
+            (Some(remote), _, Control::Leaving)
+                if remote + 1 < self.shards() && self.data.is_some() =>
+            {
                 self.remotes[remote].leaving = true
             }
             (Some(_), _, Control::Leaving) => self.cut_off(link, "it was told to stop"),
@@ -133,7 +135,9 @@ impl Fleet<'_> {
         let (current, workers) = (self.generation, self.crew.links.len() as u32);
         match report {
             _ if shard >= self.shards() => {}
-            Report::Response(ticket, response) if ticket == self.tickets.1 => {
+            Report::Response(ticket, response)
+                if ticket == self.tickets.1 && shard < self.responses.len() =>
+            {
                 self.responses[shard] = Some(response)
             }
             // An error in a command that nobody waits for leaves that shard behind the others.

@@ -35,6 +35,7 @@ struct Seat {
     link: Option<Link>,
     /// A seat is taken once in a generation, so that nobody can carry on another's rounds.
     taken: bool,
+    introduced: bool,
     /// The worker's features until they are enrolled, and their slots after.
     features: Vocabulary,
     slots: Vec<u32>,
@@ -118,14 +119,16 @@ impl Shard {
     ) -> Result<Option<Arrival>> {
         let seat = &mut self.seats[rank];
         match (packet, &self.store) {
-            (Packet::Control(Control::Features(features)), _) if seat.slots.is_empty() => {
+            (Packet::Control(Control::Features(features)), _) if !seat.introduced => {
                 enrol::check(
                     &features,
                     self.store.as_ref().map(|store| &store.ids()[..self.enrolled]),
                 )?;
-                seat.features = features;
+                (seat.features, seat.introduced) = (features, true);
             }
-            (Packet::Control(Control::Sums(sums)), _) if seat.sums.is_none() => {
+            (Packet::Control(Control::Sums(sums)), _)
+                if seat.introduced && seat.sums.is_none() && self.rounds.is_over() =>
+            {
                 seat.sums = Some(sums)
             }
             (Packet::Control(Control::AskPublished), Some(store)) => {

@@ -49,6 +49,10 @@ impl Rounds {
         (self.schedule, self.version) = (Some(schedule), 0);
     }
 
+    pub(super) fn is_over(&self) -> bool {
+        self.schedule.as_ref().is_none_or(|schedule| self.version >= schedule.segment.rounds)
+    }
+
     pub(super) fn pull(&mut self, store: &Store, rank: usize, pull: Pull) -> Result<()> {
         let (schedule, lane) =
             self.schedule.as_ref().zip(self.lanes.get_mut(rank)).ok_or_else(out_of_turn)?;
