@@ -11,6 +11,7 @@ mod inputs;
 mod intruders;
 #[cfg(unix)]
 mod manual;
+mod methods;
 mod optima;
 mod report;
 mod running;

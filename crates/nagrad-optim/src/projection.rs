@@ -119,11 +119,13 @@ impl Projection {
         first: Mass,
         mut probe: impl FnMut(f64) -> Result<Mass, E>,
     ) -> Result<f64, E> {
+        let tangent = (first.norm - radius) / first.slope;
+        // A small excess goes at once. Left to add up, it would go in one large shrink, which
+        // NAG's momentum keeps as a velocity: the weights would bounce about the ball.
         if first.norm - radius <= self.tolerance {
-            return Ok(floor);
+            return Ok(floor + tangent);
         }
         let (mut low, mut high) = (0.0, f64::INFINITY);
-        let tangent = (first.norm - radius) / first.slope;
         let mut rise = if self.last_rise > 0.0 { self.last_rise } else { tangent };
         // Ends at the latest when no number is left between the bounds.
         while low < rise && rise < high {

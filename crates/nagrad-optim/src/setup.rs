@@ -110,6 +110,14 @@ impl Setup {
         positive_or_one(share * (row + penalty.l2) + (1.0 - share) * self.full_smoothness())
     }
 
+    /// The step of SAGA and SVRG. The logistic loss curves far less at a fitted model than its
+    /// bound says, which a batch large enough to average the rows can use.
+    pub(crate) fn reduced_step(&self) -> f64 {
+        let rows = self.rows_per_gradient();
+        let boldness = if self.problem.loss == Loss::Logistic && rows >= 8 { 1.5 } else { 0.5 };
+        self.step_or(boldness / self.batch_smoothness(rows))
+    }
+
     /// The rows behind one gradient.
     pub fn rows_per_gradient(&self) -> u64 {
         match self.batch {

@@ -29,7 +29,7 @@ pub(super) fn run(lab: &Lab) -> Result<Report> {
         let runs = lab.embedded(&task, &format!("{RUN} {flags}"))?;
         let (error, accuracy) =
             (runs.errors(label, optimum), runs.accuracies(label, |it| it.steps));
-        let (early, late) = (error.at(1000.0).y, error.end().y);
+        let (early, late) = (error.at(1000.0), error.end().y);
         report.row(
             label,
             [format!("{early:.3}"), format!("{late:.3}"), format!("{:.1}", accuracy.end().y)],
@@ -39,7 +39,7 @@ pub(super) fn run(lab: &Lab) -> Result<Report> {
     }
 
     // What is left, after 10,000 steps, of the error after 1,000; and the error beside the unbiased one.
-    let left = |index: usize| errors[index].end().y / errors[index].at(1000.0).y;
+    let left = |index: usize| errors[index].end().y / errors[index].at(1000.0);
     let excess = |index: usize| errors[index].end().y / errors[3].end().y;
     let measured = |index| {
         let (left, excess) = (100.0 * left(index), excess(index));

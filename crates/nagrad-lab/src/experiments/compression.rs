@@ -31,7 +31,7 @@ pub(super) fn run(lab: &Lab) -> Result<Report> {
     }
 
     // The bar is the error that exact pushes reach half-way, so that the others have time to.
-    let bar = by_steps.curve("none").at(300.0).y;
+    let bar = by_steps.curve("none").at(300.0);
     let cost = |label| {
         by_bytes.curve(label).points.iter().find(|it| it.y <= bar).map_or(f64::INFINITY, |it| it.x)
     };

@@ -59,7 +59,8 @@ pub(super) fn run(lab: &Lab) -> Result<Report> {
         let (mut steps, mut rounds) =
             (panel(Axis::Linear("steps")), panel(Axis::Log("projection rounds")));
         for method in METHODS {
-            let runs = lab.embedded(&task, &format!("{RUN} --method {method}"))?;
+            let tolerance = if method == "i-nag" { "--projection-tol 0.1" } else { "" };
+            let runs = lab.embedded(&task, &format!("{RUN} --method {method} {tolerance}"))?;
             let curve = runs.accuracies(method, |progress| progress.projection_rounds);
             let (end, settled) = (curve.end(), rounds_to_settle(&curve));
             report.row(

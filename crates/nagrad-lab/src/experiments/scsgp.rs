@@ -71,7 +71,7 @@ pub(super) fn run(lab: &Lab) -> Result<Report> {
                 }),
             );
         }
-        let ends = |curve: &Curve| format!("{:.1e}, {:.1e}", curve.at(EARLY).y, curve.end().y);
+        let ends = |curve: &Curve| format!("{:.1e}, {:.1e}", curve.at(EARLY), curve.end().y);
         report.row(published.set, curves.iter().map(ends));
         report
             .notes
@@ -82,7 +82,7 @@ pub(super) fn run(lab: &Lab) -> Result<Report> {
 
     let gain = |panel: &Panel| panel.curve("scsg").end().y / panel.curve("scsgp").end().y;
     let (panels, leader) =
-        (&report.panels, |panel: &Panel| panel.best(|it| it.at(EARLY).y).to_owned());
+        (&report.panels, |panel: &Panel| panel.best(|it| it.at(EARLY)).to_owned());
     let beats = panels.iter().all(|panel| gain(panel) > 1.0);
     let gains = each(panels, |panel| format!("{} {:.1}", panel.title, gain(panel)));
     let leads = panels.iter().all(|panel| leader(panel) == "scsgp");

@@ -74,9 +74,15 @@ impl Curve {
         self.points[self.points.len() - 1]
     }
 
-    /// The last point that is not beyond `x`, or else the first.
-    pub(crate) fn at(&self, x: f64) -> Point {
-        self.points[self.points.partition_point(|point| point.x <= x).saturating_sub(1)]
+    /// The mean y at `x`, on the line that a logarithmic plot draws, or at its nearer end.
+    pub(crate) fn at(&self, x: f64) -> f64 {
+        let passed = self.points.partition_point(|point| point.x <= x);
+        match (self.points[passed.saturating_sub(1)], self.points.get(passed)) {
+            (from, Some(to)) if passed > 0 => {
+                from.y * (to.y / from.y).powf((x - from.x) / (to.x - from.x))
+            }
+            (nearest, _) => nearest.y,
+        }
     }
 }
 
@@ -177,7 +183,7 @@ mod tests {
     #[test]
     fn a_curve_holds_the_mean_and_the_range_of_its_seeds() {
         let curve = Curve::new("a", &[vec![(1.0, 4.0), (2.0, 1.0)], vec![(3.0, 8.0), (4.0, 2.0)]]);
-        assert_eq!(curve.at(2.5), Point { x: 2.0, y: 6.0, low: 4.0, high: 8.0 });
+        assert_eq!([1.0, 2.5, 9.0].map(|x| curve.at(x)), [6.0, 3.0, 1.5]);
         assert_eq!(curve.end(), Point { x: 3.0, y: 1.5, low: 1.0, high: 2.0 });
     }
 }

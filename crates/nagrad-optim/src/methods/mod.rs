@@ -142,7 +142,7 @@ impl Method {
     pub fn epochs(&self) -> f64 {
         match self.gradients {
             Gradients::Noisy => 20.0,
-            Gradients::Reduced => 60.0,
+            Gradients::Reduced => 100.0,
             Gradients::Exact => 1000.0,
         }
     }

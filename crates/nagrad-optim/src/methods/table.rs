@@ -66,7 +66,8 @@ pub const METHODS: &[Method] = &[
         summary: "nag with a rough projection",
         build: Build::Rule(nag::build),
         search: Search::Bisection,
-        tolerance: |_| 0.1,
+        // The paper's 0.1, unless that is much of the ball.
+        tolerance: |radius| (1e-2 * radius).min(0.1),
         ..STOCHASTIC
     },
     Method {

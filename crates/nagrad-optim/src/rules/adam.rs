@@ -29,7 +29,7 @@ pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
     // With v = 0 the first threshold would wipe a starting weight out.
     let inherited = (1.0 - beta2) * setup.entry_size().powi(2);
     Ok(Box::new(Adam {
-        step: setup.step_or(0.03 * setup.distance()),
+        step: setup.step_or(0.1 * setup.distance()),
         betas: [beta1, beta2],
         penalty: setup.problem.penalty,
         steps: 0,

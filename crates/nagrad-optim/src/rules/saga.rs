@@ -26,7 +26,7 @@ pub(crate) fn sag(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
 }
 
 pub(crate) fn saga(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
-    let step = setup.step_or(0.5 / setup.batch_smoothness(setup.rows_per_gradient()));
+    let step = setup.reduced_step();
     Ok(Box::new(Saga { unbiased: true, weights: Drifting::new(setup, start, step) }))
 }
 

@@ -28,8 +28,7 @@ pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
 pub(super) fn inner_loop(setup: &Setup) -> Result<InnerLoop> {
     let batch = setup.rows_per_gradient().max(1);
     let length = setup.options.get("length", "a whole number above 0", |&steps| steps > 0)?;
-    let step = setup.step_or(0.5 / setup.batch_smoothness(batch));
-    Ok(InnerLoop::new(step, length.unwrap_or(setup.profile.rows.div_ceil(batch))))
+    Ok(InnerLoop::new(setup.reduced_step(), length.unwrap_or(setup.profile.rows.div_ceil(batch))))
 }
 
 impl Plan for Svrg {
