@@ -2,8 +2,9 @@
 
 use crate::support::{Scratch, public_data};
 
-/// The table's optima are rounded, and are those of the values before they are stored as `f32`.
-const TABLE_ERROR: f64 = 2e-8;
+/// The table's optima are those of the values before they are stored as `f32`, which moves every
+/// score by up to this share of its size, however small the loss is.
+const TABLE_ERROR: f64 = f32::EPSILON as f64 / 2.0;
 
 fn reaches_every_optimum(flags: &str) {
     let Some(table) = public_data("optima.tsv") else { return };
@@ -25,7 +26,7 @@ fn reaches_every_optimum(flags: &str) {
         let number = |key: &str| summary[key].as_f64().unwrap();
         let (objective, gap) = (number("objective"), number("gap"));
         let error = objective - optimum.parse::<f64>().unwrap();
-        let allowance = TABLE_ERROR * objective;
+        let allowance = TABLE_ERROR * objective.max(1.0);
         assert!(gap <= tol * objective, "{line}: {summary}");
         assert!((-allowance..=gap + allowance).contains(&error), "{line}: {summary}");
         let most = 1.2 * nonzeros.parse::<f64>().unwrap() + 5.0;

@@ -42,6 +42,17 @@ impl Setup {
         self.step.unwrap_or(default / (1.0 + self.delay).sqrt())
     }
 
+    /// The same for a rule that scales each coordinate by its past gradients. That absorbs a short
+    /// delay, and the `staleness` experiment shows a gain from shortening only past this one.
+    pub(crate) fn adaptive_step_or(&self, default: f64) -> f64 {
+        const HARMLESS_DELAY: f64 = 8.0;
+        if self.delay > HARMLESS_DELAY {
+            self.step_or(default)
+        } else {
+            self.step.unwrap_or(default)
+        }
+    }
+
     /// The root mean square length of a row, with its intercept.
     pub fn row_length(&self) -> f64 {
         let intercept = f64::from(u8::from(self.problem.intercept));

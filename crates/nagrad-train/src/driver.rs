@@ -232,6 +232,8 @@ impl<'a> Driver<'a> {
         }
         let bound = match status {
             Some(status) if !(last && searching) => status.lower_bound,
+            // The bound costs more than the objective, so it is left out if nobody would see it.
+            _ if !last && self.trace.is_none() && self.settings.job.tol.is_none() => None,
             _ => nagrad_auto::lower_bound(self.engine, &problem)?,
         };
         let Norms { nonzeros, l1: l1_norm, .. } = norms;

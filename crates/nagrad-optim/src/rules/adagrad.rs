@@ -31,7 +31,7 @@ struct Adagrad {
 }
 
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
-    let (step, penalty) = (setup.step_or(2.0 * setup.distance()), setup.problem.penalty);
+    let (step, penalty) = (setup.adaptive_step_or(2.0 * setup.distance()), setup.problem.penalty);
     let mut totals = vec![[0.0; 2]; setup.coordinates()];
     let mut live = Live::new(setup, start, |weight| [weight, 0.0, 0.0]);
     // With v = 0 the first threshold would wipe a starting weight out. The start is no result, so

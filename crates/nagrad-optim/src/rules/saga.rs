@@ -32,7 +32,9 @@ pub(crate) fn saga(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
 
 impl Rule for Saga {
     fn phase(&self) -> Phase {
-        Phase { draw: Draw::Independent, estimator: Estimator::Table, ..Phase::PLAIN }
+        // SAGA needs fewer passes on shuffled rows; SAG diverges on them.
+        let draw = if self.unbiased { Draw::Shuffled } else { Draw::Independent };
+        Phase { draw, estimator: Estimator::Table, ..Phase::PLAIN }
     }
 
     fn steps(&self) -> u64 {

@@ -24,7 +24,7 @@ const DELTA: f64 = 1e-12;
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
     // η is a distance in weights. Large batches take few steps, and can afford long ones.
     let boldness = ((setup.rows_per_gradient() as f64).sqrt() / 5.0).clamp(4.0, 12.0);
-    let half_step = setup.step_or(boldness * setup.distance()) / 2.0;
+    let half_step = setup.adaptive_step_or(boldness * setup.distance()) / 2.0;
     // An L2 term moves every coordinate at its own rate, which leaves nothing to skip.
     Ok(if setup.problem.penalty.l2 > 0.0 {
         Box::new(swept::Swept::new(setup, half_step, start))
