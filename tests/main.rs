@@ -17,5 +17,6 @@ mod report;
 mod running;
 mod scoring;
 mod staleness;
+mod stored;
 mod support;
 mod training;

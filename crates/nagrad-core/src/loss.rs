@@ -131,7 +131,7 @@ mod tests {
     #[test]
     fn slopes_match_finite_differences() {
         for name in Loss::NAMES {
-            let loss = Loss::named(name, 0.7).unwrap();
+            let loss = Loss::named(name, 0.8).unwrap();
             let mut cases = vec![(vec![0.3], 1.0), (vec![-2.4], 0.0), (vec![1.9], 0.0)];
             if loss.classifies() {
                 cases.push((vec![0.3, -1.6, 2.2], 1.0));

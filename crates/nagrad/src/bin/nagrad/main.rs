@@ -1,5 +1,7 @@
 //! The `nagrad` command.
 
+#[cfg(target_os = "linux")]
+mod allocator;
 mod children;
 mod commands;
 mod config;
