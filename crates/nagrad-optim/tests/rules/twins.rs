@@ -184,11 +184,13 @@ fn adanag_keeps_its_precision_over_many_rebases() {
 #[test]
 fn nag_equals_its_dense_twin() {
     for seed in 0..60 {
-        let mut case = Case::random(seed, 300);
+        // Few steps: under a tight ball NAG is chaotic, and by step 300 the twin differs by 1e-5 from
+        // itself with a step size that is one rounding error away.
+        let mut case = Case::random(seed, 30);
         case.step = case.step.powi(2);
         let dense = case.dense_nag();
         assert!(distance(&dense, &case.sparse("nag", Some(0.0))) < 1e-9, "seed {seed}");
         // Each step may be 1e-8 off, and momentum carries that through all the later ones.
-        assert!(distance(&dense, &case.sparse("nag", None)) < 1e-8 * 300.0 * 300.0, "seed {seed}");
+        assert!(distance(&dense, &case.sparse("nag", None)) < 1e-8 * 30.0 * 30.0, "seed {seed}");
     }
 }
