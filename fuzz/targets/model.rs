@@ -3,4 +3,6 @@
 #[path = "../src/model.rs"]
 mod model;
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| _ = model::check(bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    model::check(bytes);
+});

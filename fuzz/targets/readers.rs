@@ -3,4 +3,6 @@
 #[path = "../src/readers.rs"]
 mod readers;
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| _ = readers::check(bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    readers::check(bytes);
+});
