@@ -4,7 +4,7 @@ use std::fs;
 
 use nagrad_lab::{Corpus, Gaussian};
 
-use crate::support::{Scratch, clustered, distance, embedded};
+use crate::support::{Ended, Scratch, clustered, distance, embedded};
 
 #[test]
 fn a_resumed_run_equals_an_unbroken_one_to_the_bit() {
@@ -57,7 +57,21 @@ fn another_job_is_refused_with_the_difference() {
     train("data --init m.json").failed(2, &["--init"]);
     train("data more --checkpoint both").succeeded();
     train("more data --checkpoint both").failed(2, &["the data"]);
-    train("data").succeeded();
+    train("data --method AdaNAG").succeeded();
+}
+
+#[test]
+fn a_finished_job_goes_on_to_a_tighter_tolerance() {
+    let scratch = Scratch::new();
+    scratch.generate("data", &Corpus::new(2000), 500);
+    for method in ["auto", "saga"] {
+        let [rough, fine] = [0.1, 1e-7].map(|tol| {
+            let flags = format!("--method {method} --l2 1e-3 --tol {tol} --checkpoint {method}");
+            scratch.json(&format!("train data -o m.json {flags}"))
+        });
+        assert!(rough["gap"].as_f64() > Some(1e-7), "{rough}");
+        assert!(fine["gap"].as_f64() < Some(1e-7) && fine["stop"] == "tol", "{fine}");
+    }
 }
 
 #[test]
@@ -95,6 +109,14 @@ fn a_damaged_checkpoint_falls_back_to_the_one_before() {
 
 /// A limit on the size of files stands in for a full disk.
 #[cfg(unix)]
+fn with_small_files(scratch: &Scratch, words: &str) -> Ended {
+    let script = format!("trap '' XFSZ; ulimit -f 4; exec \"$0\" {words}");
+    let mut shell = std::process::Command::new("sh");
+    shell.args(["-c", &script, env!("CARGO_BIN_EXE_nagrad")]).current_dir(scratch.path(""));
+    Ended::of(shell.output().unwrap())
+}
+
+#[cfg(unix)]
 #[test]
 fn a_failed_write_loses_nothing_already_saved() {
     let scratch = Scratch::new();
@@ -103,15 +125,19 @@ fn a_failed_write_loses_nothing_already_saved() {
     scratch.run(&format!("{train} 10 --checkpoint saved")).succeeded();
     let model = scratch.read("m.json");
     for (more, mention) in [("--checkpoint saved", "cannot save a checkpoint"), ("", "m.json")] {
-        let script = format!("trap '' XFSZ; ulimit -f 4; exec \"$0\" {train} 20 {more}");
-        let mut shell = std::process::Command::new("sh");
-        let output = shell
-            .args(["-c", &script, env!("CARGO_BIN_EXE_nagrad")])
-            .current_dir(scratch.path(""))
-            .output();
-        crate::support::Ended::of(output.unwrap()).failed(1, &[mention]);
+        with_small_files(&scratch, &format!("{train} 20 {more}")).failed(1, &[mention]);
         assert_eq!(scratch.read("m.json"), model);
     }
     assert_eq!(fs::read_dir(scratch.path("saved")).unwrap().count(), 1);
     assert!(scratch.run(&format!("{train} 20 --checkpoint saved")).stderr.contains("at step 10"));
+}
+
+#[cfg(unix)]
+#[test]
+fn a_finished_model_is_saved_even_if_its_checkpoint_is_not() {
+    let scratch = Scratch::new();
+    scratch.generate("data", &Corpus::new(2000), 300);
+    let train = "train data -o m.json --method nag --radius 1e-3 --steps 1 --checkpoint saved";
+    with_small_files(&scratch, train).failed(1, &["cannot save a checkpoint", "m.json is saved"]);
+    assert!(scratch.model("m.json").weights().count() > 0);
 }

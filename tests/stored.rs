@@ -21,58 +21,76 @@ fn add(name: &str, from: &Path) {
     fs::copy(from, fixture(name)).unwrap();
 }
 
+fn with_rows() -> Scratch {
+    let scratch = Scratch::new();
+    for name in ["rows.svm", "rows.csv", "rows.vw"] {
+        fs::copy(fixture(name), scratch.path(name)).unwrap();
+    }
+    scratch
+}
+
 #[test]
 fn a_checkpoint_of_every_method_resumes() {
     let ordinary = METHODS.iter().map(|method| {
         let ball = ["frank-wolfe", "accelegrad", "unixgrad"].contains(&method.name);
-        (
-            method.name,
-            format!("--method {} --l2 0.1 {}", method.name, if ball { "--radius 2" } else { "" }),
-        )
+        let ball = if ball { "--radius 2" } else { "" };
+        (method.name, format!("rows.svm --method {} --l2 0.1 {ball}", method.name))
     });
     let special = [
-        ("auto-searching", ""),
-        ("adanag-lazy", "--method adanag --radius 1 --compress topk:0.5 --inject-delay 1"),
-        ("adanag-sharded", "--method adanag --radius 1 --workers 2 --servers 2"),
-        ("sgd-in-a-ball", "--method sgd --radius 1"),
+        ("auto-searching", "rows.svm"),
+        ("auto-folds", "rows.svm --loss hinge --l1 auto --folds 2"),
+        ("auto-table", "rows.csv --label kind --l1 0.01 --class-weight balanced --tol 1e-9"),
+        ("adanag-lazy", "rows.svm --method adanag --radius 1 --compress topk:0.5 --inject-delay 1"),
+        ("adanag-sharded", "rows.svm --method adanag --radius 1 --workers 2 --servers 2"),
+        ("adanag-hashed", "rows.vw --method adanag --hash-bits 8 --loss huber"),
+        ("sgd-in-a-ball", "rows.svm --method sgd --radius 1"),
     ];
     for (name, flags) in ordinary.chain(special.map(|(name, flags)| (name, flags.into()))) {
-        let scratch = Scratch::new();
-        fs::copy(fixture("rows.svm"), scratch.path("rows")).unwrap();
-        let train = |more: &str| scratch.run(&format!("train rows -o m.json {flags} {more}"));
+        let scratch = with_rows();
+        let train = |more: &str| {
+            scratch.run(&format!("train {flags} -o m.json {more}")).succeeded();
+            scratch.model("m.json")
+        };
         let [checkpoint, model] =
             ["checkpoint", "json"].map(|kind| format!("format-1/{name}.{kind}"));
         if !fixture(&checkpoint).exists() {
-            train("--steps 3 --checkpoint new").succeeded();
+            train("--steps 3 --checkpoint new");
             add(&checkpoint, &scratch.path("new").join(CHECKPOINT));
             add(&model, &scratch.path("m.json"));
         }
         fs::create_dir(scratch.path("saved")).unwrap();
         fs::copy(fixture(&checkpoint), scratch.path("saved").join(CHECKPOINT)).unwrap();
-        train("--steps 0 --checkpoint saved").succeeded();
         let saved = Model::load(fixture(&model)).unwrap();
-        assert!(saved.weights().count() > 0 || name == "auto-searching", "{name}");
-        assert!(distance(&scratch.model("m.json"), &saved) < 1e-12, "{name}");
-        train("--steps 6 --checkpoint saved").succeeded();
+        assert!(saved.weights().count() > 0 || name.starts_with("auto-"), "{name}");
+        assert!(distance(&train("--steps 0 --checkpoint saved"), &saved) < 1e-12, "{name}");
+        // A published rule's steps never change. Those of `auto` may, but not where they lead.
+        let (end, close) = if name.starts_with("auto") { ("", 0.05) } else { ("--steps 6", 1e-9) };
+        let (resumed, unbroken) = (train(&format!("{end} --checkpoint saved")), train(end));
+        assert!(distance(&resumed, &unbroken) < close, "{name}");
     }
 }
 
 #[test]
-fn a_model_of_a_table_still_reads_and_scores_its_rows() {
-    let scratch = Scratch::new();
-    fs::copy(fixture("rows.csv"), scratch.path("rows.csv")).unwrap();
-    let (model, scores) = ("format-1/table.json", "format-1/table.scores");
-    let predict = || scratch.run("predict m.json rows.csv --output score").succeeded();
-    if !fixture(model).exists() {
-        scratch.run("train rows.csv --label kind --l2 0.01 -o m.json").succeeded();
-        add(model, &scratch.path("m.json"));
-        add(scores, &scratch.write("scores", predict()));
+fn a_model_of_every_format_still_reads_and_scores_its_rows() {
+    for (name, rows, flags) in [
+        ("table", "rows.csv", "--label kind"),
+        ("words", "rows.vw", "--loss hinge"),
+        ("hashed", "rows.vw", "--hash-bits 8 --loss huber --huber-delta 0.5"),
+        ("regression", "rows.svm", "--loss squared"),
+    ] {
+        let scratch = with_rows();
+        let [model, scores] = ["json", "scores"].map(|kind| format!("format-1/{name}.{kind}"));
+        let predict = || scratch.run(&format!("predict m.json {rows} --output score")).succeeded();
+        if !fixture(&model).exists() {
+            scratch.run(&format!("train {rows} {flags} --l2 0.01 -o m.json")).succeeded();
+            add(&model, &scratch.path("m.json"));
+            add(&scores, &scratch.write("scores", predict()));
+        }
+        fs::copy(fixture(&model), scratch.path("m.json")).unwrap();
+        let [now, then] = [predict(), fs::read_to_string(fixture(&scores)).unwrap()].map(|text| {
+            Vec::from_iter(text.split_whitespace().map(|word| word.parse::<f64>().unwrap()))
+        });
+        assert!(now.len() == then.len() && now[0] != now[1], "{name}");
+        assert!(now.iter().zip(then).all(|(now, then)| (now - then).abs() < 1e-12), "{name}");
     }
-    fs::copy(fixture(model), scratch.path("m.json")).unwrap();
-    let numbers = |text: &str| {
-        Vec::from_iter(text.split_whitespace().map(|word| word.parse::<f64>().unwrap()))
-    };
-    let (now, then) = (numbers(&predict()), numbers(&fs::read_to_string(fixture(scores)).unwrap()));
-    assert_eq!(now.len(), 6 * 3);
-    assert!(now.iter().zip(then).all(|(now, then)| (now - then).abs() < 1e-12));
 }

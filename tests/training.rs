@@ -165,4 +165,38 @@ fn init_carries_a_model_over_to_new_data() {
         );
     }
     scratch.run("train other -o m.json --init old.json").failed(2, &["old.json", "z"]);
+    scratch.write("one-class", "b 2:1\n");
+    scratch.run("train one-class -o m.json --init old.json --method sgd --steps 2").succeeded();
+    assert_eq!(scratch.model("m.json").classes(), ["a", "b", "c"]);
+}
+
+#[test]
+fn init_carries_a_hashed_model_over_under_the_same_hashing() {
+    let scratch = Scratch::new();
+    scratch.write("rows.vw", "1 | good fine\n-1 | bad poor\n");
+    scratch.run("train rows.vw -o old.json --hash-bits 10 --l2 0.01").succeeded();
+    let train = "train rows.vw -o m.json --init old.json --method sgd --steps 0";
+    scratch.run(&format!("{train} --hash-bits 10")).succeeded();
+    assert_eq!(scratch.model("m.json").weights().count(), 4);
+    assert_eq!(distance(&scratch.model("old.json"), &scratch.model("m.json")), 0.0);
+    for other in ["--hash-bits 11", ""] {
+        scratch.run(&format!("{train} {other}")).failed(2, &["read another way"]);
+    }
+}
+
+#[test]
+fn staleness_without_workers_is_not_silently_ignored() {
+    let scratch = Scratch::new();
+    scratch.write("rows", "1 1:1\n-1 2:1\n");
+    let ended = scratch.run("train rows -o m.json --method adanag --staleness 2");
+    assert!(ended.stderr.contains("--staleness has no effect without --workers"), "{ended:?}");
+}
+
+#[test]
+fn a_model_with_names_at_the_limit_of_length_opens() {
+    let scratch = Scratch::new();
+    let long = "x".repeat(nagrad_data::limits::NAME);
+    scratch.write("rows.csv", format!("label,word\na,{long}\nb,short\n"));
+    scratch.run("train rows.csv -o m.json --l2 0.01").succeeded();
+    assert_eq!(scratch.model("m.json").label(&[(&format!("word={long}"), 1.0)]), Some("a"));
 }

@@ -148,19 +148,15 @@ def add_a_worker(project: Project) -> None:
     wait_for_workers(project, 4)
 
 
+# The events take time, not steps, so a budget in seconds outlasts them on a machine of any speed.
 @pytest.mark.parametrize(
-    ("event", "steps"),
-    [
-        (kill_a_worker, 5000),
-        (kill_the_server, 5000),
-        (cut_off_a_worker, 10000),
-        (add_a_worker, 10000),
-    ],
+    ("event", "seconds"),
+    [(kill_a_worker, 8), (kill_the_server, 8), (cut_off_a_worker, 25), (add_a_worker, 15)],
 )
 def test_the_job_survives(
-    project: Project, data: Path, event: Callable[[Project], None], steps: int
+    project: Project, data: Path, event: Callable[[Project], None], seconds: int
 ) -> None:
-    project.train_on(data, f"{LONG_JOB} --steps {steps} --checkpoint-every 0.2")
+    project.train_on(data, f"{LONG_JOB} --max-time {seconds} --checkpoint-every 0.2")
     project.variables["NAGRAD_TIMEOUT"] = "5"
     project.compose("up", "--detach")
     address = metrics_address(project.containers("server")[0])

@@ -8,8 +8,8 @@ use std::sync::atomic::AtomicBool;
 
 use nagrad_core::Result;
 use nagrad_optim::METHODS;
+use nagrad_train::Examples;
 use nagrad_train::checkpoint::Reader;
-use nagrad_train::embedded::Examples;
 use nagrad_train::{Hooks, Settings, parse_flags};
 use xxhash_rust::xxh3::xxh3_64;
 

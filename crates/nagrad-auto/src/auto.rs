@@ -31,7 +31,6 @@ pub struct Plan {
     pub seed: u64,
     /// That of all the workers' rows.
     pub profile: Profile,
-    pub features: u64,
     /// Where the fit starts. A search ignores it, since it may have seen the held-out rows.
     pub start: Weights,
 }
@@ -114,6 +113,18 @@ impl Auto {
             }
         };
         Ok(Status { objective, lower_bound: None, passes, searching: true, end: None })
+    }
+
+    pub fn tol(&self) -> Option<f64> {
+        self.plan.tol
+    }
+
+    /// Aims at another accuracy from where the fit stands, even if it had ended.
+    pub fn set_tol(&mut self, tol: Option<f64>) {
+        self.plan.tol = tol;
+        if let Stage::Fitting(fit) = &mut self.stage {
+            fit.set_penalty(fit.problem.penalty);
+        }
     }
 
     /// The model so far, which is always feasible for [`Auto::problem`].

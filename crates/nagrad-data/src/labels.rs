@@ -66,11 +66,20 @@ impl Labels {
 
     /// Sorts the labels into classes: by value if all are numbers, else by text.
     pub fn classes(&self, weighting: Option<&ClassWeight>) -> Result<Classes> {
+        self.sorted(weighting, false)
+    }
+
+    /// The same where the other classes are known from elsewhere, so that one is enough.
+    pub fn some_classes(&self, weighting: Option<&ClassWeight>) -> Result<Classes> {
+        self.sorted(weighting, true)
+    }
+
+    fn sorted(&self, weighting: Option<&ClassWeight>, one_will_do: bool) -> Result<Classes> {
         let (names, masses): (Vec<_>, Vec<_>) = self.grouped()?.into_iter().unzip();
         let weighed: Vec<_> = names.iter().zip(&masses).filter(|(_, mass)| mass.0 > 0).collect();
         match weighed[..] {
             [] => return Err(invalid!("there is no row with a weight above zero")),
-            [(only, _)] => {
+            [(only, _)] if !one_will_do => {
                 return Err(invalid!("all rows are of one class, {}; two are needed", quote(only)));
             }
             _ => {}

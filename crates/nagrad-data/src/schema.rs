@@ -51,7 +51,8 @@ impl Schema {
         if self.format == Format::Libsvm {
             name.parse().ok()
         } else {
-            Some(self.hash(&crate::text::name(name.as_bytes()).ok()?))
+            // Not checked for length: a feature's name joins parts that may each be at the limit.
+            Some(self.hash(&crate::text::composed(name)))
         }
     }
 

@@ -2,7 +2,9 @@
 
 use std::fs::{self, File};
 use std::io::{self, Read, Seek, SeekFrom};
+use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
+use std::process;
 use std::sync::Arc;
 
 use nagrad_core::{Error, Result, failed, invalid};
@@ -18,7 +20,7 @@ pub struct Source {
     name: String,
     path: PathBuf,
     /// The copy of a pipe, removed with the last clone.
-    _spool: Option<Arc<TempPath>>,
+    _spool: Option<Arc<(File, Option<TempPath>)>>,
 }
 
 /// Recognises a file by its content, wherever it lies.
@@ -47,7 +49,11 @@ impl Share {
 pub fn discover(paths: &[PathBuf]) -> Result<Vec<Source>> {
     let is_pipe = |source: &Source| source.path == Path::new(STDIN) || !source.path.is_file();
     let sources = discover_streams(paths)?.into_iter();
-    sources.map(|source| if is_pipe(&source) { source.spool() } else { Ok(source) }).collect()
+    let prepared = |source: Source| match is_pipe(&source) {
+        true => source.spool(),
+        false => source.open().map(|_| source),
+    };
+    sources.map(prepared).collect()
 }
 
 /// The files that `paths` name, for a single reading: pipes are left as they are.
@@ -138,9 +144,16 @@ impl Source {
 
     fn spool(self) -> Result<Self> {
         let mut pipe = self.open()?;
-        let copy = NamedTempFile::with_prefix("nagrad-input-")
-            .and_then(|mut file| io::copy(&mut pipe, &mut file).map(|_| file.into_temp_path()))
-            .map_err(|error| failed!("cannot copy {} to a temporary file: {error}", self.name))?;
-        Ok(Self { name: self.name, path: copy.to_path_buf(), _spool: Some(Arc::new(copy)) })
+        let failure = |error| failed!("cannot copy {} to a temporary file: {error}", self.name);
+        let (mut file, name) =
+            NamedTempFile::with_prefix("nagrad-input-").map_err(failure)?.into_parts();
+        // Where an open file can be reached without its name, drop that, so a kill leaves nothing.
+        let handle = PathBuf::from(format!("/proc/{}/fd/{}", process::id(), file.as_raw_fd()));
+        let nameless =
+            fs::read_link(&handle).is_ok_and(|target| target.file_name() == name.file_name());
+        let path = if nameless { handle } else { name.to_path_buf() };
+        let name = (!nameless).then_some(name);
+        io::copy(&mut pipe, &mut file).map_err(failure)?;
+        Ok(Self { name: self.name, path, _spool: Some(Arc::new((file, name))) })
     }
 }

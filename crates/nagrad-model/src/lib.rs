@@ -26,3 +26,5 @@ pub use writer::Writer;
 
 /// The version of the model file.
 const FORMAT: u64 = 1;
+/// The version of the trace.
+pub const TRACE_FORMAT: u64 = 1;

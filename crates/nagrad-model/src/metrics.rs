@@ -8,18 +8,23 @@ use crate::ranking::Ranking;
 
 /// A model's results on labelled rows. Means and shares follow the rows' weights.
 #[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct Metrics {
+    /// The rows scored.
     pub rows: u64,
     /// The mean of the model's own loss, without any penalty.
     pub loss: f64,
+    /// For a model with classes.
     #[serde(flatten)]
     pub classification: Option<Classification>,
+    /// For a model without.
     #[serde(flatten)]
     pub regression: Option<Regression>,
 }
 
 /// The results of a model with classes.
 #[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct Classification {
     /// From 0 to 1.
     pub accuracy: f64,
@@ -29,13 +34,17 @@ pub struct Classification {
     pub log_loss: Option<f64>,
     /// Rows of a class that the model does not have. They count as wrong, and have no loss.
     pub unknown_rows: u64,
+    /// In the order of the model's classes.
     pub classes: Vec<ClassMetrics>,
 }
 
 /// The results for one class.
 #[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct ClassMetrics {
+    /// Its name.
     pub class: String,
+    /// The rows that belong to it.
     pub rows: u64,
     /// `None` if the class is never predicted.
     pub precision: Option<f64>,
@@ -45,8 +54,11 @@ pub struct ClassMetrics {
 
 /// The results of a regression model.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct Regression {
+    /// The root mean square error.
     pub rmse: f64,
+    /// The mean absolute error.
     pub mae: f64,
 }
 

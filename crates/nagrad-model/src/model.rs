@@ -38,7 +38,7 @@ impl Header {
     }
 
     /// The class that an output's high score speaks for.
-    pub fn class_of(&self, output: usize) -> Option<&str> {
+    pub(crate) fn class_of(&self, output: usize) -> Option<&str> {
         self.classes.get(if self.outputs() == 1 { 1 } else { output }).map(String::as_str)
     }
 
@@ -53,7 +53,7 @@ impl Header {
     }
 
     /// Turns a row's scores into the positive class's probability, or into each class's.
-    pub fn to_probabilities(&self, scores: &mut [f64]) -> Result<()> {
+    pub(crate) fn to_probabilities(&self, scores: &mut [f64]) -> Result<()> {
         match (self.loss, scores) {
             (Loss::Logistic, [score]) => *score = sigmoid(*score),
             (Loss::Logistic, scores) => _ = softmax(scores),
@@ -133,7 +133,7 @@ impl Model {
         &self.header
     }
 
-    pub fn header_mut(&mut self) -> &mut Header {
+    pub(crate) fn header_mut(&mut self) -> &mut Header {
         &mut self.header
     }
 

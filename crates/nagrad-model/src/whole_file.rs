@@ -44,6 +44,13 @@ impl WholeFile {
         if is_device(path) { Ok(()) } else { Self::create(path).map(drop) }
     }
 
+    /// Makes a committed file's name outlast a power cut, before its only other copy is removed.
+    pub fn make_durable(path: &Path) -> Result<()> {
+        let sync = |file: PathBuf| File::open(file.parent().unwrap_or(&file))?.sync_all();
+        let synced = if is_device(path) { Ok(()) } else { fs::canonicalize(path).and_then(sync) };
+        synced.map_err(|error| unwritable(path, &error))
+    }
+
     /// Writes a file in one go.
     pub fn save(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
         let mut file = Self::create(path)?;

@@ -20,11 +20,6 @@ pub struct Writer {
 }
 
 impl Writer {
-    /// Says, before training, whether a model could be written to `path`.
-    pub fn check(path: &Path) -> Result<()> {
-        WholeFile::check(path)
-    }
-
     pub fn create(path: &Path, header: &Header) -> Result<Self> {
         let mut file = WholeFile::create(path)?;
         file.append(|out| write_header(out, header))?;

@@ -114,7 +114,10 @@ fn a_file_is_replaced_whole_or_not_at_all() {
     model.save(&at("link")).unwrap();
     assert_eq!(Model::load(&at("old")).unwrap(), model);
     for path in [at(""), at("absent/m.json"), at("absent/")] {
-        assert!(matches!(Writer::check(&path), Err(Error::Invalid(_))), "{path:?}");
+        assert!(
+            matches!(nagrad_model::WholeFile::check(&path), Err(Error::Invalid(_))),
+            "{path:?}"
+        );
     }
 }
 

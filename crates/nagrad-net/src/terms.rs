@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use tonic::metadata::MetadataMap;
 
-/// Raised with any change to `proto/` that an older process would misread.
+/// Raised with any change to `proto/`, or to the types of the cluster's protocol, that an older process would misread.
 pub const PROTOCOL_VERSION: u32 = 1;
 
 const VERSION_KEY: &str = "nagrad-protocol";

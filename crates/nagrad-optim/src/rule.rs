@@ -1,5 +1,7 @@
 //! What an update rule offers, and what it may ask for.
 
+use std::fmt::Display;
+
 use nagrad_core::{Result, failed, invalid};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -104,8 +106,12 @@ impl<T: Serialize + DeserializeOwned> Persist for T {
     }
 
     fn load(&mut self, bytes: &[u8]) -> Result<()> {
-        *self = postcard::from_bytes(bytes)
-            .map_err(|cause| invalid!("the saved state does not fit this job: {cause}"))?;
+        let misfit =
+            |cause: &dyn Display| invalid!("the saved state does not fit this job: {cause}");
+        match postcard::take_from_bytes(bytes).map_err(|cause| misfit(&cause))? {
+            (state, []) => *self = state,
+            _ => return Err(misfit(&"it is too long")),
+        }
         Ok(())
     }
 }

@@ -1,85 +1,22 @@
 //! A run in one process: one store and one learner, with no message between them.
 
-use std::path::PathBuf;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::sync_channel;
 use std::time::{Duration, Instant};
 
 use nagrad_auto::{Oracle, Query, Screen, Screened, Sweep};
-use nagrad_core::{Problem, Profile, Result, Rows};
-use nagrad_data::{LoadOptions, Schema, Share, Source, Survey, Vocabulary};
+use nagrad_core::{Problem, Profile, Result};
 use nagrad_optim::gradient::{Batch, BatchSize, Estimator};
 use nagrad_optim::{Gradient, Projection};
 
-use crate::{Data, Engine, Hooks, Learner, Memory, Order, Outcome, Reply, Segment, Settings};
-use crate::{Staleness, Store, Tally, Term, agree_classes, drive};
+use crate::{Engine, Examples, Learner, Memory, Order, Reply, Segment, Settings};
+use crate::{Staleness, Store, Tally, Term};
 
 /// A batch of this many non-zeros takes longer to draw than to hand to another thread.
 const WORTH_A_THREAD: f64 = 4000.0;
 const BATCHES_AHEAD: usize = 4;
 
-/// Rows that are read and labelled, on which any number of runs can train.
-pub struct Examples {
-    rows: Arc<dyn Rows>,
-    vocabulary: Vocabulary,
-    data: Data,
-    reading: Duration,
-}
-
-impl Examples {
-    pub fn read(paths: &[PathBuf], settings: &Settings, max_memory: Option<u64>) -> Result<Self> {
-        let (started, job) = (Instant::now(), &settings.job);
-        let sources = nagrad_data::discover(paths)?;
-        let surveys: Result<Vec<_>> =
-            sources.iter().map(|file| Survey::of(file, &job.read)).collect();
-        let schema = Schema::agree(&surveys?, &job.read)?;
-        let recognised = sources.iter().filter(|_| settings.checkpoint.is_some());
-        let files = recognised.map(Source::fingerprint).collect::<Result<_>>()?;
-        let options = LoadOptions {
-            classes: job.loss()?.classifies(),
-            max_memory,
-            weights: job.weights.clone(),
-        };
-        let parts: Vec<_> = sources.iter().map(|source| (source.clone(), Share::WHOLE)).collect();
-        let mut dataset = nagrad_data::load(&parts, &schema, &options)?;
-        let names: Vec<_> = sources.iter().map(Source::name).collect();
-        let classes = agree_classes(dataset.labels(), dataset.count() as u64, &names, settings)?;
-        dataset.classify(&classes)?;
-        let vocabulary = dataset.vocabulary().clone();
-        let (profile, features) = (Profile::of(&dataset)?, vec![vocabulary.ids.len() as u32]);
-        let data = Data { schema, classes, profile, features, files };
-        Ok(Self { rows: Arc::new(dataset), vocabulary, data, reading: started.elapsed() })
-    }
-
-    /// `settings` must read and label rows as those did with which they were read.
-    pub fn train(
-        &self,
-        settings: &Settings,
-        stop: &AtomicBool,
-        hooks: &mut Hooks,
-    ) -> Result<Outcome> {
-        let (job, data) = (&settings.job, &self.data);
-        let problem = job.problem(data.classes.names.len())?;
-        let keys = (0..self.rows.features() as u32).collect();
-        let mut engine = Embedded {
-            started: Instant::now(),
-            examples: self,
-            stop,
-            learner: Learner::new(self.rows.clone(), job, problem, data.profile.weight, 0, keys),
-            batches: Vec::new(),
-            round: Round {
-                store: Store::new(self.vocabulary.clone(), 0, 1, &problem)?,
-                problem,
-                delay: job.inject_delay.into(),
-                buffers: Buffers::default(),
-            },
-        };
-        drive(&mut engine, settings, data, hooks)
-    }
-}
-
-struct Embedded<'a> {
+pub(crate) struct Embedded<'a> {
     started: Instant,
     examples: &'a Examples,
     stop: &'a AtomicBool,
@@ -142,7 +79,33 @@ impl Round {
     }
 }
 
-impl Embedded<'_> {
+impl<'a> Embedded<'a> {
+    pub(crate) fn new(
+        examples: &'a Examples,
+        settings: &Settings,
+        stop: &'a AtomicBool,
+    ) -> Result<Self> {
+        let (job, Examples { rows, vocabulary, data, .. }) = (&settings.job, examples);
+        if job.staleness != Staleness::NONE && job.samples_rows()? {
+            tracing::warn!("--staleness has no effect without --workers; try --inject-delay");
+        }
+        let problem = job.problem(data.classes.names.len())?;
+        let keys = (0..rows.features() as u32).collect();
+        Ok(Self {
+            started: Instant::now(),
+            examples,
+            stop,
+            learner: Learner::new(rows.clone(), job, problem, data.profile.weight, 0, keys),
+            batches: Vec::new(),
+            round: Round {
+                store: Store::new(vocabulary.clone(), 0, 1, &problem)?,
+                problem,
+                delay: job.inject_delay.into(),
+                buffers: Buffers::default(),
+            },
+        })
+    }
+
     fn draws_aside(&self, segment: &Segment) -> bool {
         let Profile { rows, nonzeros, .. } = self.examples.data.profile;
         let BatchSize::Rows(size) = segment.selection.size else { return false };

@@ -30,9 +30,10 @@ pub fn agree_classes(
     if !settings.job.loss()?.classifies() {
         return Ok(Classes::default());
     }
-    let own = labels.classes(settings.job.class_weight.as_ref());
-    let own = own.map_err(|cause| invalid!("{place}: {cause}"))?;
-    let Some(path) = &settings.init else { return Ok(own) };
+    let (weighting, placed) =
+        (settings.job.class_weight.as_ref(), |cause| invalid!("{place}: {cause}"));
+    let Some(path) = &settings.init else { return labels.classes(weighting).map_err(placed) };
+    let own = labels.some_classes(weighting).map_err(placed)?;
     let names = Model::load(path)?.header().classes.clone();
     let (finder, mut weights) = (ClassFinder::new(&names), vec![1.0; names.len()]);
     for (name, weight) in own.names.iter().zip(own.weights) {
@@ -66,9 +67,11 @@ pub(crate) fn seed(
     }
     let mut parts = vec![Named::default(); data.shards()];
     parts[0].intercepts = (0..outputs).map(|output| model.intercept(output)).collect();
+    // A hashed model has forgotten its names, so only the way of hashing can be compared.
+    let bits = model.header().schema.hash_bits;
     for (id, values) in features {
         let name = model.name(id);
-        if data.schema.id(&name) != Some(id) {
+        if bits != data.schema.hash_bits || bits.is_none() && data.schema.id(&name) != Some(id) {
             return Err(invalid!(
                 "--init {}: this data cannot have its feature `{name}`; it was read another way",
                 path.display()

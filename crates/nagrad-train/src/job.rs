@@ -168,8 +168,8 @@ impl Job {
             ));
         }
         method.check(&problem, &self.options(), servers)?;
-        if is_auto || method.is_full_gradient() {
-            for flag in self.sampling_flags(is_auto) {
+        if !self.samples_rows()? {
+            for flag in self.sampling_flags(method.build) {
                 tracing::warn!(
                     "{flag} has no effect: {} uses exact sums over all rows",
                     method.name
@@ -179,12 +179,18 @@ impl Job {
         Ok(())
     }
 
-    /// The flags given that only a rule with pushed gradients heeds.
-    fn sampling_flags(&self, is_auto: bool) -> impl Iterator<Item = &'static str> {
+    /// Whether the method takes gradients of batches, and not exact sums.
+    pub(crate) fn samples_rows(&self) -> Result<bool> {
+        self.method().map(|it| !matches!(it.build, Build::Auto) && !it.is_full_gradient())
+    }
+
+    /// The flags given that a method built so does not heed, if it uses exact sums.
+    fn sampling_flags(&self, build: Build) -> impl Iterator<Item = &'static str> {
+        let (is_auto, is_rule) = (matches!(build, Build::Auto), matches!(build, Build::Rule(_)));
         let flags = [
             ("--step", is_auto && self.step.is_some()),
             ("--batch-size", self.batch_size.is_some_and(|size| size != BatchSize::Full)),
-            ("--projection-tol", self.projection_tol.is_some_and(|tolerance| tolerance > 0.0)),
+            ("--projection-tol", !is_rule && self.projection_tol.is_some_and(|it| it > 0.0)),
             ("--staleness", self.staleness != Staleness::NONE),
             ("--compress", self.compress.is_some()),
             ("--inject-bias", self.inject_bias.is_some()),

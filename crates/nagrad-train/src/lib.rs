@@ -2,7 +2,7 @@
 //!
 //! One [`drive`] owns budgets, stopping, tracing and checkpoints. It reaches the [`Store`]s, which
 //! hold the state, and the [`Learner`]s, which hold the rows, through an [`Engine`]: the
-//! [`embedded`] one here, or the cluster's.
+//! embedded one that [`Examples`] train on, or the cluster's.
 //!
 //! Internal to nagrad; the supported interface is the `nagrad` crate.
 
@@ -11,8 +11,10 @@ pub mod checkpoint;
 mod course;
 mod disturb;
 mod driver;
-pub mod embedded;
+mod embedded;
 mod engine;
+mod examples;
+mod identity;
 mod init;
 mod job;
 mod learner;
@@ -29,6 +31,7 @@ mod verdict;
 pub use budget::Budget;
 pub use driver::{Hooks, Outcome, drive};
 pub use engine::{Data, Engine, Segment};
+pub use examples::Examples;
 pub use init::agree_classes;
 pub use job::{Amount, Bias, Job, Staleness};
 pub use learner::{Learner, Memory, Term};

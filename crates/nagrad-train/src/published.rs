@@ -49,7 +49,7 @@ impl Published {
         let (slots, outputs) = (self.slots(), self.outputs);
         if (slots + 1).saturating_mul(outputs.max(self.shards as usize)) >= u32::MAX as usize {
             return Err(invalid!(
-                "{slots} features with {outputs} outputs are more than the 2^32 weights that one server holds"
+                "{slots} features on a server, with {outputs} outputs, are past the limit of 2^32 weights on a server or features in all"
             ));
         }
         Ok(())

@@ -67,7 +67,6 @@ pub struct Summary {
     /// Each worker's part, by rank.
     pub workers: Vec<WorkerSummary>,
     /// The saved model's scores on `--test`.
-    #[doc(hidden)]
     #[serde(skip_serializing_if = "Option::is_none")]
     pub test: Option<Metrics>,
 }

@@ -1,10 +1,4 @@
-//! The trace: JSON Lines, each an object whose `event` says what it is.
-//!
-//! - `start`: `format`, `method`, `loss`, `rows`, `features`, `classes`, `workers` and `servers`.
-//!   A resumed run appends another, and may then repeat the steps after its checkpoint.
-//! - `progress`: the fields of [`Progress`](crate::Progress), with those of its measure.
-//! - `end`: the fields of [`Summary`](crate::Summary), and `largest`: the largest weights, each with
-//!   its `feature`, `output` and `weight`.
+//! The trace: JSON Lines, each an object whose `event` says what it is. docs/formats.md lists them.
 
 use std::fs::{File, OpenOptions};
 use std::io::Write;
@@ -12,8 +6,6 @@ use std::path::{Path, PathBuf};
 
 use nagrad_core::{Result, failed, invalid};
 use serde::Serialize;
-
-pub(crate) const FORMAT: u32 = 1;
 
 pub(crate) struct Trace {
     file: File,

@@ -10,12 +10,12 @@ use std::thread::JoinHandle;
 
 use nagrad_cluster::launch::{self, Listener, Resources};
 use nagrad_cluster::{Context, Holdings, Topology};
-use nagrad_core::{Result, failed};
+use nagrad_core::failed;
 use nagrad_net::{Monitor, Security};
 use nagrad_train::{Hooks, Settings, parse_flags};
 
-use crate::Trained;
 use crate::run::{on_threads, paths};
+use crate::{Result, Trained};
 
 /// A job's first server. Dropping it stops it.
 #[derive(Debug)]
@@ -58,7 +58,7 @@ impl Server {
         self.address
     }
 
-    /// Asks it to save a checkpoint, if it keeps any, and to end with [`Error::Interrupted`](crate::Error).
+    /// Asks it to save a checkpoint, if it keeps any, and to end with [`Interrupted`](crate::ErrorKind).
     pub fn stop(&self) {
         self.task.stop();
     }
@@ -88,7 +88,8 @@ impl Shard {
         let Flags { own: Own { advertise }, security, resources } = parse_flags(flags)?;
         let (context, join) = (context(&resources), join.to_string());
         let listener = Listener::bind(&listen.to_string(), &security, &context)?;
-        Task::spawn(&context, resources, move || listener.hold_shard(&join, advertise)).map(Self)
+        Task::spawn(&context, resources, move || Ok(listener.hold_shard(&join, advertise)?))
+            .map(Self)
     }
 
     /// Waits for the job to end.
@@ -117,7 +118,7 @@ impl Worker {
         let (context, holdings) =
             (context(&resources), Holdings::new(&paths(data), resources.max_memory, weights)?);
         let worker = launch::Joiner::new(&server.to_string(), holdings, &security, &context)?;
-        Task::spawn(&context, resources, move || worker.work()).map(Self)
+        Task::spawn(&context, resources, move || Ok(worker.work()?)).map(Self)
     }
 
     /// Waits for the job to end.
@@ -162,7 +163,7 @@ impl<T: Send + 'static> Task<T> {
 
     fn wait(mut self) -> Result<T> {
         let ended = self.thread.take().and_then(|thread| thread.join().ok());
-        ended.unwrap_or_else(|| Err(failed!("its thread panicked")))
+        ended.unwrap_or_else(|| Err(failed!("its thread panicked").into()))
     }
 }
 

@@ -28,12 +28,14 @@
 #![warn(missing_docs)]
 
 mod cluster;
+mod error;
 pub mod minimize;
 mod model;
 mod run;
 
 pub use cluster::{Server, Shard, Worker};
+pub use error::{Error, ErrorKind, Result};
 pub use model::Model;
-pub use nagrad_core::{Error, Result};
+pub use nagrad_model::{ClassMetrics, Classification, Metrics, Regression};
 pub use nagrad_train::{StalenessSummary, Stop, Summary, WorkerSummary};
 pub use run::{Trained, train};

@@ -14,8 +14,10 @@
 //! # Ok::<(), nagrad::Error>(())
 //! ```
 
-use nagrad_core::{Penalty, Result, invalid};
+use nagrad_core::{Penalty, invalid};
 use nagrad_optim::{Choices, Method, Minimizer, shrink};
+
+use crate::Result;
 
 /// A smooth convex function. Any closure of the form of `value_gradient` is one.
 pub trait Function {
@@ -90,10 +92,12 @@ impl Minimize {
         let Choices { step, penalty: penalty @ Penalty { l1, l2, radius }, .. } = self.choices;
         let mut amounts = [l1, l2].into_iter().chain(radius).chain(step);
         if step == Some(0.0) || !amounts.all(|amount| amount.is_finite() && amount >= 0.0) {
-            return Err(invalid!("the step must be above 0, and l1, l2 and the radius from 0 up"));
+            return Err(
+                invalid!("the step must be above 0, and l1, l2 and the radius from 0 up").into()
+            );
         }
         if !start.iter().all(|x| x.is_finite()) {
-            return Err(invalid!("the starting point is not finite"));
+            return Err(invalid!("the starting point is not finite").into());
         }
         let mut function = Counted { function, last: Vec::new(), evaluations: 0 };
         let method = Method::named(&self.method)?;
@@ -116,7 +120,9 @@ impl<F: Function> Run<F> {
         self.minimizer.step(&mut self.function)?;
         self.steps += 1;
         if !self.point().iter().all(|x| x.is_finite()) {
-            return Err(invalid!("diverged at step {}: give a smaller step size", self.steps));
+            return Err(
+                invalid!("diverged at step {}: give a smaller step size", self.steps).into()
+            );
         }
         Ok(())
     }
@@ -168,13 +174,13 @@ struct Counted<F> {
 }
 
 impl<F: Function> nagrad_optim::Function for Counted<F> {
-    fn value_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<f64> {
+    fn value_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> nagrad_core::Result<f64> {
         x.clone_into(&mut self.last);
         self.evaluations += 1;
         Ok(self.function.value_gradient(x, gradient))
     }
 
-    fn hessian_times(&mut self, v: &[f64], product: &mut [f64]) -> Result<()> {
+    fn hessian_times(&mut self, v: &[f64], product: &mut [f64]) -> nagrad_core::Result<()> {
         self.evaluations += 1;
         self.function.hessian_times(&self.last, v, product);
         Ok(())

@@ -13,12 +13,12 @@ pub struct Model(pub(crate) nagrad_model::Model);
 impl Model {
     /// Reads a model file.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        nagrad_model::Model::load(path.as_ref()).map(Self)
+        Ok(Self(nagrad_model::Model::load(path.as_ref())?))
     }
 
     /// Writes a model file, whole or not at all.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        self.0.save(path.as_ref())
+        Ok(self.0.save(path.as_ref())?)
     }
 
     /// The classes in order; of two, the second is positive. Empty for regression.
@@ -31,7 +31,8 @@ impl Model {
         self.0.scores(&[])
     }
 
-    /// Every weight that is not zero, as its output, its feature and its value.
+    /// Every weight that is not zero, as its output, its feature and its value. Under
+    /// `--hash-bits` a model keeps no names, and gives each feature's hash.
     pub fn weights(&self) -> impl Iterator<Item = (usize, String, f64)> {
         let of = move |output| {
             self.0.weights(output).map(move |(id, weight)| (output, self.0.name(id), weight))

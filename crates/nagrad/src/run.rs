@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicBool;
 
 use nagrad_cluster::launch::Resources;
-use nagrad_core::{Result, failed};
-use nagrad_train::embedded::Examples;
+use nagrad_core::failed;
+use nagrad_train::Examples;
 use nagrad_train::{Hooks, Outcome, Settings, parse_flags};
 
-use crate::{Model, Summary};
+use crate::{Model, Result, Summary};
 
 /// The result of a run.
 #[derive(Clone, Debug)]

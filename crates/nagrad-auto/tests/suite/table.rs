@@ -123,17 +123,8 @@ impl Table {
 
     pub(crate) fn plan(&self, problem: Problem, tol: Option<f64>) -> Plan {
         let profile = Profile::of(&*self.whole()[0].0).unwrap();
-        let (features, start) = (self.features as u64, Weights::default());
-        Plan {
-            problem,
-            choose: Choose::Nothing,
-            tol,
-            folds: None,
-            seed: 0,
-            profile,
-            features,
-            start,
-        }
+        let start = Weights::default();
+        Plan { problem, choose: Choose::Nothing, tol, folds: None, seed: 0, profile, start }
     }
 
     /// Runs a plan to its end on one worker.

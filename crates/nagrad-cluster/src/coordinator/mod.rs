@@ -1,13 +1,14 @@
 //! The first server. It runs the same driver as an embedded run, on an engine that is a fleet of
 //! processes. Unlike the other nodes it is written as straight-line code that waits on the network.
 //!
-//! [`roster`] says who holds which rows, [`fleet`] sends requests and waits for their answers,
+//! [`fleet`] is its state, [`roster`] says who holds which rows, [`requests`] asks and waits,
 //! [`assembly`] begins a generation, [`sequencer`] orders pushes, and [`engine`] serves the driver.
 
 mod assembly;
 mod engine;
 mod fleet;
 mod inbox;
+mod requests;
 mod roster;
 mod sequencer;
 

@@ -13,7 +13,7 @@ use std::time::Duration;
 use nagrad_cluster::{Holdings, Topology, coordinate};
 use nagrad_core::{Error, Result};
 use nagrad_model::Model;
-use nagrad_train::embedded::Examples;
+use nagrad_train::Examples;
 use nagrad_train::{Hooks, Outcome, Settings, parse_flags};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;

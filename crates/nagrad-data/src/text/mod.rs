@@ -9,8 +9,8 @@ mod records;
 
 pub use decode::read_text;
 pub(crate) use framing::{Framing, cells};
+pub(crate) use names::{composed, list, name, warn_of_near_twins};
 pub use names::{fold, quote};
-pub(crate) use names::{list, name, warn_of_near_twins};
 pub(crate) use pipeline::in_order;
 pub(crate) use records::{Chunk, Record, Records};
 

@@ -16,13 +16,17 @@ pub(crate) fn name(bytes: &[u8]) -> Result<Cow<'_, str>, Fault> {
         return Err(format!("{} is longer than the limit of {} bytes", quote(bytes), limits::NAME));
     }
     match str::from_utf8(bytes) {
-        Ok(text) if text.is_ascii() => Ok(text.into()),
-        Ok(text) => Ok(text.nfc().collect::<String>().into()),
+        Ok(text) => Ok(composed(text)),
         Err(_) => Err(format!(
             "{} is not UTF-8; name the encoding, as in --encoding windows-1252",
             quote(bytes)
         )),
     }
+}
+
+#[inline]
+pub(crate) fn composed(text: &str) -> Cow<'_, str> {
+    if text.is_ascii() { text.into() } else { text.nfc().collect::<String>().into() }
 }
 
 /// What is left of a name without its letter case, its letters' widths, its way of parting words

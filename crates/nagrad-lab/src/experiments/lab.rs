@@ -8,7 +8,7 @@ use std::time::Duration;
 use nagrad_cluster::launch::{Joiner, Listener};
 use nagrad_cluster::{Context, Holdings, Topology};
 use nagrad_core::{Result, failed};
-use nagrad_train::embedded::Examples;
+use nagrad_train::Examples;
 use nagrad_train::{Hooks, Measure, Outcome, Progress, Settings, parse_flags};
 use rayon::prelude::*;
 use tempfile::TempDir;

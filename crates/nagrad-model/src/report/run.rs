@@ -8,8 +8,7 @@ use nagrad_core::{Result, invalid};
 use nagrad_data::limits;
 use serde_json::Value;
 
-/// The version of the trace that this reads.
-const FORMAT: u64 = 1;
+use crate::TRACE_FORMAT;
 
 /// The events are kept as JSON, so that a missing field costs a chart and not the page.
 pub(super) struct Run {
@@ -49,9 +48,9 @@ impl Run {
             run.name = run.start["method"].as_str().unwrap_or_default().into();
         }
         match run.start["format"].as_u64() {
-            Some(FORMAT) => Ok(run),
+            Some(TRACE_FORMAT) => Ok(run),
             Some(other) => Err(invalid!(
-                "{}: a trace of format {other}; this nagrad reads {FORMAT}",
+                "{}: a trace of format {other}; this nagrad reads {TRACE_FORMAT}",
                 path.display()
             )),
             None => Err(invalid!(

@@ -17,8 +17,8 @@ pub(super) struct AutoCourse {
 impl AutoCourse {
     pub(super) fn begin(job: &Job, data: &Data, problem: Problem, start: Weights) -> Self {
         let Job { tol, folds, seed, .. } = *job;
-        let (choose, profile, features) = (job.choice(), data.profile, data.feature_count());
-        let plan = Plan { problem, choose, tol, folds, seed, profile, features, start };
+        let (choose, profile) = (job.choice(), data.profile);
+        let plan = Plan { problem, choose, tol, folds, seed, profile, start };
         Self { auto: Auto::new(plan), status: None }
     }
 }
@@ -43,7 +43,13 @@ impl Course for AutoCourse {
     }
 
     fn load(&mut self, bytes: &[u8]) -> Result<()> {
-        Persist::load(self, bytes)
+        let tol = self.auto.tol();
+        Persist::load(self, bytes)?;
+        if tol != self.auto.tol() {
+            self.auto.set_tol(tol);
+            self.status.iter_mut().for_each(|status| status.end = None);
+        }
+        Ok(())
     }
 
     fn problem(&self) -> Option<Problem> {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use nagrad_cluster::{Context, Topology, launch};
 use nagrad_core::{Result, failed};
-use nagrad_model::Writer;
+use nagrad_model::WholeFile;
 use nagrad_train::{Hooks, Outcome, Progress, Settings, Stop, Summary};
 
 use crate::commands::report::Planned;
@@ -37,7 +37,7 @@ impl Session {
     ) -> Result<()> {
         let Self { output, json, report, mut settings } = self;
         settings.check(topology.servers)?;
-        output.iter().try_for_each(|path| Writer::check(path))?;
+        output.iter().try_for_each(|path| WholeFile::check(path))?;
         let report = report.map(|page| Planned::new(page, &mut settings.trace)).transpose()?;
         let mut meter = Meter::new(&process.logs);
         let mut observer = |progress: &Progress| {

@@ -17,7 +17,7 @@ pub(crate) struct Args {
     /// Only these
     names: Vec<String>,
     /// As the table in the manual
-    #[arg(long)]
+    #[arg(long, hide = true)]
     markdown: bool,
 }
 

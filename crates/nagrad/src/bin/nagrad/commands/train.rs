@@ -4,7 +4,7 @@ use nagrad_cluster::Topology;
 use nagrad_cluster::launch::Listener;
 use nagrad_core::{Result, invalid};
 use nagrad_net::Security;
-use nagrad_train::embedded::Examples;
+use nagrad_train::Examples;
 
 use crate::children::Children;
 use crate::process::{Process, abandonable};

@@ -1,0 +1,48 @@
+//! Why something failed.
+
+use std::fmt;
+
+/// A failure. Its text names the cause and the place.
+#[derive(Debug)]
+pub struct Error(nagrad_core::Error);
+
+/// What a caller can do about an [`Error`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// Wrong settings, wrong input or divergence: trying again will not help.
+    Invalid,
+    /// A lost peer, a full disk or the like: trying again may help.
+    Failed,
+    /// The run was asked to stop.
+    Interrupted,
+}
+
+/// A result with nagrad's [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+impl Error {
+    /// What kind of failure it is.
+    pub fn kind(&self) -> ErrorKind {
+        match self.0 {
+            nagrad_core::Error::Invalid(_) => ErrorKind::Invalid,
+            nagrad_core::Error::Interrupted => ErrorKind::Interrupted,
+            _ => ErrorKind::Failed,
+        }
+    }
+}
+
+#[doc(hidden)]
+impl From<nagrad_core::Error> for Error {
+    fn from(error: nagrad_core::Error) -> Self {
+        Self(error)
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+impl std::error::Error for Error {}
