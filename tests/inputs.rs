@@ -92,6 +92,18 @@ fn rows_on_disk_reach_the_same_optimum() {
 }
 
 #[test]
+fn a_working_set_on_disk_gives_the_model_of_one_in_memory() {
+    let scratch = Scratch::new();
+    scratch.write("data", Corpus::new(50_000).text(Part::Train, 10_000));
+    let [on_disk, in_memory] = ["--max-memory 1M", ""].map(|limit| {
+        scratch.run(&format!("train data -o m.json --l1 1e-4 --threads 1 {limit}")).succeeded();
+        scratch.model("m.json")
+    });
+    assert!(in_memory.weights().count() > 50);
+    assert_eq!(crate::support::distance(&on_disk, &in_memory), 0.0);
+}
+
+#[test]
 fn the_census_table_trains_as_it_is() {
     let Some(path) = public_data("adult.csv") else { return };
     let (scratch, text) = (Scratch::new(), std::fs::read_to_string(path).unwrap());

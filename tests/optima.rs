@@ -65,7 +65,7 @@ fn no_flag_predicts_as_well_as_the_peers() {
 }
 
 #[test]
-#[ignore = "takes minutes, and fails: the search picks L1 and reaches 90.4%"]
+#[ignore = "takes two minutes"]
 fn no_flag_predicts_as_well_as_the_peers_with_105_classes() {
     predicts_like_the_peers("sector.scale", "sector.scale.t", 94.20, 1.0);
 }

@@ -200,3 +200,16 @@ fn a_model_with_names_at_the_limit_of_length_opens() {
     scratch.run("train rows.csv -o m.json --l2 0.01").succeeded();
     assert_eq!(scratch.model("m.json").label(&[(&format!("word={long}"), 1.0)]), Some("a"));
 }
+
+/// One-vs-rest outputs run side by side there, each on one thread.
+#[test]
+fn many_classes_on_two_threads_get_the_model_of_one_thread() {
+    let scratch = Scratch::new();
+    let data = scratch.generate("data", &Gaussian::classes(20, 6), 400);
+    for flags in ["--loss hinge --l2 0.01", "--loss squared-hinge --l1 0.01"] {
+        let [one, two] =
+            [1, 2].map(|threads| embedded(&data, &format!("{flags} --threads {threads}")));
+        assert!(one.summary.nonzeros > 20);
+        assert_eq!(distance(&one.model, &two.model), 0.0, "{flags}");
+    }
+}

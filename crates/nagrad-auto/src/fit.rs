@@ -3,12 +3,15 @@
 //! One-vs-rest outputs are independent unless a ball joins them. Each is then a part of its own,
 //! with its own working set and step lengths, and stops as soon as it is done.
 
+use std::sync::Mutex;
+
 use nagrad_core::{Norms, Penalty, Problem, Profile, Result};
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::balance::is_softmax;
 use crate::goal::{End, Goal};
-use crate::oracle::{Focus, Fold, Oracle};
+use crate::oracle::{Focus, Fold, HeldOut, Oracle};
 use crate::part::Part;
 use crate::quadratic::pull_inside;
 
@@ -75,10 +78,8 @@ impl Fit {
         goal: Goal,
     ) -> Result<f64> {
         let goal = goal.shared(self.parts.len());
-        let mut work = 0.0;
-        for part in self.parts.iter_mut().filter(|part| part.end.is_none()) {
-            work += part.step(oracle, profile, goal)?;
-        }
+        let open = self.parts.iter_mut().filter(|part| part.end.is_none()).collect();
+        let work = add_up(open, oracle, |part, oracle| part.step(oracle, profile, goal))?;
         // A pass scores every row and adds up its gradient, so it reads each value twice.
         Ok(work
             / (2.0
@@ -103,7 +104,7 @@ impl Fit {
             .then(|| self.parts.iter().map(|part| part.lower_bound).sum())
     }
 
-    pub(crate) fn held_out(&self) -> f64 {
+    pub(crate) fn held_out(&self) -> HeldOut {
         self.parts.iter().map(|part| part.held_out).sum()
     }
 
@@ -136,4 +137,27 @@ impl Fit {
         pull_inside(&mut values, self.problem.penalty.radius.map(|radius| radius * (1.0 - 1e-13)));
         Weights { keys, values, intercepts }
     }
+}
+
+/// Takes a `step` in each part, side by side where the oracle forks, and adds the results in order.
+fn add_up(
+    parts: Vec<&mut Part>,
+    oracle: &mut dyn Oracle,
+    step: impl Fn(&mut Part, &mut dyn Oracle) -> Result<f64> + Sync,
+) -> Result<f64> {
+    let forks = oracle.forks();
+    // With few parts, threads would wait for the last; they had better share each part's rows.
+    if forks.is_empty() || parts.len() < 2 * forks.len() {
+        drop(forks);
+        return parts.into_iter().map(|part| step(part, oracle)).sum();
+    }
+    let mut results = vec![Ok(0.0); parts.len()];
+    let queue = Mutex::new(parts.into_iter().zip(&mut results));
+    forks.into_par_iter().for_each(|mut fork| {
+        for (part, result) in std::iter::from_fn(|| queue.lock().ok()?.next()) {
+            *result = step(part, &mut *fork);
+        }
+    });
+    drop(queue);
+    results.into_iter().sum()
 }

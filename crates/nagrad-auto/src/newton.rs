@@ -3,6 +3,8 @@
 //! A step minimises the quadratic model of the smoothed loss with the exact penalty and ball, and
 //! then searches the line to that minimiser. Both ends are feasible, so every iterate is.
 
+use std::iter::repeat_n;
+
 use nagrad_core::{Loss, Penalty, Problem, Result};
 use serde::{Deserialize, Serialize};
 
@@ -11,7 +13,7 @@ use crate::oracle::{Ask, Losses, Oracle, Size};
 use crate::quadratic::{
     LARGEST_HESSIAN, Products, Quadratic, Solution, active_set, conjugate_gradients, orthant,
 };
-use crate::vector::{add_scaled, difference, dot};
+use crate::vector::{add_scaled, difference, dot, weighted_dot};
 
 /// What a call to the workers costs, in values read.
 const CALL: f64 = 20_000.0;
@@ -38,8 +40,8 @@ pub(crate) struct Newton {
 /// The problem on the working set. Its outputs are those in focus.
 pub(crate) struct Subproblem {
     pub problem: Problem,
-    /// Each key's mean squared value.
-    pub squares: Vec<f64>,
+    /// Each coordinate's mean squared value; 1 for the intercepts and for keys without values.
+    scales: Vec<f64>,
     pub size: Size,
     pub rows: f64,
 }
@@ -61,10 +63,14 @@ impl Default for Newton {
 }
 
 impl Subproblem {
-    /// Each coordinate's mean squared value; 1 for the intercepts and for keys without values.
-    fn scales(&self) -> impl Iterator<Item = f64> {
-        let scales = self.squares.iter().map(|&square| if square > 0.0 { square } else { 1.0 });
-        scales.chain([1.0]).flat_map(|scale| std::iter::repeat_n(scale, self.problem.outputs))
+    /// Takes each key's mean squared value.
+    pub(crate) fn new(problem: Problem, mut scales: Vec<f64>, size: Size, rows: f64) -> Self {
+        scales.push(1.0);
+        scales.iter_mut().for_each(|scale| *scale = if *scale > 0.0 { *scale } else { 1.0 });
+        if problem.outputs > 1 {
+            scales = scales.into_iter().flat_map(|it| repeat_n(it, problem.outputs)).collect();
+        }
+        Self { problem, scales, size, rows }
     }
 }
 
@@ -85,15 +91,9 @@ impl Newton {
             *losses = Ask::Cushion { strength: self.cushion }.losses(oracle)?;
         }
         let sums = Ask::Gradient { diagonal: true }.put(oracle, 2 * order)?;
-        let (mut gradient, mut diagonal) = (Vec::with_capacity(order), Vec::with_capacity(order));
-        for key in sums.chunks_exact(2 * width) {
-            gradient.extend(key[..width].iter().copied());
-            diagonal.extend(key[width..].iter().copied());
-        }
-        drop(sums);
+        let (mut gradient, diagonal) = unweave(sums, width);
         add_scaled(&mut gradient[..penalised], l2, point);
-        let mut ridge = Vec::with_capacity(order);
-        on.scales().for_each(|scale| ridge.push(self.damping * scale));
+        let mut ridge: Vec<f64> = on.scales.iter().map(|scale| self.damping * scale).collect();
         ridge[..penalised].iter_mut().for_each(|ridge| *ridge += l2);
         let model = Quadratic { origin: point, gradient, ridge, penalised, l1, l2, radius };
 
@@ -117,8 +117,7 @@ impl Newton {
             quadratic: l2 * dot(weights, weights),
             endless: l1 == 0.0 && radius.is_none(),
         };
-        let spread: f64 =
-            on.scales().zip(&direction).map(|(scale, change)| scale * change * change).sum();
+        let spread = weighted_dot(&direction, &on.scales, &direction);
         Ask::Aim { direction: direction.clone() }.put(oracle, 0)?;
         let step;
         (step, *losses) = line.search(oracle)?;
@@ -187,4 +186,13 @@ impl Newton {
         };
         Ok((solution, count * product))
     }
+}
+
+/// Parts two vectors that take turns, `width` numbers at a time.
+fn unweave(woven: Vec<f64>, width: usize) -> (Vec<f64>, Vec<f64>) {
+    let strand = |nth: usize| match width {
+        1 => woven.as_chunks::<2>().0.iter().map(|pair| pair[nth]).collect(),
+        _ => woven.chunks_exact(width).skip(nth).step_by(2).collect::<Vec<_>>().concat(),
+    };
+    (strand(0), strand(1))
 }

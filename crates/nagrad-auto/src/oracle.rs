@@ -14,6 +14,12 @@ pub trait Oracle {
     /// Adds up every worker's [`Evaluator::sweep`](crate::Evaluator::sweep) by key, and reduces the
     /// totals with [`Screen::apply`] and [`Screen::merge`].
     fn screen(&mut self, sweep: &Sweep, screen: &Screen) -> Result<Screened>;
+
+    /// Ways to the same rows that can be used at once, each about outputs of its own. There need
+    /// not be any.
+    fn forks(&self) -> Vec<Box<dyn Oracle + Send + '_>> {
+        Vec::new()
+    }
 }
 
 /// A question whose answer is no longer than the working set, or its Hessian while that is small.
@@ -63,8 +69,9 @@ impl Ask {
 
     pub(crate) fn losses(self, oracle: &mut dyn Oracle) -> Result<Losses> {
         let sums = self.put(oracle, Losses::LENGTH)?;
-        let [exact, smoothed, slack, held_out, slope, curved] = std::array::from_fn(|i| sums[i]);
-        Ok(Losses { exact, smoothed, slack, held_out, slope, curved })
+        let [exact, smoothed, slack, loss, mistakes, slope, curved] =
+            std::array::from_fn(|i| sums[i]);
+        Ok(Losses { exact, smoothed, slack, held_out: HeldOut { loss, mistakes }, slope, curved })
     }
 }
 
@@ -108,8 +115,7 @@ pub(crate) struct Losses {
     pub smoothed: f64,
     /// The share of the duality gap that the smoothing causes.
     pub slack: f64,
-    /// The exact loss of the rows left out, as a share of the mean over all rows.
-    pub held_out: f64,
+    pub held_out: HeldOut,
     /// The smoothed loss's derivative along the line, after [`Ask::Slide`].
     pub slope: f64,
     /// The number of rows that add to the Hessian.
@@ -117,10 +123,26 @@ pub(crate) struct Losses {
 }
 
 impl Losses {
-    pub(crate) const LENGTH: usize = 6;
+    pub(crate) const LENGTH: usize = 7;
 
     pub(crate) fn sums(self) -> Vec<f64> {
-        vec![self.exact, self.smoothed, self.slack, self.held_out, self.slope, self.curved]
+        let Self { exact, smoothed, slack, held_out, slope, curved } = self;
+        vec![exact, smoothed, slack, held_out.loss, held_out.mistakes, slope, curved]
+    }
+}
+
+/// How the rows left out are predicted, as their part of the means over all rows.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct HeldOut {
+    pub loss: f64,
+    pub mistakes: f64,
+}
+
+impl std::iter::Sum for HeldOut {
+    fn sum<I: Iterator<Item = Self>>(parts: I) -> Self {
+        let add =
+            |a: Self, b: Self| Self { loss: a.loss + b.loss, mistakes: a.mistakes + b.mistakes };
+        parts.fold(Self::default(), add)
     }
 }
 

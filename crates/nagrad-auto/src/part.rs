@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::bound::Dual;
 use crate::goal::{End, Goal, Watch, is_sparse};
 use crate::newton::{Newton, Progress, Subproblem};
-use crate::oracle::{Ask, Focus, Losses, Oracle, restrict};
+use crate::oracle::{Ask, Focus, HeldOut, Losses, Oracle, restrict};
 use crate::quadratic::pull_inside;
 use crate::smoothing::Smoothing;
 use crate::vector::l1_norm;
@@ -34,7 +34,7 @@ pub(crate) struct Part {
     watch: Watch,
     pub objective: f64,
     pub lower_bound: f64,
-    pub held_out: f64,
+    pub held_out: HeldOut,
     /// The largest gradient of any weight.
     pub steepest: f64,
     pub end: Option<End>,
@@ -59,7 +59,7 @@ impl Part {
             watch: Watch::default(),
             objective: 0.0,
             lower_bound: 0.0,
-            held_out: 0.0,
+            held_out: HeldOut::default(),
             steepest: 0.0,
             end: None,
         };
@@ -87,7 +87,7 @@ impl Part {
         goal: Goal,
     ) -> Result<f64> {
         let (squares, size) = restrict(oracle, self.keys.clone())?;
-        let on = Subproblem { problem: self.problem, squares, size, rows: profile.rows as f64 };
+        let on = Subproblem::new(self.problem, squares, size, profile.rows as f64);
         let focus =
             Focus { smoothing: self.smoothing.width, round: self.smoothing.round, ..self.focus };
         let mut losses = Ask::Move { focus, point: self.point.clone() }.losses(oracle)?;

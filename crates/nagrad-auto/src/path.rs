@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::fit::{Fit, Weights};
 use crate::goal::Goal;
-use crate::oracle::{Fold, Oracle};
+use crate::oracle::{Fold, HeldOut, Oracle};
 
 const MOST_POINTS: usize = 24;
 /// Held-out losses that differ by less than this share count as level.
@@ -47,8 +47,9 @@ pub(crate) struct Path {
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 struct Point {
     value: f64,
-    /// Over all folds: the held-out loss, and the objective on the training rows.
+    /// Over all folds: the held-out loss and rows misclassified, and the objective on the training rows.
     loss: f64,
+    mistakes: f64,
     objective: f64,
     norm: f64,
 }
@@ -104,20 +105,21 @@ impl Path {
         let objective = self.fits[index].objective();
         self.passes += passes;
         if self.fits.iter().all(|fit| fit.end().is_some()) {
-            self.record();
+            self.record(profile);
             self.move_on();
         }
         Ok((passes, objective))
     }
 
-    fn record(&mut self) {
-        let loss = self.fits.iter().map(Fit::held_out).sum();
+    fn record(&mut self, profile: &Profile) {
+        let HeldOut { loss, mistakes } = self.fits.iter().map(Fit::held_out).sum();
         let objective = self.fits.iter().map(Fit::objective).sum();
         let norm = self.fits.iter().map(|fit| fit.norms().l1).sum::<f64>() / self.fits.len() as f64;
         if self.best.is_none() || loss < self.best_loss() * (1.0 - LEVEL / 10.0) {
             self.best = Some((self.points.len(), self.fits[0].weights()));
         }
-        self.points.push(Point { value: self.value, loss, objective, norm });
+        let mistakes = mistakes * profile.rows as f64;
+        self.points.push(Point { value: self.value, loss, mistakes, objective, norm });
     }
 
     /// Ends the walk once the loss has turned upwards. A level stretch does not end it above the
@@ -145,12 +147,23 @@ impl Path {
     /// Whether the models fit their own rows almost perfectly. A weaker penalty would then change
     /// little but their confidence, and cost much more.
     fn interpolates(&self) -> bool {
-        self.fits.iter().all(|fit| fit.objective() < INTERPOLATING * fit.held_out())
+        self.fits.iter().all(|fit| fit.objective() < INTERPOLATING * fit.held_out().loss)
     }
 
-    /// The held-out loss by which paths are compared. One that ended while still improving is
-    /// credited with as much again, since its models are only short of confidence.
-    pub(crate) fn promise(&self) -> f64 {
+    /// Whether it predicts better than a rival. The loss is the finer measure, but it also judges
+    /// confidence, which the kinds of penalty gain at different rates. So where the numbers of
+    /// mistakes differ by more than their standard error, they decide.
+    pub(crate) fn beats(&self, rival: &Self) -> bool {
+        let mistakes = |path: &Self| Some(path.points[path.best.as_ref()?.0].mistakes);
+        match mistakes(self).zip(mistakes(rival)) {
+            Some((own, other)) if (own - other).powi(2) > own + other => own < other,
+            _ => self.promise() < rival.promise(),
+        }
+    }
+
+    /// The best held-out loss. A path that ended while still improving is credited with as much
+    /// again, since its models are only short of confidence.
+    fn promise(&self) -> f64 {
         match self.points[..] {
             [.., before, last] if self.done && last.loss == self.best_loss() => {
                 last.loss * (last.loss / before.loss).min(1.0)
@@ -198,4 +211,32 @@ impl Path {
 /// Two significant digits, so that the choice is easy to type again.
 fn rounded(value: f64) -> f64 {
     format!("{value:.1e}").parse().unwrap_or(value)
+}
+
+#[cfg(test)]
+mod tests {
+    use nagrad_core::Loss;
+
+    use super::*;
+
+    fn path(loss: f64, mistakes: f64) -> Path {
+        let base = Problem {
+            loss: Loss::Logistic,
+            outputs: 1,
+            intercept: true,
+            penalty: Penalty::default(),
+        };
+        Path {
+            points: vec![Point { value: 1.0, loss, mistakes, objective: 0.0, norm: 0.0 }],
+            best: Some((0, Weights::default())),
+            ..Path::new(Knob::L1, base, &[], 1.0, 0.0, &Profile::default())
+        }
+    }
+
+    #[test]
+    fn clearly_fewer_mistakes_beat_a_lower_loss() {
+        let confident = path(0.10, 120.0);
+        assert!(path(0.12, 100.0).beats(&confident) && !confident.beats(&path(0.12, 100.0)));
+        assert!(confident.beats(&path(0.12, 110.0)) && !path(0.12, 110.0).beats(&confident));
+    }
 }

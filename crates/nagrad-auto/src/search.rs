@@ -78,7 +78,7 @@ impl Search {
     }
 
     pub(crate) fn leader(&self) -> &Path {
-        let better = |a, b| if Path::promise(b) < Path::promise(a) { b } else { a };
+        let better = |a, b| if Path::beats(b, a) { b } else { a };
         self.paths.iter().fold(&self.paths[0], better)
     }
 }

@@ -12,4 +12,4 @@ pub use error::{Error, Result};
 pub use loss::{Loss, sigmoid, softmax};
 pub use problem::{Norms, Penalty, Problem};
 pub use profile::Profile;
-pub use rows::{Block, InMemory, Matrix, Row, Rows};
+pub use rows::{Block, InMemory, Matrix, Page, Row, Rows, Shelf};

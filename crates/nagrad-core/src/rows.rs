@@ -70,8 +70,34 @@ pub trait Rows: Send + Sync {
         self.block_lengths().len().max(1)
     }
 
+    /// An empty place for copies that outgrow the allowance.
+    fn shelf(&self) -> Result<Box<dyn Shelf>> {
+        Ok(Box::new(Vec::new()))
+    }
+
     fn count(&self) -> usize {
         self.block_lengths().iter().sum()
+    }
+}
+
+/// The slots and the values of some rows, end to end.
+pub type Page = (Vec<u32>, Vec<f32>);
+
+/// Keeps pages, numbered from 0, wherever the rows themselves are kept.
+pub trait Shelf: Send + Sync {
+    fn put(&mut self, page: Page) -> Result<()>;
+
+    fn get(&self, number: usize) -> Result<Page>;
+}
+
+impl Shelf for Vec<Page> {
+    fn put(&mut self, page: Page) -> Result<()> {
+        self.push(page);
+        Ok(())
+    }
+
+    fn get(&self, number: usize) -> Result<Page> {
+        Ok(self[number].clone())
     }
 }
 

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
-use nagrad_core::{Error, Result, failed};
+use nagrad_core::{Error, Page, Result, Shelf, failed};
 
 use crate::draft::Draft;
 
@@ -74,7 +74,7 @@ impl Cache {
         Ok(())
     }
 
-    pub(crate) fn get(&self, index: usize) -> Result<Draft> {
+    pub(crate) fn draft(&self, index: usize) -> Result<Draft> {
         let Entry { starts, slots, values, targets, weights } = &self.entries[index];
         Ok(Draft {
             size: 0,
@@ -110,5 +110,15 @@ impl Cache {
                 Ok(array)
             }
         }
+    }
+}
+
+impl Shelf for Cache {
+    fn put(&mut self, (slots, values): Page) -> Result<()> {
+        self.push(&Draft { slots, values, ..Draft::default() })
+    }
+
+    fn get(&self, number: usize) -> Result<Page> {
+        self.draft(number).map(|draft| (draft.slots, draft.values))
     }
 }

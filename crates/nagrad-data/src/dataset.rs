@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use nagrad_core::{Block, Result, Rows, invalid};
+use nagrad_core::{Block, Result, Rows, Shelf, invalid};
 
 use crate::cache::Cache;
 use crate::draft::Draft;
@@ -147,7 +147,7 @@ impl Rows for Dataset {
 
     fn block(&self, index: usize) -> Result<Arc<Block>> {
         let Some(cache) = &self.cache else { return Ok(Arc::clone(&self.blocks[index])) };
-        let mut block = cache.get(index)?.into_block(self.features());
+        let mut block = cache.draft(index)?.into_block(self.features());
         recode_block(&mut block, &self.recoding);
         Ok(Arc::new(block))
     }
@@ -158,5 +158,9 @@ impl Rows for Dataset {
 
     fn window(&self) -> usize {
         self.window
+    }
+
+    fn shelf(&self) -> Result<Box<dyn Shelf>> {
+        Ok(Box::new(Cache::new()?))
     }
 }

@@ -8,6 +8,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::gradient::BatchSize;
 
+/// A batch of this many rows averages their curvature well enough for a longer step.
+pub(crate) const AVERAGING_ROWS: u64 = 8;
+
 /// The job as one shard sees it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Setup {
@@ -125,7 +128,8 @@ impl Setup {
     /// bound says, which a batch large enough to average the rows can use.
     pub(crate) fn reduced_step(&self) -> f64 {
         let rows = self.rows_per_gradient();
-        let boldness = if self.problem.loss == Loss::Logistic && rows >= 8 { 1.5 } else { 0.5 };
+        let boldness =
+            if self.problem.loss == Loss::Logistic && rows >= AVERAGING_ROWS { 1.5 } else { 0.5 };
         self.step_or(boldness / self.batch_smoothness(rows))
     }
 

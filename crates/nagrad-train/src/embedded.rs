@@ -12,9 +12,12 @@ use nagrad_optim::{Gradient, Projection};
 use crate::{Engine, Examples, Learner, Memory, Order, Reply, Segment, Settings};
 use crate::{Staleness, Store, Tally, Term};
 
-/// A batch of this many non-zeros takes longer to draw than to hand to another thread.
-const WORTH_A_THREAD: f64 = 4000.0;
-const BATCHES_AHEAD: usize = 4;
+/// Batches pass between threads in bundles of about this many values, which take much longer to
+/// draw than to hand over.
+const BUNDLE_VALUES: u64 = 16_000;
+const BUNDLES_AHEAD: usize = 4;
+/// Each fork may copy the rows. More values than this in all would cost more memory than they save time.
+const MOST_FORKED: u64 = 1 << 25;
 
 pub(crate) struct Embedded<'a> {
     started: Instant,
@@ -22,7 +25,7 @@ pub(crate) struct Embedded<'a> {
     stop: &'a AtomicBool,
     learner: Learner,
     /// Kept for their memory.
-    batches: Vec<Batch>,
+    bundles: [Vec<Batch>; BUNDLES_AHEAD],
     round: Round,
 }
 
@@ -96,7 +99,7 @@ impl<'a> Embedded<'a> {
             examples,
             stop,
             learner: Learner::new(rows.clone(), job, problem, data.profile.weight, 0, keys),
-            batches: Vec::new(),
+            bundles: Default::default(),
             round: Round {
                 store: Store::new(vocabulary.clone(), 0, 1, &problem)?,
                 problem,
@@ -106,11 +109,13 @@ impl<'a> Embedded<'a> {
         })
     }
 
-    fn draws_aside(&self, segment: &Segment) -> bool {
+    /// The batches in a bundle, if a second thread is to draw them.
+    fn bundle_size(&self, segment: &Segment) -> Option<u64> {
         let Profile { rows, nonzeros, .. } = self.examples.data.profile;
-        let BatchSize::Rows(size) = segment.selection.size else { return false };
-        let large = size as f64 * nonzeros as f64 >= WORTH_A_THREAD * rows as f64;
-        large && size < rows && segment.rounds > 1 && rayon::current_num_threads() > 1
+        let BatchSize::Rows(size) = segment.selection.size else { return None };
+        let batches = BUNDLE_VALUES.div_ceil(size.saturating_mul(nonzeros / rows + 10));
+        let idle = rayon::current_num_threads() > 1;
+        (idle && size < rows && segment.rounds >= 2 * batches).then_some(batches)
     }
 }
 
@@ -149,37 +154,48 @@ impl Engine for Embedded<'_> {
         projection: &mut Projection,
         tally: &mut Tally,
     ) -> Result<()> {
-        let aside = self.draws_aside(segment);
-        let Self { learner: Learner { batcher, term, .. }, batches, round, .. } = self;
-        let selections = (0..segment.rounds).map(|nth| segment.selection.after(nth));
-        batches.resize_with(BATCHES_AHEAD, Batch::default);
-        if !aside {
-            for selection in selections {
-                batcher.fill(&mut batches[0], &selection)?;
-                round.take(segment, &batches[0], term, projection, tally)?;
+        let bundle_size = self.bundle_size(segment);
+        let Self { learner: Learner { batcher, term, .. }, bundles, round, .. } = self;
+        let mut draw = |first: u64, count: u64, bundle: &mut Vec<Batch>| {
+            bundle.resize_with(count.min(segment.rounds - first) as usize, Batch::default);
+            let mut batches = bundle.iter_mut().zip(first..);
+            batches.try_for_each(|(batch, nth)| batcher.fill(batch, &segment.selection.after(nth)))
+        };
+        // Says whether to go on.
+        let mut take = |bundle: &[Batch]| -> Result<bool> {
+            for batch in bundle {
+                round.take(segment, batch, term, projection, tally)?;
                 if tally.diverged {
+                    return Ok(false);
+                }
+            }
+            Ok(true)
+        };
+        let Some(size) = bundle_size else {
+            for nth in 0..segment.rounds {
+                draw(nth, 1, &mut bundles[0])?;
+                if !take(&bundles[0])? {
                     break;
                 }
             }
             return Ok(());
-        }
+        };
         // Batches do not depend on the weights, so a second thread draws them ahead.
         std::thread::scope(|scope| {
             let ((fill, filled), (empty, emptied)) =
-                (sync_channel(BATCHES_AHEAD), sync_channel(BATCHES_AHEAD));
-            batches.iter_mut().for_each(|batch| drop(empty.send(batch)));
+                (sync_channel(BUNDLES_AHEAD), sync_channel(BUNDLES_AHEAD));
+            bundles.iter_mut().for_each(|bundle| drop(empty.send(bundle)));
             scope.spawn(move || {
-                for (selection, batch) in selections.zip(emptied) {
-                    let _ = fill.send(batcher.fill(batch, &selection).map(|()| batch));
+                for (first, bundle) in (0..segment.rounds).step_by(size as usize).zip(emptied) {
+                    let _ = fill.send(draw(first, size, bundle).map(|()| bundle));
                 }
             });
-            for batch in filled {
-                let batch = batch?;
-                round.take(segment, batch, term, projection, tally)?;
-                if tally.diverged {
+            for bundle in filled {
+                let bundle = bundle?;
+                if !take(bundle)? {
                     break;
                 }
-                let _ = empty.send(batch);
+                let _ = empty.send(bundle);
             }
             Ok(())
         })
@@ -203,12 +219,18 @@ impl Engine for Embedded<'_> {
 
 impl Oracle for Embedded<'_> {
     fn sum(&mut self, query: &Query) -> Result<Vec<f64>> {
-        self.learner.evaluator.answer(query)
+        self.learner.evaluator.sum(query)
     }
 
     fn screen(&mut self, sweep: &Sweep, screen: &Screen) -> Result<Screened> {
-        let (store, mut sums) = (&self.round.store, self.learner.evaluator.sweep(sweep)?);
-        sums.resize(store.ids().len() * sweep.width(self.round.problem.outputs), 0.0);
-        Ok(screen.merge(vec![store.screen(screen, &sums)]))
+        self.learner.evaluator.screen(sweep, screen)
+    }
+
+    fn forks(&self) -> Vec<Box<dyn Oracle + Send + '_>> {
+        let (threads, Examples { rows, data, .. }) = (rayon::current_num_threads(), self.examples);
+        let values = (data.profile.nonzeros + 10 * data.profile.rows) * threads as u64;
+        let affordable = threads > 1 && values <= MOST_FORKED && rows.allowance().is_none();
+        let fork = |_| Box::new(self.learner.evaluator.fork()) as _;
+        (0..if affordable { threads } else { 0 }).map(fork).collect()
     }
 }

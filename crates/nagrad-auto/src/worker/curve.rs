@@ -16,8 +16,8 @@ pub(super) struct Curve {
     /// The number of outputs in focus.
     pub width: usize,
     /// The class that the first of them stands for.
-    first_class: usize,
-    smoothing: f64,
+    pub first_class: usize,
+    pub smoothing: f64,
     /// See [`Ask::Cushion`](crate::oracle::Ask::Cushion).
     pub cushion: f64,
 }
@@ -43,6 +43,11 @@ impl Curve {
         is_softmax(self.loss, self.width)
     }
 
+    /// Whether [`logistic`](super::logistic) stands in for [`Self::at`] and [`Self::conjugate`].
+    pub(super) fn is_binary_logistic(&self) -> bool {
+        self.loss == Loss::Logistic && self.width == 1
+    }
+
     /// The y of one output: the target itself, or ±1.
     #[inline]
     pub(super) fn label(&self, target: f64, output: usize) -> f64 {
@@ -50,6 +55,15 @@ impl Curve {
             true if target == (self.first_class + output) as f64 => 1.0,
             true => -1.0,
             false => target,
+        }
+    }
+
+    /// Whether the scores pick another class than the row's. Never, in regression.
+    pub(super) fn is_wrong(&self, scores: &[f64], target: f64) -> bool {
+        match scores {
+            _ if !self.loss.classifies() => false,
+            [score] => score * self.label(target, 0) <= 0.0,
+            _ => scores.iter().filter(|&&score| score >= scores[target as usize]).count() > 1,
         }
     }
 
@@ -92,11 +106,6 @@ impl Curve {
             let (value, exact_slope) = self.loss.scalar(score, y);
             terms.exact += value;
             *slope = exact_slope;
-            if self.loss == Loss::Logistic {
-                *bend = slope.abs() * (1.0 - slope.abs());
-                terms.smoothed += value;
-                continue;
-            }
             let (low, high, exact_mu) = self.shape(y);
             let mu = if exact_mu > 0.0 { exact_mu } else { self.smoothing };
             let anchor = anchors.get(output).copied().unwrap_or(0.0);
@@ -141,12 +150,10 @@ impl Curve {
     /// The exact loss's conjugate ℓ*(u) at feasible slopes.
     #[inline]
     pub(super) fn conjugate(&self, slopes: &[f64], target: f64) -> f64 {
-        if self.loss == Loss::Logistic {
-            let own = if self.is_softmax() { slopes[target as usize] } else { slopes[0] };
-            let wrong = own.abs();
+        if self.is_softmax() {
+            let wrong = slopes[target as usize].abs();
             let right = if wrong < 1.0 { (1.0 - wrong) * (-wrong).ln_1p() } else { 0.0 };
-            let others = if self.is_softmax() { slopes } else { std::slice::from_ref(&wrong) };
-            return right + others.iter().filter(|&&p| p > 0.0).map(|p| p * p.ln()).sum::<f64>();
+            return right + slopes.iter().filter(|&&p| p > 0.0).map(|p| p * p.ln()).sum::<f64>();
         }
         let one = |(output, &slope): (usize, &f64)| {
             let y = self.label(target, output);

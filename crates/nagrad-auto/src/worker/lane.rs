@@ -2,12 +2,14 @@
 
 use nagrad_core::Result;
 
-use super::curve::Curve;
+use super::curve::{Curve, Terms};
+use super::logistic;
 use super::positions::Positions;
 use super::sparse::Compact;
 use super::stretch::{Source, Stretch};
 use crate::balance::{Balance, add_flows, flow_count};
 use crate::oracle::Losses;
+use crate::vector::dot;
 
 pub(super) struct Lane {
     pub stretch: Stretch,
@@ -68,8 +70,10 @@ impl Lane {
         mut out: Vec<f64>,
     ) -> Result<Vec<f64>> {
         out.resize(self.targets.len() * width, 0.0);
-        self.stretch
-            .for_each(source, |row, x| x.gather(table, &mut out[row * width..][..width]))?;
+        self.stretch.for_each(source, |row, x| {
+            x.prefetch(table, width);
+            x.gather(table, &mut out[row * width..][..width]);
+        })?;
         Ok(out)
     }
 
@@ -122,35 +126,57 @@ impl Lane {
         let width = curve.width;
         self.slopes.resize(self.scores.len(), 0.0);
         self.bends.resize(self.scores.len(), 0.0);
+        if curve.is_binary_logistic() {
+            return self.evaluate_logistic(curve);
+        }
         let mut losses = Losses::default();
-        let derivatives =
-            self.slopes.chunks_exact_mut(width).zip(self.bends.chunks_exact_mut(width));
-        for (row, (slopes, bends)) in derivatives.enumerate() {
-            let anchors = self.anchors.get(row * width..).unwrap_or_default();
+        for row in 0..self.targets.len() {
+            let span = row * width..(row + 1) * width;
             let terms = curve.at(
-                of_row(&self.scores, row, width),
-                anchors,
+                &self.scores[span.clone()],
+                self.anchors.get(span.start..).unwrap_or_default(),
                 self.targets[row],
-                slopes,
-                bends,
+                &mut self.slopes[span.clone()],
+                &mut self.bends[span],
             );
-            let share = self.shares[row];
-            if share == 0.0 {
-                losses.held_out += self.weights[row] * terms.exact;
-                slopes.fill(0.0);
-                bends.fill(0.0);
-                continue;
-            }
-            losses.exact += share * terms.exact;
-            losses.smoothed += share * terms.smoothed;
-            losses.slack += share * terms.slack;
-            losses.curved += f64::from(!is_zero(bends));
-            if !self.change.is_empty() {
-                let changes = slopes.iter().zip(of_row(&self.change, row, width));
-                losses.slope += share * changes.map(|(slope, change)| slope * change).sum::<f64>();
-            }
+            self.count(curve, row, terms, &mut losses);
         }
         losses.sums()
+    }
+
+    fn evaluate_logistic(&mut self, curve: Curve) -> Vec<f64> {
+        let (curve, mut losses) = (Curve { width: 1, ..curve }, Losses::default());
+        // The bends hold the losses until their own turn comes.
+        let Self { scores, targets, bends, slopes, .. } = self;
+        logistic::evaluate(scores, targets, curve.first_class as f64, bends, slopes);
+        for row in 0..self.targets.len() {
+            let (exact, wrong) = (self.bends[row], self.slopes[row].abs());
+            self.bends[row] = wrong * (1.0 - wrong);
+            self.count(curve, row, Terms { exact, smoothed: exact, slack: 0.0 }, &mut losses);
+        }
+        losses.sums()
+    }
+
+    /// Adds a row's terms to the sums. A row that is held out loses its derivatives.
+    #[inline(always)]
+    fn count(&mut self, curve: Curve, row: usize, terms: Terms, losses: &mut Losses) {
+        let (share, span) = (self.shares[row], row * curve.width..(row + 1) * curve.width);
+        let (slopes, bends) = (&mut self.slopes[span.clone()], &mut self.bends[span.clone()]);
+        if share == 0.0 {
+            let wrong = curve.is_wrong(&self.scores[span], self.targets[row]);
+            losses.held_out.loss += self.weights[row] * terms.exact;
+            losses.held_out.mistakes += self.weights[row] * f64::from(wrong);
+            slopes.fill(0.0);
+            bends.fill(0.0);
+            return;
+        }
+        losses.exact += share * terms.exact;
+        losses.smoothed += share * terms.smoothed;
+        losses.slack += share * terms.slack;
+        losses.curved += f64::from(!is_zero(bends));
+        if let Some(change) = self.change.get(span) {
+            losses.slope += share * slopes.iter().zip(change).map(|(a, b)| a * b).sum::<f64>();
+        }
     }
 
     /// Xᵀ·(balanced slopes), in a table of `length` numbers.
@@ -165,6 +191,7 @@ impl Lane {
         self.stretch.for_each(source, |row, x| {
             let slopes = of_row(&self.slopes, row, curve.width);
             if !is_zero(slopes) {
+                x.prefetch(&table, curve.width);
                 balance.apply(slopes, self.targets[row] as usize, self.shares[row], &mut factors);
                 x.scatter(&factors, &mut table);
             }
@@ -185,6 +212,7 @@ impl Lane {
             let (slopes, bends) =
                 (of_row(&self.slopes, row, width), of_row(&self.bends, row, width));
             if !(is_zero(slopes) && is_zero(bends)) {
+                x.prefetch(&table, 2 * width);
                 for output in 0..width {
                     factors[output] = self.shares[row] * slopes[output];
                     factors[width + output] = self.shares[row] * curve.diagonal(bends[output]);
@@ -207,6 +235,8 @@ impl Lane {
         self.stretch.for_each(source, |row, x| {
             let bends = of_row(&self.bends, row, curve.width);
             if !is_zero(bends) {
+                x.prefetch(vector, curve.width);
+                x.prefetch(&table, curve.width);
                 x.gather(vector, &mut change);
                 curve.bend(bends, self.shares[row], &mut change);
                 x.scatter(&change, &mut table);
@@ -225,7 +255,7 @@ impl Lane {
     }
 
     /// The Hessian in `side` × `side` blocks, one for each pair of positions with the intercept
-    /// last. A pair of distinct positions adds to just one of its two blocks.
+    /// last. This is half of it, to be added to its transpose.
     pub(super) fn hessian(
         &self,
         curve: Curve,
@@ -269,16 +299,25 @@ impl Lane {
     }
 
     pub(super) fn conjugates(&self, curve: Curve, balance: &Balance, scales: &[f64]) -> Vec<f64> {
-        let (mut sums, mut magnitude) = (vec![0.0; scales.len()], 0.0);
-        let mut dual = vec![0.0; curve.width];
-        for (row, slopes) in self.slopes.chunks_exact(curve.width).enumerate() {
-            let (target, share) = (self.targets[row], self.shares[row]);
-            for (sum, &scale) in sums.iter_mut().zip(scales) {
+        let mut sums = Vec::new();
+        let (mut dual, mut values) = (vec![0.0; curve.width], Vec::new());
+        for &scale in scales {
+            values.clear();
+            for (slopes, &target) in self.slopes.chunks_exact(curve.width).zip(&self.targets) {
                 balance.apply(slopes, target as usize, scale, &mut dual);
-                *sum += share * curve.conjugate(&dual, target);
+                let later = curve.is_binary_logistic();
+                values.push(if later { dual[0] } else { curve.conjugate(&dual, target) });
             }
+            if curve.is_binary_logistic() {
+                logistic::conjugate(&mut values);
+            }
+            sums.push(dot(&self.shares, &values));
+        }
+        let mut magnitude = 0.0;
+        for (row, slopes) in self.slopes.chunks_exact(curve.width).enumerate() {
+            let (label, share) = (curve.label(self.targets[row], 0), self.shares[row]);
             for (slope, score) in slopes.iter().zip(of_row(&self.scores, row, curve.width)) {
-                magnitude += share * slope.abs() * (score.abs() + curve.label(target, 0).abs());
+                magnitude += share * slope.abs() * (score.abs() + label.abs());
             }
         }
         sums.push(magnitude);

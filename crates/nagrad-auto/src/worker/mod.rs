@@ -4,15 +4,17 @@
 //! same thread count gives the same bits.
 
 mod anchors;
+mod copy;
 mod curve;
 mod folds;
 mod lane;
+mod logistic;
 mod positions;
 mod sparse;
 mod stretch;
 mod view;
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use nagrad_core::{Problem, Result, Rows, failed, invalid};
 use rayon::prelude::*;
@@ -23,8 +25,9 @@ use self::lane::Lane;
 use self::stretch::{Source, Stretch};
 use self::view::View;
 use crate::balance::{Balance, is_softmax};
-use crate::oracle::{Ask, Focus, Fold, Quantity, Query, Sweep};
+use crate::oracle::{Ask, Focus, Fold, Oracle, Quantity, Query, Sweep};
 use crate::quadratic::LARGEST_HESSIAN;
+use crate::screen::{Screen, Screened};
 use crate::vector::add_scaled;
 
 /// Fewer rows than this are not worth a thread.
@@ -35,10 +38,12 @@ pub struct Evaluator {
     rows: Arc<dyn Rows>,
     problem: Problem,
     total_weight: f64,
-    keys: Vec<u32>,
+    keys: Arc<[u32]>,
+    most_lanes: usize,
     lanes: Vec<Lane>,
     view: Option<View>,
-    anchors: Anchors,
+    /// Shared with its forks.
+    anchors: Arc<Mutex<Anchors>>,
     fold: Option<Fold>,
     /// Set once the rows have scores.
     focus: Option<Focus>,
@@ -53,7 +58,8 @@ impl Evaluator {
             rows,
             problem,
             total_weight,
-            keys,
+            keys: keys.into(),
+            most_lanes: usize::MAX,
             lanes,
             view: None,
             anchors,
@@ -62,13 +68,20 @@ impl Evaluator {
         }
     }
 
+    /// One more evaluator of the same rows, on a single thread and with scores of its own.
+    pub fn fork(&self) -> Self {
+        let (keys, anchors) = (Arc::clone(&self.keys), Arc::clone(&self.anchors));
+        let fresh = Self::new(Arc::clone(&self.rows), self.problem, self.total_weight, Vec::new());
+        Self { keys, anchors, most_lanes: 1, ..fresh }
+    }
+
     /// What a checkpoint must carry for a resumed run to repeat an unbroken one.
     pub fn memory(&self) -> Anchors {
-        self.anchors.clone()
+        lock(&self.anchors).clone()
     }
 
     pub fn restore(&mut self, anchors: Anchors) {
-        self.anchors = anchors;
+        *lock(&self.anchors) = anchors;
     }
 
     /// Scores the rows at a model: the outputs of each slot, then the intercepts.
@@ -106,7 +119,7 @@ impl Evaluator {
             }
             Ask::Anchor => {
                 let slopes = self.lanes.iter().flat_map(|lane| &lane.slopes).copied().collect();
-                self.anchors.set_next(self.focus()?, slopes);
+                lock(&self.anchors).set_next(self.focus()?, slopes);
                 Ok(Vec::new())
             }
             Ask::Aim { direction } => {
@@ -188,7 +201,8 @@ impl Evaluator {
         let rows = self.rows.count();
         // Each lane holds one block at a time.
         let blocks = self.rows.allowance().map_or(usize::MAX, |_| self.rows.window() / 2);
-        let count = rayon::current_num_threads().min(rows / LANE_ROWS).min(blocks).max(1);
+        let threads = rayon::current_num_threads().min(self.most_lanes);
+        let count = threads.min(rows / LANE_ROWS).min(blocks).max(1);
         let lane = |index: usize| {
             let span = rows * index / count..rows * (index + 1) / count;
             Lane::new(Stretch::new(Arc::clone(&self.rows), span), self.total_weight)
@@ -227,7 +241,8 @@ impl Evaluator {
             self.fold = focus.fold;
         }
         let curve = Curve::new(loss, outputs, focus);
-        let mut anchors = self.anchors.of(&focus).iter().copied();
+        let all = lock(&self.anchors);
+        let mut anchors = all.of(&focus).iter().copied();
         for lane in &mut self.lanes {
             lane.anchors = anchors.by_ref().take(lane.targets.len() * curve.width).collect();
         }
@@ -279,13 +294,26 @@ impl Evaluator {
         for (row, (a, k)) in places().enumerate() {
             let entry =
                 |a: usize, b: usize, l: usize| blocks[((a * side + b) * width + k) * width + l];
-            triangle.extend(places().take(row + 1).map(|(b, l)| match a == b {
-                _ if a == side - 1 && !intercept => 0.0,
-                true => entry(a, a, l),
-                false => entry(a, b, l) + entry(b, a, l),
+            triangle.extend(places().take(row + 1).map(|(b, l)| {
+                match a == side - 1 && !intercept {
+                    true => 0.0,
+                    false => entry(a, b, l) + entry(b, a, l),
+                }
             }));
         }
         Ok(triangle)
+    }
+}
+
+/// An evaluator that holds all the rows needs nobody else.
+impl Oracle for Evaluator {
+    fn sum(&mut self, query: &Query) -> Result<Vec<f64>> {
+        self.answer(query)
+    }
+
+    fn screen(&mut self, sweep: &Sweep, screen: &Screen) -> Result<Screened> {
+        let sums = self.sweep(sweep)?;
+        Ok(screen.merge(vec![screen.apply(&sums, |slot| self.keys[slot])]))
     }
 }
 
@@ -303,6 +331,11 @@ fn add_up(
         total
     };
     Ok(parts.into_iter().reduce(add).unwrap_or_default())
+}
+
+/// A panic reaches the caller through the thread pool, so poison adds nothing.
+fn lock(anchors: &Mutex<Anchors>) -> MutexGuard<'_, Anchors> {
+    anchors.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 fn check_length(vector: &[f64], length: usize) -> Result<()> {

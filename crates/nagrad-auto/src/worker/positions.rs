@@ -2,6 +2,9 @@
 
 use super::sparse::{Compact, Sparse};
 
+/// The entries of a row that are sifted at a time.
+const RUN: usize = 128;
+
 pub(super) struct Positions {
     /// A bit for each slot. Unlike `positions`, this fits in the processor's cache.
     members: Vec<u64>,
@@ -41,18 +44,21 @@ impl Positions {
     }
 
     /// Appends the part of `row` that lies in the working set, with positions for columns.
-    /// Membership is gathered in a mask first, since a branch on each would be unpredictable.
+    /// Every entry is written and only members are kept, since a branch would be unpredictable.
     #[inline]
     pub(super) fn pick(&self, row: Sparse, to: &mut Compact) {
-        for (slots, values) in row.columns.chunks(64).zip(row.values.chunks(64)) {
-            let member = |slot: u32| self.members[slot as usize / 64] >> (slot % 64) & 1;
-            let mut mask = slots.iter().rev().fold(0, |mask, &slot| mask << 1 | member(slot));
-            while mask != 0 {
-                let index = mask.trailing_zeros() as usize;
-                to.columns.push(self.positions[slots[index] as usize]);
-                to.values.push(values[index]);
-                mask &= mask - 1;
+        if self.pairs.is_empty() {
+            return;
+        }
+        let mut kept = ([0; RUN], [0.0; RUN]);
+        for (slots, values) in row.columns.chunks(RUN).zip(row.values.chunks(RUN)) {
+            let mut count = 0;
+            for (&slot, &value) in slots.iter().zip(values) {
+                (kept.0[count % RUN], kept.1[count % RUN]) = (slot, value);
+                count += (self.members[slot as usize / 64] >> (slot % 64) & 1) as usize;
             }
+            to.columns.extend(kept.0[..count].iter().map(|&slot| self.positions[slot as usize]));
+            to.values.extend_from_slice(&kept.1[..count]);
         }
     }
 }

@@ -1,9 +1,17 @@
 //! Products of one sparse row with a dense table that holds `width` numbers for each column and
 //! then for the intercept. Nearly all of the method's time is spent here.
 
+use std::array::from_fn;
+use std::cell::Cell;
 use std::ops::Range;
 
 use multiversion::multiversion;
+use prefetch_index::prefetch_index;
+
+use crate::vector::add_scaled;
+
+/// About the bytes in one core's own cache.
+const CACHE: usize = 1 << 20;
 
 #[derive(Clone, Copy)]
 pub(super) struct Sparse<'a> {
@@ -41,6 +49,14 @@ impl Sparse<'_> {
             .iter()
             .zip(self.values)
             .map(|(&column, &value)| (column as usize, value.into()))
+    }
+
+    /// Asks for the row's places in a table that outgrows the cache, so that the waits overlap.
+    #[inline(always)]
+    pub(super) fn prefetch(self, table: &[f64], width: usize) {
+        if size_of_val(table) > CACHE {
+            self.columns.iter().for_each(|&column| prefetch_index(table, column as usize * width));
+        }
     }
 
     /// `out = rowᵀ·table`.
@@ -89,14 +105,31 @@ impl Sparse<'_> {
     }
 
     /// Adds `block` times the product of each pair of values, the intercept's 1 among them, to a
-    /// square of `side` × `side` blocks. A pair adds to just one of its two places.
+    /// square of `side` × `side` blocks. It adds half: the whole is the square plus its transpose.
     #[inline(always)]
     pub(super) fn scatter_pairs(self, block: &[f64], side: usize, square: &mut [f64]) {
         let &[factor] = block else { return scatter_pairs_wide(self, block, side, square) };
-        for (rank, (column, value)) in self.entries().enumerate() {
-            self.first(rank + 1).scatter(&[factor * value], &mut square[column * side..][..side]);
+        let square = Cell::from_mut(square).as_slice_of_cells();
+        let odd = self.columns.len() % 4;
+        (0..odd).for_each(|start| self.pair_up::<1>(start, factor, side, square));
+        for start in (odd..self.columns.len()).step_by(4) {
+            self.pair_up::<4>(start, factor, side, square);
         }
-        square[side * side - 1] += factor;
+        square[side * side - 1].update(|sum| sum + factor / 2.0);
+    }
+
+    /// Pairs `N` entries with each other and with those before them, which are then read only once.
+    #[inline(always)]
+    fn pair_up<const N: usize>(self, start: usize, factor: f64, side: usize, square: &[Cell<f64>]) {
+        let (columns, values) = (&self.columns[start..][..N], &self.values[start..][..N]);
+        let lines: [_; N] = from_fn(|k| &square[columns[k] as usize * side..][..side]);
+        let factors: [_; N] = from_fn(|k| factor * f64::from(values[k]));
+        let add = |column: usize, value: f64| {
+            (0..N).for_each(|k| lines[k][column].update(|sum| sum + factors[k] * value));
+        };
+        self.first(start).entries().for_each(|(column, value)| add(column, value));
+        (0..N).for_each(|k| add(columns[k] as usize, f64::from(values[k]) / 2.0));
+        add(side - 1, 1.0);
     }
 
     #[inline(always)]
@@ -150,7 +183,9 @@ fn scatter_pairs_wide(row: Sparse, block: &[f64], side: usize, square: &mut [f64
     let (area, mut factors) = (block.len(), block.to_vec());
     for (rank, (column, value)) in row.entries().enumerate() {
         factors.iter_mut().zip(block).for_each(|(factor, entry)| *factor = value * entry);
-        row.first(rank + 1).scatter(&factors, &mut square[column * side * area..][..side * area]);
+        let line = &mut square[column * side * area..][..side * area];
+        row.first(rank).scatter(&factors, line);
+        add_scaled(&mut line[column * area..], value / 2.0, &factors);
     }
-    crate::vector::add_scaled(&mut square[(side * side - 1) * area..], 1.0, block);
+    add_scaled(&mut square[(side * side - 1) * area..], 0.5, block);
 }

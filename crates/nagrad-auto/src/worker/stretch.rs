@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use nagrad_core::{Result, Row, Rows};
 
+use super::copy::Copied;
 use super::positions::Positions;
-use super::sparse::{Compact, Sparse};
+use super::sparse::Sparse;
 use crate::oracle::Size;
 
 /// Where a pass reads its rows, and so what a column is.
@@ -22,9 +23,7 @@ pub(super) struct Stretch {
     rows: Arc<dyn Rows>,
     /// Blocks, and which of their rows.
     pieces: Vec<(usize, Range<usize>)>,
-    copy: Compact,
-    /// Where each row ends in the copy.
-    ends: Vec<usize>,
+    copy: Copied,
 }
 
 /// What [`Stretch::restrict`] found.
@@ -34,7 +33,6 @@ pub(super) struct Survey {
     pub size: Size,
     /// All values, in the working set or not.
     pub values: f64,
-    pub copied: bool,
 }
 
 impl Stretch {
@@ -47,7 +45,7 @@ impl Stretch {
             }
             first += length;
         }
-        Self { rows, pieces, copy: Compact::default(), ends: Vec::new() }
+        Self { rows, pieces, copy: Copied::default() }
     }
 
     #[inline]
@@ -74,48 +72,35 @@ impl Stretch {
                 visit(index, Sparse { columns: row.slots, values: row.values })
             });
         }
-        let mut start = 0;
-        for (index, &end) in self.ends.iter().enumerate() {
-            visit(index, self.copy.row(start..end));
-            start = end;
-        }
-        Ok(())
+        self.copy.for_each(visit)
     }
 
-    /// Measures the `count` columns that have `positions`, and copies them if `room` bytes suffice.
+    /// Measures the `count` columns that have `positions`. Given the `room` in bytes that it may
+    /// take in memory, it makes a copy of them.
     pub(super) fn restrict(
         &mut self,
         positions: &Positions,
         count: usize,
-        room: usize,
+        room: Option<usize>,
     ) -> Result<Survey> {
-        let (mut copy, mut ends) = (std::mem::take(&mut self.copy), std::mem::take(&mut self.ends));
+        let mut copy = std::mem::take(&mut self.copy);
         copy.clear();
-        ends.clear();
-        let mut survey = Survey {
-            squares: vec![0.0; count],
-            size: Size::default(),
-            values: 0.0,
-            copied: room > 0,
-        };
+        let mut survey = Survey { squares: vec![0.0; count], size: Size::default(), values: 0.0 };
+        let mut outcome = Ok(());
         self.for_rows(|_, row| {
-            let start = copy.len();
-            positions.pick(Sparse { columns: row.slots, values: row.values }, &mut copy);
-            copy.row(start..copy.len()).scatter_squares(row.weight, &mut survey.squares);
-            let length = copy.len() - start;
+            let (start, last) = (copy.last.len(), &mut copy.last);
+            positions.pick(Sparse { columns: row.slots, values: row.values }, last);
+            last.row(start..last.len()).scatter_squares(row.weight, &mut survey.squares);
+            let length = last.len() - start;
             survey.values += row.slots.len() as f64;
             survey.size.values += length as f64;
             survey.size.pairs += ((length + 1) * (length + 2) / 2) as f64;
-            survey.copied &= copy.len() * (size_of::<u32>() + size_of::<f32>()) <= room;
-            if survey.copied {
-                ends.push(copy.len());
-            } else {
-                copy.clear();
+            match room {
+                Some(room) if outcome.is_ok() => outcome = copy.end_row(length, room, &*self.rows),
+                _ => last.clear(),
             }
         })?;
-        if survey.copied {
-            (self.copy, self.ends) = (copy, ends);
-        }
-        Ok(survey)
+        self.copy = copy;
+        outcome.map(|()| survey)
     }
 }

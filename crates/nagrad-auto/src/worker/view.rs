@@ -35,14 +35,10 @@ impl View {
         let positions = Positions::new(keys, slot_keys);
         // A copy of most of the columns would double the memory and save little time. Of an
         // allowance, half is left for the blocks being read.
-        let room = match rows.allowance() {
-            _ if 2 * positions.pairs.len() > positions.slots() => 0,
-            Some(bytes) => bytes / 2 / lanes.len(),
-            None => usize::MAX,
-        };
+        let copied = 2 * positions.pairs.len() <= positions.slots();
+        let room = copied.then(|| rows.allowance().unwrap_or(usize::MAX) / 2 / lanes.len());
         let restrict = |lane: &mut Lane| lane.stretch.restrict(&positions, keys.len(), room);
         let surveys = lanes.par_iter_mut().map(restrict).collect::<Result<Vec<_>>>()?;
-        let copied = surveys.iter().all(|survey| survey.copied);
 
         let (mut survey, mut size) = (vec![0.0; keys.len()], Size::default());
         for part in surveys {

@@ -5,6 +5,7 @@ mod table;
 use nagrad_core::{Problem, Profile, Result, invalid};
 
 use crate::gradient::BatchSize;
+use crate::setup::AVERAGING_ROWS;
 use crate::{Options, Projection, Rule, Search, Setup, Solver};
 
 pub use table::METHODS;
@@ -129,12 +130,12 @@ impl Method {
     pub fn batch(&self, given: Option<BatchSize>, profile: &Profile, workers: u32) -> BatchSize {
         // A large batch pays for a round trip, and keeps the noise of rare features from filling
         // the ball; but a pass should still take many steps.
-        let (steps, most) = match self.gradients {
-            Gradients::Noisy => (64, 4096),
-            Gradients::Reduced => (2048, 256),
+        let own = profile.rows / u64::from(workers.max(1));
+        let rows = match self.gradients {
+            Gradients::Noisy => (own / 64).clamp(1, 4096),
+            Gradients::Reduced => (own / 4096).clamp((own / 2048).clamp(1, AVERAGING_ROWS), 256),
             Gradients::Exact => return BatchSize::Full,
         };
-        let rows = (profile.rows / steps / u64::from(workers.max(1))).clamp(1, most);
         given.unwrap_or(BatchSize::Rows(rows))
     }
 

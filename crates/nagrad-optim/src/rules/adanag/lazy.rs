@@ -135,7 +135,7 @@ impl Lazy {
         if self.thresholds(coordinate) { self.clock } else { still }
     }
 
-    #[inline]
+    #[inline(always)]
     fn close(&mut self, coordinate: u32) -> f64 {
         let (clock, counted) = (self.clock_of(coordinate), self.thresholds(coordinate));
         let cell = &mut self.cells[coordinate as usize];
@@ -148,7 +148,7 @@ impl Lazy {
         z
     }
 
-    #[inline]
+    #[inline(always)]
     fn open(&mut self, coordinate: u32, scaled: f64) {
         let (clock, counted) = (self.clock_of(coordinate), self.thresholds(coordinate));
         let cell = &mut self.cells[coordinate as usize];
