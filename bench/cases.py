@@ -18,6 +18,8 @@ from scoring import Problem, read_data
 PEERS_SLACK = 1e-4
 #: nagrad runs with its defaults, and is given a tolerance only if they fall short.
 TOLERANCES = ["", "--tol 1e-3", "--tol 1e-4", "--tol 1e-5", "--tol 1e-6"]
+#: Its defaults go far past the goal. A second row shows it stopped there, as the peers are.
+STEPS = [f"--steps {steps}" for steps in range(2, 20)]
 
 
 class MissingData(Exception):
@@ -61,7 +63,8 @@ class Bench:
         liblinear = calibrate(self.programs.liblinear(problem, solver))
         nagrad = calibrate(self.programs.nagrad(problem, ladder=TOLERANCES), liblinear.score)
         others = [calibrate(peer, liblinear.score * (1 + PEERS_SLACK)) for peer in peers]
-        return self.compare([nagrad, liblinear, *others])
+        cut_short = self.programs.nagrad(problem, ladder=STEPS, name="nagrad, cut short")
+        return self.compare([nagrad, liblinear, calibrate(cut_short, liblinear.score), *others])
 
 
 @cache
@@ -89,7 +92,8 @@ def l1_logistic(bench: Bench, name: str) -> Iterator[Verdict]:
     """L1 logistic regression with l1 = 1/n, to the objective of LIBLINEAR `-s 6`."""
     path = bench.data(name)
     problem = Problem(path, l1=per_row(path))
-    nagrad, liblinear, *peers = bench.against_liblinear(problem, 6, libraries.l1_logistic(problem))
+    contenders = libraries.l1_logistic(problem)
+    nagrad, liblinear, _, *peers = bench.against_liblinear(problem, 6, contenders)
     yield no_worse(nagrad, liblinear)
     speed = ratios(liblinear, nagrad, "total")
     yield at_least("speed over LIBLINEAR, file to model", speed, 4 if name == "corpus" else 2)

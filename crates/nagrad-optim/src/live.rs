@@ -68,6 +68,11 @@ impl<const N: usize> Live<N> {
         std::array::from_fn(|_| columns.next().map_or(&mut [][..], Vec::as_mut_slice))
     }
 
+    #[inline]
+    pub(crate) fn column_mut(&mut self, column: usize) -> &mut [f64] {
+        &mut self.columns[column]
+    }
+
     /// The place of a coordinate, which joins with zeros if it is not live.
     #[inline]
     pub(crate) fn admit(&mut self, coordinate: u32) -> usize {
@@ -108,6 +113,14 @@ impl<const N: usize> Live<N> {
     /// Sweeps with a threshold or a penalty, which `change` gets as zero for the intercepts.
     pub(crate) fn sweep(&mut self, amount: f64, change: impl Fn([f64; N], f64) -> [f64; N]) {
         self.step(&Gradient::default(), amount, |numbers, _, amount| change(numbers, amount));
+    }
+
+    /// A [`sweep`](Self::sweep) that changes only the first column, given the second.
+    pub(crate) fn sweep_first(&mut self, amount: f64, change: impl Fn(f64, f64, f64) -> f64) {
+        let [first, second, ..] = &mut self.columns[..] else { return };
+        for (span, amount) in [(0..self.free, 0.0), (self.free..first.len(), amount)] {
+            sweep([&mut first[span.clone()]], &second[span], |[x], y| [change(x, y, amount)]);
+        }
     }
 
     /// A [`sweep`](Self::sweep) in which `change` gets each coordinate's gradient too.

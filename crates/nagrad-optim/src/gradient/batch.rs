@@ -64,14 +64,16 @@ impl Batcher {
             self.sampler.release();
             batch.slots.extend(0..features);
         } else {
-            for nth in 0..size {
-                let (block, index, number) = self.sampler.draw(selection, nth)?;
-                let Row { slots, values, target, weight } = block.row(index);
-                let span = batch.places.len()..batch.places.len() + slots.len();
-                batch.rows.push(Header { number, span, target, weight });
-                batch.places.extend_from_slice(slots);
-                batch.values.extend_from_slice(values);
-            }
+            self.sampler.draw(
+                selection,
+                size,
+                |number, Row { slots, values, target, weight }| {
+                    let span = batch.places.len()..batch.places.len() + slots.len();
+                    batch.rows.push(Header { number, span, target, weight });
+                    batch.places.extend_from_slice(slots);
+                    batch.values.extend_from_slice(values);
+                },
+            )?;
             self.renumber(batch);
         }
         batch.slots.extend(self.intercept.then_some(features));

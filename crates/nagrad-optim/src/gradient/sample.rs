@@ -5,11 +5,16 @@ use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
 
-use nagrad_core::{Block, Result, Rows};
+use nagrad_core::{Block, Result, Row, Rows};
+use prefetch_index::prefetch_index;
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_pcg::Pcg64Mcg;
 use serde::{Deserialize, Serialize};
+
+/// The rows that are asked from memory together.
+const STAGE: usize = 16;
+const ENTRIES_IN_A_LINE: usize = 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum BatchSize {
@@ -122,9 +127,6 @@ struct Resident {
     block: Arc<Block>,
 }
 
-/// A drawn row: its block, its place there, and its number among the worker's rows.
-pub(super) type Drawn<'a> = (&'a Block, usize, usize);
-
 pub(super) struct Sampler {
     rows: Arc<dyn Rows>,
     count: u64,
@@ -145,26 +147,69 @@ impl Sampler {
         self.count
     }
 
-    /// The `nth` row of a selection. There must be rows.
-    pub(super) fn draw(&mut self, selection: &Selection, nth: u64) -> Result<Drawn<'_>> {
+    /// Visits the first `size` rows of a selection, each with its number among the worker's rows.
+    pub(super) fn draw(
+        &mut self,
+        selection: &Selection,
+        size: u64,
+        mut visit: impl FnMut(usize, Row),
+    ) -> Result<()> {
+        let mut nth = 0;
+        while nth < size {
+            // Rows lie anywhere in memory. Taking each stage for several at once overlaps the waits.
+            let (mut found, mut count) = ([(0, 0); STAGE], 0);
+            while count < STAGE
+                && nth < size
+                && let Some(place) = self.locate(selection, nth)
+            {
+                (found[count], count, nth) = (place, count + 1, nth + 1);
+            }
+            let rows = found[..count].iter().map(|&(resident, index)| {
+                let Resident { first_row, block, .. } = &self.window.blocks[resident];
+                (first_row + index, block.row(index))
+            });
+            for (_, row) in rows.clone() {
+                for entry in [0, row.slots.len().min(ENTRIES_IN_A_LINE + 1).saturating_sub(1)] {
+                    prefetch_index(row.slots, entry);
+                    prefetch_index(row.values, entry);
+                }
+            }
+            rows.for_each(|(number, row)| visit(number, row));
+            if count == 0 {
+                self.load(self.position(selection, nth).0)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// A position in the window that holds the `nth` row of a selection, and how far beyond it lies.
+    fn position(&self, selection: &Selection, nth: u64) -> (u64, u64) {
         let position = selection.position.wrapping_add(nth);
         let chance = scramble(!self.seed, position);
-        let (anchor, beyond) = match selection.draw {
+        match selection.draw {
             Draw::Shuffled => (position, 0),
             Draw::Independent => (position, chance >> 1),
             Draw::Subset => (selection.position, nth),
             Draw::WithinSubset => {
                 (selection.subset.0, chance % selection.subset.1.of(self.count).max(1))
             }
-        };
-        if anchor.wrapping_sub(self.window.start) >= self.window.len {
-            self.load(anchor)?;
         }
-        let Window { start, len, blocks } = &self.window;
-        let place = permute(scramble(self.seed, *start), *len, (anchor - start + beyond) % len);
-        let resident = &blocks[blocks.partition_point(|resident| resident.offset <= place) - 1];
-        let index = (place - resident.offset) as usize;
-        Ok((&resident.block, index, resident.first_row + index))
+    }
+
+    /// That row's block in the window and its place there, unless it is in another window.
+    #[inline]
+    fn locate(&self, selection: &Selection, nth: u64) -> Option<(usize, usize)> {
+        let ((anchor, beyond), Window { start, len, blocks }) =
+            (self.position(selection, nth), &self.window);
+        let within = Some(anchor.wrapping_sub(*start)).filter(|within| within < len)?;
+        let within = if beyond == 0 { within } else { (within + beyond) % len };
+        let place = permute(scramble(self.seed, *start), *len, within);
+        let resident = blocks.partition_point(|resident| resident.offset <= place) - 1;
+        let (block, index) = (&blocks[resident].block, (place - blocks[resident].offset) as usize);
+        prefetch_index(block.features.indptr().raw_storage(), index);
+        prefetch_index(&block.targets, index);
+        prefetch_index(&block.weights, index);
+        Some((resident, index))
     }
 
     fn load(&mut self, position: u64) -> Result<()> {

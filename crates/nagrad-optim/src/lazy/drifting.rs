@@ -70,29 +70,30 @@ impl Drifting {
     /// Steps with `gradient.values` as the correction, then adds any `table_change` to the mean.
     pub(crate) fn apply(&mut self, gradient: &Gradient) -> Option<f64> {
         let (step, drift, current) = (self.step, self.drift(), self.current());
-        let (sweeps, next) = (self.sweeps, (self.steps + 1) as f64);
-        if sweeps {
-            self.sweep();
-        }
+        let next = (self.steps + 1) as f64;
         let changes = gradient.table_change.iter().chain(std::iter::repeat(&0.0));
-        for ((&at, &g), &change) in gradient.coordinates.iter().zip(gradient.values).zip(changes) {
-            if g == 0.0 && change == 0.0 {
-                continue;
+        let entries = gradient.coordinates.iter().zip(gradient.values).zip(changes);
+        let entries = entries.filter(|&((_, &g), &change)| g != 0.0 || change != 0.0);
+        if self.sweeps {
+            self.sweep();
+            for ((&at, g), change) in entries {
+                let place = self.live.admit(at);
+                self.live.column_mut(0)[place] -= step * g;
+                self.live.column_mut(1)[place] += change;
             }
-            self.live.update(at, |numbers @ [w, mean, snapshot, _]| {
-                let w = match sweeps {
-                    true => w - step * g,
-                    false => drift(at, mean + g).once(current(at, numbers)),
-                };
-                [w, mean + change, snapshot, next]
-            });
+        } else {
+            for ((&at, g), change) in entries {
+                self.live.update(at, |numbers @ [_, mean, snapshot, _]| {
+                    [drift(at, mean + g).once(current(at, numbers)), mean + change, snapshot, next]
+                });
+            }
         }
         Some(step * self.penalty.l1)
     }
 
     fn sweep(&mut self) {
         let (step, l2) = (self.step, self.penalty.l2);
-        self.live.sweep(l2, |[w, mean, s, stamp], l2| [w - step * (mean + l2 * w), mean, s, stamp]);
+        self.live.sweep_first(l2, |w, mean, l2| w - step * (mean + l2 * w));
     }
 
     pub(crate) fn mass(&self, threshold: f64) -> Mass {
