@@ -45,6 +45,37 @@ fn settings_that_do_not_go_together_are_refused_before_any_work() {
 }
 
 #[test]
+fn no_output_replaces_an_input_or_another_output() {
+    let (scratch, rows) = (Scratch::new(), "1 1:1\n-1 2:1\n");
+    scratch.write("rows", rows);
+    scratch.run("train rows -o m.json --l2 0.1 --trace run").succeeded();
+    for words in [
+        "train rows -o ./rows",
+        "train rows -o x --trace rows",
+        "train rows -o x --report x",
+        "train rows -o x --init m.json --trace m.json",
+        "export m.json --format csv -o m.json",
+        "report run -o run",
+    ] {
+        scratch.run(words).failed(2, &["named twice"]);
+    }
+    assert_eq!(scratch.read("rows"), rows);
+    scratch.run("train rows --init m.json -o m.json --trace /dev/null").succeeded();
+}
+
+#[test]
+fn slips_in_the_input_are_named() {
+    let scratch = Scratch::new();
+    scratch.write("joined.csv", "label,word\nyes,a\nno,b\n".repeat(2));
+    scratch.run("train joined.csv -o m.json").failed(2, &["line 4", "the header again"]);
+    scratch.write("bare.vw", "1 |price:3\n-1 |price:5\n");
+    assert!(scratch.run("train bare.vw -o m.json").stderr.contains("no features"));
+    scratch.write("rows", "1 1:1\n-1 2:1\n");
+    let ended = scratch.run("train rows -o m.json --l1 9 --class-weight -1=2");
+    assert!(ended.stderr.contains("every weight is zero"), "{ended:?}");
+}
+
+#[test]
 fn a_peer_that_never_comes_is_named_and_exits_1() {
     let scratch = Scratch::new();
     let server = "server --listen 127.0.0.1:0 -o m.json --timeout 0.2";

@@ -171,6 +171,22 @@ fn init_carries_a_model_over_to_new_data() {
 }
 
 #[test]
+fn init_keeps_the_penalty_of_its_model() {
+    let scratch = Scratch::new();
+    scratch.generate("data", &Corpus::new(500), 300);
+    let first = scratch.json("train data -o m.json --l1 1e-3 --tol 1e-6 --trace run");
+    let trace = scratch.read("run");
+    let last: serde_json::Value = serde_json::from_str(trace.lines().nth_back(1).unwrap()).unwrap();
+    let number = |summary: &serde_json::Value, key: &str| summary[key].as_f64().unwrap();
+    assert!(
+        (number(&last, "loss") - number(&scratch.json("eval m.json data"), "loss")).abs() < 1e-6
+    );
+    let second = scratch.json("train data -o m.json --init m.json --steps 1");
+    assert_eq!(second["l1"], 1e-3);
+    assert!(number(&second, "objective") <= number(&first, "objective") + 1e-12);
+}
+
+#[test]
 fn init_carries_a_hashed_model_over_under_the_same_hashing() {
     let scratch = Scratch::new();
     scratch.write("rows.vw", "1 | good fine\n-1 | bad poor\n");

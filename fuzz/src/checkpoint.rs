@@ -1,4 +1,6 @@
-//! Any checkpoint is refused or resumed, even one that is damaged under a right checksum.
+//! Any checkpoint is refused or decoded, even one that is damaged under a right checksum.
+//!
+//! No step is taken from it: only the checksum vouches that a state which decodes is consistent.
 
 use std::fs;
 use std::io::Cursor;
@@ -6,7 +8,7 @@ use std::path::Path;
 use std::sync::LazyLock;
 use std::sync::atomic::AtomicBool;
 
-use nagrad_core::Result;
+use nagrad_core::{Error, Result};
 use nagrad_optim::METHODS;
 use nagrad_train::Examples;
 use nagrad_train::checkpoint::Reader;
@@ -29,7 +31,7 @@ struct Saved {
 static SAVED: LazyLock<Vec<Saved>> = LazyLock::new(|| {
     let save = |flags: String| {
         let folder = tempfile::tempdir().unwrap();
-        train(folder.path(), &format!("{flags} --steps 3")).ok()?;
+        train(folder.path(), &format!("{flags} --steps 3"), false).ok()?;
         let files =
             fs::read_dir(folder.path().join("saved")).unwrap().map(|file| file.unwrap().path());
         let file = fs::read(files.max()?).unwrap();
@@ -41,7 +43,7 @@ static SAVED: LazyLock<Vec<Saved>> = LazyLock::new(|| {
     jobs.filter_map(save).collect()
 });
 
-/// Says whether a run resumed and finished. The first byte picks a job; each further four pick a
+/// Says whether every record was restored. The first byte picks a job; each further four pick a
 /// record, a place in it, a kind of edit and a byte.
 pub(crate) fn check(bytes: &[u8]) -> bool {
     records(bytes);
@@ -63,7 +65,7 @@ pub(crate) fn check(bytes: &[u8]) -> bool {
     fs::create_dir(folder.path().join("saved")).unwrap();
     let file = sealed(head.iter().copied().chain(framed).collect());
     fs::write(folder.path().join("saved/checkpoint-00000001"), file).unwrap();
-    train(folder.path(), &format!("{flags} --steps 8 --max-time 1")).is_ok()
+    train(folder.path(), flags, true) == Err(Error::Interrupted)
 }
 
 fn sealed(mut file: Vec<u8>) -> Vec<u8> {
@@ -76,13 +78,13 @@ fn records(file: &[u8]) -> Vec<Vec<u8>> {
     std::iter::from_fn(|| reader.as_mut()?.record().ok()).collect()
 }
 
-fn train(folder: &Path, flags: &str) -> Result<()> {
+fn train(folder: &Path, flags: &str, stop: bool) -> Result<()> {
     let (data, saved) = (folder.join("rows"), folder.join("saved").display().to_string());
     fs::write(&data, ROWS).unwrap();
-    let settings: Settings = parse_flags(flags.split(' ').chain(["--checkpoint", &saved]))?;
-    settings.check(1)?;
+    let mut settings: Settings = parse_flags(flags.split(' ').chain(["--checkpoint", &saved]))?;
+    settings.resolve(1)?;
     let mut hooks = Hooks { model: None, observer: &mut |_| {} };
     Examples::read(&[data], &settings, None)?
-        .train(&settings, &AtomicBool::new(false), &mut hooks)
+        .train(&settings, &AtomicBool::new(stop), &mut hooks)
         .map(drop)
 }

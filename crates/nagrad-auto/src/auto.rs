@@ -40,6 +40,8 @@ pub struct Plan {
 pub struct Status {
     /// That of [`Auto::weights`]; while searching, that of the model being tried, on its own rows.
     pub objective: f64,
+    /// The same without the penalty.
+    pub loss: f64,
     /// A proven lower bound on the optimum.
     pub lower_bound: Option<f64>,
     /// The step's work, in passes over the data.
@@ -61,6 +63,13 @@ enum Stage {
     BeforeSearch,
     Searching(Search),
     Fitting(Fit),
+}
+
+impl Status {
+    /// A trial's bound and its end say nothing of the problem that will be chosen.
+    fn of_a_trial(self) -> Self {
+        Self { lower_bound: None, searching: true, end: None, ..self }
+    }
 }
 
 impl Plan {
@@ -91,28 +100,24 @@ impl Auto {
     /// One outer iteration. After an error the state is not to be used: go on from a clone.
     pub fn step(&mut self, oracle: &mut dyn Oracle) -> Result<Status> {
         let profile = &self.plan.profile;
-        let (passes, objective) = match &mut self.stage {
+        match &mut self.stage {
             Stage::BeforeSearch => {
-                let (search, passes, objective) = Search::new(oracle, &self.plan)?;
+                let (search, status) = Search::new(oracle, &self.plan)?;
                 self.stage = Stage::Searching(search);
-                (passes, objective)
+                Ok(status.of_a_trial())
             }
             Stage::Searching(search) => match search.next() {
-                Some(path) => path.step(oracle, profile)?,
+                Some(path) => path.step(oracle, profile).map(Status::of_a_trial),
                 None => {
                     let (problem, start) = search.leader().choice();
                     self.stage = Stage::Fitting(Fit::new(problem, None, &start, profile));
-                    return self.step(oracle);
+                    self.step(oracle)
                 }
             },
             Stage::Fitting(fit) => {
-                let passes =
-                    fit.step(oracle, profile, Goal::new(&fit.problem, profile, self.plan.tol))?;
-                let (objective, lower_bound, end) = (fit.objective(), fit.lower_bound(), fit.end());
-                return Ok(Status { objective, lower_bound, passes, searching: false, end });
+                fit.step(oracle, profile, Goal::new(&fit.problem, profile, self.plan.tol))
             }
-        };
-        Ok(Status { objective, lower_bound: None, passes, searching: true, end: None })
+        }
     }
 
     pub fn tol(&self) -> Option<f64> {

@@ -9,6 +9,7 @@ use nagrad_core::{Norms, Penalty, Problem, Profile, Result};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use crate::auto::Status;
 use crate::balance::is_softmax;
 use crate::goal::{End, Goal};
 use crate::oracle::{Focus, Fold, HeldOut, Oracle};
@@ -70,21 +71,27 @@ impl Fit {
         self.parts.iter_mut().for_each(|part| part.set_penalty(penalty));
     }
 
-    /// Takes a step in every unfinished part, and returns the work in passes over the data.
+    /// Takes a step in every unfinished part.
     pub(crate) fn step(
         &mut self,
         oracle: &mut dyn Oracle,
         profile: &Profile,
         goal: Goal,
-    ) -> Result<f64> {
+    ) -> Result<Status> {
         let goal = goal.shared(self.parts.len());
         let open = self.parts.iter_mut().filter(|part| part.end.is_none()).collect();
         let work = add_up(open, oracle, |part, oracle| part.step(oracle, profile, goal))?;
         // A pass scores every row and adds up its gradient, so it reads each value twice.
-        Ok(work
-            / (2.0
-                * (profile.nonzeros + 15 * profile.rows).max(1) as f64
-                * self.problem.outputs as f64))
+        let values = (profile.nonzeros + 15 * profile.rows).max(1) as f64;
+        let objective = self.objective();
+        Ok(Status {
+            objective,
+            loss: self.parts.iter().map(|part| part.loss).sum(),
+            lower_bound: self.lower_bound(),
+            passes: work / (2.0 * values * self.problem.outputs as f64),
+            searching: false,
+            end: self.end(),
+        })
     }
 
     pub(crate) fn end(&self) -> Option<End> {
@@ -97,7 +104,7 @@ impl Fit {
         self.parts.iter().map(|part| part.objective).sum()
     }
 
-    pub(crate) fn lower_bound(&self) -> Option<f64> {
+    fn lower_bound(&self) -> Option<f64> {
         self.problem
             .penalty
             .restrains()

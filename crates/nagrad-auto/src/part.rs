@@ -32,6 +32,7 @@ pub(crate) struct Part {
     complete: bool,
     newton: Newton,
     watch: Watch,
+    pub loss: f64,
     pub objective: f64,
     pub lower_bound: f64,
     pub held_out: HeldOut,
@@ -57,6 +58,7 @@ impl Part {
             complete: false,
             newton: Newton::default(),
             watch: Watch::default(),
+            loss: 0.0,
             objective: 0.0,
             lower_bound: 0.0,
             held_out: HeldOut::default(),
@@ -101,7 +103,7 @@ impl Part {
             profile.nonzeros as f64 * (1.0 + width) + (size.values + 60.0 * on.rows) * width;
         let (total, last_gain) = self.descend(oracle, &on, &mut losses, goal, overhead)?;
         self.objective = losses.exact + self.problem.penalty.value(Norms::of(self.weights()));
-        self.held_out = losses.held_out;
+        (self.loss, self.held_out) = (losses.exact, losses.held_out);
 
         let dual = Dual::find(oracle, &self.problem, self.newton.multiplier, self.intake(profile))?;
         self.steepest = dual.screened.largest;

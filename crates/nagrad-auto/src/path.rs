@@ -4,6 +4,7 @@
 use nagrad_core::{Penalty, Problem, Profile, Result};
 use serde::{Deserialize, Serialize};
 
+use crate::auto::Status;
 use crate::fit::{Fit, Weights};
 use crate::goal::Goal;
 use crate::oracle::{Fold, HeldOut, Oracle};
@@ -94,21 +95,16 @@ impl Path {
         }
     }
 
-    /// Takes one step in one fold. Returns the work in passes, and that fold's objective.
-    pub(crate) fn step(
-        &mut self,
-        oracle: &mut dyn Oracle,
-        profile: &Profile,
-    ) -> Result<(f64, f64)> {
+    /// Takes one step in one fold.
+    pub(crate) fn step(&mut self, oracle: &mut dyn Oracle, profile: &Profile) -> Result<Status> {
         let index = self.fits.iter().position(|fit| fit.end().is_none()).unwrap_or(0);
-        let passes = self.fits[index].step(oracle, profile, Goal::ROUGH)?;
-        let objective = self.fits[index].objective();
-        self.passes += passes;
+        let status = self.fits[index].step(oracle, profile, Goal::ROUGH)?;
+        self.passes += status.passes;
         if self.fits.iter().all(|fit| fit.end().is_some()) {
             self.record(profile);
             self.move_on();
         }
-        Ok((passes, objective))
+        Ok(status)
     }
 
     fn record(&mut self, profile: &Profile) {

@@ -3,7 +3,7 @@
 use nagrad_core::{Loss, Penalty, Problem, Result};
 use serde::{Deserialize, Serialize};
 
-use crate::auto::{Choose, Plan};
+use crate::auto::{Choose, Plan, Status};
 use crate::fit::{Fit, Weights};
 use crate::goal::Goal;
 use crate::oracle::{Fold, Oracle, Quantity, Sweep};
@@ -12,6 +12,8 @@ use crate::screen::Screen;
 
 /// Without cross-validation, one of this many folds is held out.
 const PARTS: u32 = 5;
+/// One fold of fewer rows than this would choose by chance, so each is held out in turn.
+const FEW_ROWS: u64 = 1000;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Search {
@@ -20,16 +22,16 @@ pub(crate) struct Search {
 
 impl Search {
     /// Finds where each path starts and ends, from the features' scales and the empty model's
-    /// gradient. Also returns the work in passes, and that model's objective.
-    pub(crate) fn new(oracle: &mut dyn Oracle, plan: &Plan) -> Result<(Self, f64, f64)> {
+    /// gradient. Also returns that model's status.
+    pub(crate) fn new(oracle: &mut dyn Oracle, plan: &Plan) -> Result<(Self, Status)> {
         let Plan { problem, profile, seed, .. } = plan;
         let count = plan.folds.unwrap_or(PARTS).max(2);
-        let used = if plan.folds.is_some() { count } else { 1 };
+        let used = if plan.folds.is_some() || profile.rows < FEW_ROWS { count } else { 1 };
 
         let penalty = Penalty { l1: f64::MAX, ..Penalty::default() };
         let mut empty =
             Fit::new(Problem { penalty, ..*problem }, None, &Weights::default(), profile);
-        let passes = empty.step(oracle, profile, Goal::ROUGH)?;
+        let status = empty.step(oracle, profile, Goal::ROUGH)?;
         let squares = oracle
             .screen(&Sweep(Quantity::Squares), &Screen { width: 1, threshold: 0.0, limit: 0 })?;
         let (least, largest) = squares.least.map_or((1.0, 1.0), |least| (least, squares.largest));
@@ -65,7 +67,7 @@ impl Search {
             Choose::Radius => vec![path(Knob::Radius)],
             Choose::Kind | Choose::Nothing => vec![path(Knob::L2), path(Knob::L1)],
         };
-        Ok((Self { paths }, passes + 0.5, empty.objective()))
+        Ok((Self { paths }, Status { passes: status.passes + 0.5, ..status }))
     }
 
     /// The path to advance: the one that has had the least work, of those still in the race. A path

@@ -18,13 +18,16 @@ pub struct Input {
     /// CSV: the column of labels [default: as in training]
     #[arg(long, value_name = "COLUMN", help_heading = "Input")]
     pub label: Option<String>,
+    /// CSV: words for a missing value, besides those of training
+    #[arg(long, value_name = "WORD,...", value_delimiter = ',', help_heading = "Input")]
+    pub missing: Vec<String>,
     #[command(flatten)]
     pub dialect: Dialect,
 }
 
 impl Model {
     /// Prepares to read files as `input` says.
-    pub fn adapt(&mut self, Input { format, label, dialect }: Input) -> Result<()> {
+    pub fn adapt(&mut self, Input { format, label, missing, dialect }: Input) -> Result<()> {
         let schema = &self.header().schema;
         let (own, wanted) = (schema.format, format.or(label.as_ref().map(|_| Format::Csv)));
         match wanted.filter(|&wanted| wanted != own) {
@@ -41,6 +44,7 @@ impl Model {
         }
         let schema = &mut self.header_mut().schema;
         (schema.label, schema.dialect) = (label.or(schema.label.take()), dialect);
+        schema.missing.extend(missing);
         Ok(())
     }
 

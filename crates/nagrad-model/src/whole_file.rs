@@ -17,6 +17,9 @@ pub struct WholeFile {
 
 impl WholeFile {
     pub fn create(path: &Path) -> Result<Self> {
+        if path == Path::new("-") {
+            return Err(invalid!("cannot write -: name a file, or /dev/stdout"));
+        }
         let open = || {
             if is_device(path) {
                 return Ok((path.into(), File::options().write(true).open(path)?, None));

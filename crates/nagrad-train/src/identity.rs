@@ -48,13 +48,14 @@ impl Identity {
         };
         self.fields.iter().find_map(|(key, now)| {
             let then = saved.get(key).or(self.defaults.get(key)).unwrap_or(&Value::Null);
-            let name = match key.as_str() {
-                "files" => "the data's checksums, in order",
-                "layout" => "the features' order (which is another in a cluster)",
-                "sums" => "the rows' total weight and size (which a worker's --weights change)",
-                flag => flag,
-            };
-            (then != now).then(|| format!("{name}: {} then, {} now", show(then), show(now)))
+            (then != now).then(|| match key.as_str() {
+                "files" => "the data files, or their order, differ".into(),
+                "layout" => {
+                    "one of the two runs in one process, and the other through workers".into()
+                }
+                "sums" => "the rows' weights differ; see the workers' --weights".into(),
+                flag => format!("{flag}: {} then, {} now", show(then), show(now)),
+            })
         })
     }
 }

@@ -3,12 +3,14 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use nagrad_auto::Choose;
 use nagrad_core::{Problem, Result, invalid};
 use nagrad_data::{ClassFinder, Classes, Labels};
-use nagrad_model::Model;
+use nagrad_model::{Header, Model};
+use nagrad_optim::Build;
 
 use crate::published::Named;
-use crate::{Data, Engine, Order, Settings, Store};
+use crate::{Amount, Data, Engine, Job, Order, Settings, Store};
 
 /// The classes of all the rows, which come from `files`; none for regression. An earlier model
 /// keeps its classes, even those that the new rows lack.
@@ -42,6 +44,28 @@ pub fn agree_classes(
         weights[finder.find(name).ok_or_else(unknown)?] = weight;
     }
     Ok(Classes { names, weights })
+}
+
+/// Gives `auto` the penalty of the model at `path` in place of a search, which starts from zero.
+pub(crate) fn inherit_penalty(job: &mut Job, path: &Path) -> Result<()> {
+    if !matches!(job.method()?.build, Build::Auto) {
+        return Ok(());
+    }
+    if job.choice() == Choose::Kind && job.folds.is_none() {
+        let model = Model::load(path)?;
+        let Header { loss, training, .. } = model.header();
+        let amount = |key| training[key].as_f64().filter(|&it| it > 0.0).map(Amount::Given);
+        if *loss == job.loss()? {
+            [job.l1, job.l2, job.radius] = ["l1", "l2", "radius"].map(amount);
+        }
+        if job.choice() == Choose::Nothing {
+            tracing::info!("keeping the penalty of {}", path.display());
+        }
+    }
+    if job.choice() != Choose::Nothing {
+        tracing::warn!("the search for a penalty does not start from --init; give --l1 or --l2");
+    }
+    Ok(())
 }
 
 /// Publishes the weights of the model at `path` on the stores.

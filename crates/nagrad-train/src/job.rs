@@ -43,6 +43,7 @@ pub struct Job {
     pub weights: Option<PathBuf>,
     /// Weights for the classes
     #[arg(long, help_heading = PROBLEM, value_name = "balanced|CLASS=WEIGHT,...")]
+    #[arg(allow_hyphen_values = true)]
     pub class_weight: Option<ClassWeight>,
     /// Choose an `auto` amount by cross-validation in this many folds, not on one held-out part
     #[arg(long, help_heading = PROBLEM, value_name = "K")]

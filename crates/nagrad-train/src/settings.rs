@@ -7,12 +7,12 @@ use clap::Parser;
 use nagrad_core::{Result, invalid};
 
 use crate::job::non_negative;
-use crate::{Budget, Job};
+use crate::{Budget, Job, init};
 
 #[derive(Clone, Debug, Parser)]
 #[command(about = None, long_about = None, next_help_heading = "Saving and watching")]
 pub struct Settings {
-    /// Start from this model's weights
+    /// Start from this model's weights and, if no penalty is given to `auto`, keep its penalty
     #[arg(long, value_name = "MODEL")]
     pub init: Option<PathBuf>,
     /// Save checkpoints in this folder, and resume from it when it holds this job
@@ -41,13 +41,13 @@ pub struct Settings {
 }
 
 impl Settings {
-    /// Refuses what can be seen to be wrong before the data is read.
-    pub fn check(&self, servers: u32) -> Result<()> {
-        self.job.check(servers)?;
+    /// Fills in what follows from `--init`, and refuses what is wrong, before the data is read.
+    pub fn resolve(&mut self, servers: u32) -> Result<()> {
         for path in self.init.iter().chain(&self.test).filter(|path| path.as_os_str() != "-") {
             path.metadata().map_err(|cause| invalid!("cannot read {}: {cause}", path.display()))?;
         }
-        Ok(())
+        self.init.iter().try_for_each(|path| init::inherit_penalty(&mut self.job, path))?;
+        self.job.check(servers)
     }
 }
 

@@ -45,6 +45,11 @@ pub(crate) fn judge(
     } else if is_auto && !matches!(job.choice(), Choose::Nothing) {
         tracing::info!("chose {} by validation", penalty_flags(summary));
     }
+    if summary.features == 0 {
+        tracing::warn!("the rows have no features, so the model is only an intercept");
+    } else if summary.nonzeros == 0 && steps > 0 && !searching {
+        tracing::warn!("every weight is zero: the penalty is too strong, or no feature helps");
+    }
     let proven =
         gap.map_or("nothing is proven".into(), |gap| format!("the proven gap is {gap:.2e}"));
     let goal = job.tol.map_or("the default accuracy".into(), |tol| format!("--tol {tol}"));

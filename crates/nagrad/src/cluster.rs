@@ -38,8 +38,9 @@ impl Server {
             #[command(flatten)]
             settings: Settings,
         }
-        let Flags { own: Own { topology, settings }, security, resources } = parse_flags(flags)?;
-        settings.check(topology.servers)?;
+        let Flags { own: Own { topology, mut settings }, security, resources } =
+            parse_flags(flags)?;
+        settings.resolve(topology.servers)?;
         let context = context(&resources);
         let listener = Listener::bind(&listen.to_string(), &security, &context)?;
         let (address, monitor) = (listener.address(), context.monitor.clone());

@@ -34,8 +34,8 @@ pub fn train(
     data: impl IntoIterator<Item: AsRef<Path>>,
     flags: impl IntoIterator<Item: AsRef<OsStr>>,
 ) -> Result<Trained> {
-    let (data, Flags { settings, resources }) = (paths(data), parse_flags(flags)?);
-    settings.check(1)?;
+    let (data, Flags { mut settings, resources }) = (paths(data), parse_flags(flags)?);
+    settings.resolve(1)?;
     on_threads(&resources, || {
         let examples = Examples::read(&data, &settings, resources.max_memory)?;
         Trained::of(examples.train(

@@ -49,6 +49,11 @@ pub fn drive(
         // If only workers were lost, the state is whole and worth keeping. If not, this fails too.
         _ = driver.save(None);
     }
+    if let (Err(Error::Interrupted), Ok(()), Some(folder)) = (&ended, &saved, &settings.checkpoint)
+    {
+        let (step, folder) = (driver.tally.steps, folder.display());
+        tracing::info!("stopped at step {step}; the same command resumes from {folder}");
+    }
     let stop = ended.map_err(|error| saved.clone().err().unwrap_or(error))?;
     // A finished run's model is worth having even without its last checkpoint.
     let outcome = driver.finish(stop, load_seconds, hooks);
@@ -100,6 +105,10 @@ impl<'a> Driver<'a> {
             Some(saved) => until_steady(|| saved.resume(engine, data, &mut *course, &mut tally))?,
             None => false,
         };
+        if resumed && engine.interrupted() {
+            // There is nothing new to save.
+            return Err(Error::Interrupted);
+        }
         let mut trace =
             settings.trace.as_deref().map(|path| Trace::open(path, resumed)).transpose()?;
         if let Some(trace) = &mut trace {

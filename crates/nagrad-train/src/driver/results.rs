@@ -1,6 +1,6 @@
 //! What the driver makes of the method's state: measures, progress, the summary and the model.
 
-use nagrad_core::{Norms, Result};
+use nagrad_core::{Error, Norms, Result, invalid};
 use nagrad_model::{Header, Metrics, Model, Writer};
 use serde_json::json;
 
@@ -41,7 +41,10 @@ impl Driver<'_> {
         let Some(test) = &self.test else { return Ok(None) };
         let mut model = Model::empty(self.header(serde_json::Value::Null));
         measure::export(self.engine, self.data, self.given.outputs, &mut model)?;
-        model.evaluate(test).map(Some)
+        model.evaluate(test).map(Some).map_err(|cause| match cause {
+            Error::Invalid(_) => invalid!("--test: {cause}"),
+            _ => cause,
+        })
     }
 
     fn header(&self, training: serde_json::Value) -> Header {
@@ -56,7 +59,7 @@ impl Driver<'_> {
             epochs: tally.epochs(),
             seconds: tally.seconds,
             rows_per_second: tally.per_second(tally.epochs() * self.data.profile.rows as f64),
-            loss: tally.loss.or(self.course.status().map(|status| status.objective)),
+            loss: tally.loss.or(self.course.status().map(|status| status.loss)),
             bias: tally.bias.hypot(self.course.bias()),
             projection_rounds: self.course.projection_rounds(),
             bytes_sent: self.engine.bytes_sent(),

@@ -66,11 +66,22 @@ impl Layout {
         let mut all = cells(record.padded, self.separator);
         let mut kept = Vec::with_capacity(self.header.len());
         kept.extend(all.by_ref().take(self.header.len()));
+        if self.is_header(&kept) {
+            return Err("the header again; name the files one by one, and do not join them".into());
+        }
         if kept.len() == self.header.len() && all.all(|extra| extra.is_empty()) {
             return Ok(kept);
         }
         let found = cells(record.padded, self.separator).count();
         Err(format!("the header has {} cells, and this row has {found}", self.header.len()))
+    }
+
+    /// Names that are all numbers, as those of a file without a header are, could be a row too.
+    fn is_header(&self, cells: &Cells) -> bool {
+        let is_name = |(at, cell): (usize, &Cow<[u8]>)| **cell == *self.header.name(at).as_bytes();
+        cells.len() == self.header.len()
+            && cells.iter().enumerate().all(is_name)
+            && cells.iter().any(|cell| cell.iter().any(|byte| !byte.is_ascii_digit()))
     }
 }
 

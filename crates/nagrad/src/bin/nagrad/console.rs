@@ -144,7 +144,7 @@ impl Meter {
         }
         if BAR.is_hidden() {
             let gauge =
-                if progress.used.is_some() { "{bar:24} {percent:>3}%" } else { "{spinner}" };
+                if progress.used.is_some() { "{bar:12} {percent:>3}%" } else { "{spinner}" };
             if let Ok(style) =
                 ProgressStyle::with_template(&format!("{gauge} {{elapsed}} {{wide_msg}}"))
             {

@@ -6,6 +6,7 @@ mod children;
 mod commands;
 mod config;
 mod console;
+mod outputs;
 mod process;
 mod session;
 

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock};
+use std::time::Duration;
 
 use nagrad_cluster::Context;
 use nagrad_cluster::launch::Resources;
@@ -10,9 +11,13 @@ use nagrad_core::{Result, failed};
 use nagrad_net::{Guard, Monitor, Security};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag;
+use signal_hook::iterator::Signals;
 
 use crate::children;
 use crate::console::{self, Logs};
+
+/// A signal repeated this soon is the same one: `timeout` sends it to a process and to its group.
+const ECHO: Duration = Duration::from_millis(500);
 
 /// The exit code of the last signal.
 static SIGNAL_CODE: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
@@ -25,7 +30,7 @@ static AT_ONCE: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 pub(crate) struct Process {
     /// A TOML file of flags by their names; the command line and NAGRAD_* variables win over it
     #[arg(long, value_name = "FILE")]
-    config: Option<PathBuf>,
+    pub(crate) config: Option<PathBuf>,
     #[command(flatten)]
     pub(crate) resources: Resources,
     /// Serve /metrics, /healthz and /readyz here, over plain HTTP
@@ -77,13 +82,19 @@ impl Process {
         }
         for signal in [SIGINT, SIGTERM] {
             flag::register_conditional_shutdown(signal, 128 + signal, AT_ONCE.clone())
-                .and_then(|_| flag::register(signal, AT_ONCE.clone()))
                 .and_then(|_| {
                     flag::register_usize(signal, SIGNAL_CODE.clone(), 128 + signal as usize)
                 })
                 .and_then(|_| flag::register(signal, context.stop.clone()))
                 .map_err(|cause| failed!("cannot handle signals: {cause}"))?;
         }
+        let signals = Signals::new([SIGINT, SIGTERM]);
+        let mut signals = signals.map_err(|cause| failed!("cannot handle signals: {cause}"))?;
+        std::thread::spawn(move || {
+            signals.forever().next();
+            std::thread::sleep(ECHO);
+            AT_ONCE.store(true, Ordering::Relaxed);
+        });
         Ok((context, guard))
     }
 }

@@ -9,6 +9,7 @@ use nagrad_train::{Hooks, Outcome, Progress, Settings, Stop, Summary};
 
 use crate::commands::report::Planned;
 use crate::console::{self, Meter};
+use crate::outputs::check_distinct;
 use crate::process::Process;
 
 #[derive(clap::Args)]
@@ -30,14 +31,20 @@ pub(crate) struct Session {
 impl Session {
     pub(crate) fn run(
         self,
+        data: &[PathBuf],
         topology: Topology,
         process: &Process,
         context: &Context,
         train: impl FnOnce(&Settings, &mut Hooks) -> Result<Outcome>,
     ) -> Result<()> {
         let Self { output, json, report, mut settings } = self;
-        settings.check(topology.servers)?;
+        settings.resolve(topology.servers)?;
         output.iter().try_for_each(|path| WholeFile::check(path))?;
+        let Settings { init, test, trace, job, .. } = &settings;
+        let inputs = data.iter().chain(test).chain(&job.weights).chain(&process.config);
+        check_distinct(output.iter().chain(trace).chain(&report), inputs)?;
+        // A model may replace the one that it continues.
+        check_distinct(trace.iter().chain(&report), init)?;
         let report = report.map(|page| Planned::new(page, &mut settings.trace)).transpose()?;
         let mut meter = Meter::new(&process.logs);
         let mut observer = |progress: &Progress| {
@@ -83,10 +90,12 @@ fn describe(summary: &Summary, model: &std::path::Path) -> String {
     let gap = summary
         .gap
         .map_or(String::new(), |gap| format!(", proven within {gap:.1e} of the optimum"));
+    let objective =
+        if *objective < 1e-3 { format!("{objective:.3e}") } else { format!("{objective:.6}") };
     let mut text = format!(
         "data       {rows} rows, {features} features\n\
          method     {method} {stop} after {steps} steps, {epochs:.1} passes and {seconds:.2} s\n\
-         objective  {objective:.6}{gap}\n"
+         objective  {objective}{gap}\n"
     );
     if summary.bytes_sent > 0 {
         let (workers, staleness) = (summary.workers.len(), &summary.staleness);

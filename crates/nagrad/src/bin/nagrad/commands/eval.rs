@@ -53,7 +53,7 @@ fn describe(metrics: &Metrics, loss: &str) -> String {
     };
     text += &line("accuracy", percent(Some(*accuracy)));
     text.extend(auc.map(|auc| line("AUC", format!("{auc:.4}"))));
-    let width = classes.iter().map(|it| it.class.chars().count()).fold(5, usize::max).min(40);
+    let width = classes.iter().map(|it| it.class.chars().count()).fold(5, usize::max);
     text += &format!("\n{:width$}  {:>9}  precision   recall\n", "class", "rows");
     for it in classes {
         let (class, precision, recall) =

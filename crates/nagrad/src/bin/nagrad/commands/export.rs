@@ -3,6 +3,8 @@ use std::path::PathBuf;
 use nagrad_core::Result;
 use nagrad_model::{Export, Model};
 
+use crate::outputs::check_distinct;
+
 const EXAMPLES: &str = "\
 Examples:
   nagrad export model.json --format liblinear -o model.txt
@@ -23,5 +25,6 @@ pub(crate) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
+    check_distinct([&args.output], [&args.model])?;
     Model::load(&args.model)?.export(args.format, &args.output)
 }

@@ -4,6 +4,8 @@ use nagrad_core::{Result, failed, invalid};
 use nagrad_model::{WholeFile, write_report};
 use tempfile::NamedTempFile;
 
+use crate::outputs::check_distinct;
+
 const EXAMPLES: &str = "\
 Example:
   nagrad train data.svm -o a.json --l1 1e-4 --trace auto.jsonl
@@ -23,6 +25,7 @@ pub(crate) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
+    check_distinct([&args.output], &args.traces)?;
     write_report(&args.traces, &args.output)?;
     tracing::info!("wrote {}", args.output.display());
     Ok(())

@@ -40,7 +40,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     let (context, _metrics) = process.start("server")?;
     match join {
         Some(first) => Listener::bind(&listen, &security, &context)?.hold_shard(&first, advertise),
-        None => session.run(topology, &process, &context, |settings, hooks| {
+        None => session.run(&[], topology, &process, &context, |settings, hooks| {
             Listener::bind(&listen, &security, &context)?.coordinate(topology, settings, hooks)
         }),
     }

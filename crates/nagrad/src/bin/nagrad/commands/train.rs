@@ -2,7 +2,8 @@ use std::path::PathBuf;
 
 use nagrad_cluster::Topology;
 use nagrad_cluster::launch::Listener;
-use nagrad_core::{Result, invalid};
+use nagrad_core::{Error, Result, invalid};
+use nagrad_data::Source;
 use nagrad_net::Security;
 use nagrad_train::Examples;
 
@@ -42,7 +43,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     if topology.workers.is_none() && topology.servers > 1 {
         return Err(invalid!("--servers needs --workers"));
     }
-    session.run(topology, &process, &context, |settings, hooks| {
+    session.run(&data, topology, &process, &context, |settings, hooks| {
         if topology.workers.is_none() {
             let examples =
                 abandonable(|| Examples::read(&data, settings, process.resources.max_memory))?;
@@ -58,6 +59,15 @@ pub(super) fn run(args: Args) -> Result<()> {
         let listener = Listener::bind("127.0.0.1:0", &security, &context)?;
         let _children =
             Children::start(listener.address(), &token, &sources, topology, &process.resources)?;
-        listener.coordinate(topology, settings, hooks)
+        listener.coordinate(topology, settings, hooks).map_err(|error| renamed(error, &sources))
     })
+}
+
+/// The workers know a pipe only by the path of its copy.
+fn renamed(error: Error, sources: &[Source]) -> Error {
+    let Error::Invalid(text) = error else { return error };
+    let rename = |text: String, source: &Source| {
+        text.replace(&*source.path().to_string_lossy(), source.name())
+    };
+    Error::Invalid(sources.iter().fold(text, rename))
 }
