@@ -111,15 +111,20 @@ impl<const N: usize> Live<N> {
     }
 
     /// Sweeps with a threshold or a penalty, which `change` gets as zero for the intercepts.
-    pub(crate) fn sweep(&mut self, amount: f64, change: impl Fn([f64; N], f64) -> [f64; N]) {
-        self.step(&Gradient::default(), amount, |numbers, _, amount| change(numbers, amount));
+    /// Make `change` a `move` closure: what it borrows would be read anew after every write.
+    pub(crate) fn sweep(&mut self, amount: f64, change: impl Fn([f64; N], f64) -> [f64; N] + Copy) {
+        self.step(&Gradient::default(), amount, move |numbers, _, amount| change(numbers, amount));
     }
 
     /// A [`sweep`](Self::sweep) that changes only the first column, given the second.
-    pub(crate) fn sweep_first(&mut self, amount: f64, change: impl Fn(f64, f64, f64) -> f64) {
+    pub(crate) fn sweep_first(
+        &mut self,
+        amount: f64,
+        change: impl Fn(f64, f64, f64) -> f64 + Copy,
+    ) {
         let [first, second, ..] = &mut self.columns[..] else { return };
         for (span, amount) in [(0..self.free, 0.0), (self.free..first.len(), amount)] {
-            sweep([&mut first[span.clone()]], &second[span], |[x], y| [change(x, y, amount)]);
+            sweep([&mut first[span.clone()]], &second[span], move |[x], y| [change(x, y, amount)]);
         }
     }
 
@@ -128,14 +133,14 @@ impl<const N: usize> Live<N> {
         &mut self,
         gradient: &Gradient,
         amount: f64,
-        change: impl Fn([f64; N], f64, f64) -> [f64; N],
+        change: impl Fn([f64; N], f64, f64) -> [f64; N] + Copy,
     ) {
         let mut pending = std::mem::take(&mut self.pending);
         pending.resize(self.coordinates.len() + gradient.coordinates.len(), 0.0);
         gradient.nonzeros().for_each(|(coordinate, g)| pending[self.admit(coordinate)] = g);
         for (span, amount) in [(0..self.free, 0.0), (self.free..self.coordinates.len(), amount)] {
             let columns = self.columns_mut().map(|column| &mut column[span.clone()]);
-            sweep(columns, &pending[span], |numbers, g| change(numbers, g, amount));
+            sweep(columns, &pending[span], move |numbers, g| change(numbers, g, amount));
         }
         for (coordinate, _) in gradient.nonzeros() {
             pending[self.places[coordinate as usize] as usize] = 0.0;

@@ -46,9 +46,9 @@ impl Setup {
     }
 
     /// The same for a rule that scales each coordinate by its past gradients. That absorbs a short
-    /// delay, and the `staleness` experiment shows a gain from shortening only past this one.
+    /// delay: in the `staleness` experiment, shortening does harm below this one.
     pub(crate) fn adaptive_step_or(&self, default: f64) -> f64 {
-        const HARMLESS_DELAY: f64 = 8.0;
+        const HARMLESS_DELAY: f64 = 16.0;
         if self.delay > HARMLESS_DELAY {
             self.step_or(default)
         } else {

@@ -17,26 +17,21 @@ pub fn soft(value: f64, amount: f64) -> f64 {
 /// What [`shrink`] would leave.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 pub fn mass(values: &[f64], threshold: f64) -> Mass {
-    let (chunks, rest) = values.as_chunks::<LANES>();
-    let mut sums = Sums::default();
-    for chunk in chunks {
-        sums.add(chunk, &[1.0; LANES], threshold);
-    }
-    sums.add(rest, &[1.0; LANES], threshold);
-    sums.total()
+    let norm = sum(values, values, |value, _| positive_part(value.abs() - threshold));
+    let count = values.iter().filter(|value| value.abs() - threshold > 0.0).count();
+    Mass { norm, slope: count as f64, count: count as u64 }
 }
 
 /// What [`shrink_weighted`] would leave.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 pub fn mass_weighted(values: &[f64], rates: &[f64], threshold: f64) -> Mass {
-    let (chunks, rest) = values.as_chunks::<LANES>();
-    let (rate_chunks, rest_rates) = rates.as_chunks::<LANES>();
-    let mut sums = Sums::default();
-    for (chunk, rates) in chunks.iter().zip(rate_chunks) {
-        sums.add(chunk, rates, threshold);
+    let left = move |value: f64, rate: f64| value.abs() - threshold * rate;
+    let pairs = values.iter().zip(rates);
+    Mass {
+        norm: sum(values, rates, |value, rate| positive_part(left(value, rate))),
+        slope: sum(values, rates, |value, rate| if left(value, rate) > 0.0 { rate } else { 0.0 }),
+        count: pairs.filter(|&(&value, &rate)| left(value, rate) > 0.0).count() as u64,
     }
-    sums.add(rest, rest_rates, threshold);
-    sums.total()
 }
 
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
@@ -61,29 +56,23 @@ pub fn project(values: &mut [f64], floor: f64, radius: Option<f64>) {
     shrink(values, threshold);
 }
 
-#[derive(Default)]
-struct Sums {
-    norm: [f64; LANES],
-    slope: [f64; LANES],
-    count: [u64; LANES],
+#[inline(always)]
+fn positive_part(x: f64) -> f64 {
+    if x > 0.0 { x } else { 0.0 }
 }
 
-impl Sums {
-    #[inline(always)]
-    fn add(&mut self, values: &[f64], rates: &[f64], threshold: f64) {
-        for (lane, (value, &rate)) in values.iter().zip(rates).enumerate().take(LANES) {
-            let left = value.abs() - threshold * rate;
-            self.norm[lane] += if left > 0.0 { left } else { 0.0 };
-            self.slope[lane] += if left > 0.0 { rate } else { 0.0 };
-            self.count[lane] += u64::from(left > 0.0);
+/// Σ term(a, b). Each sum gets a pass of its own, since several in one loop are not vectorised.
+#[inline(always)]
+fn sum(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let mut sums = [0.0; LANES];
+    for (a, b) in a.iter().zip(b) {
+        for lane in 0..LANES {
+            sums[lane] += term(a[lane], b[lane]);
         }
     }
-
-    fn total(&self) -> Mass {
-        Mass {
-            norm: self.norm.iter().sum(),
-            slope: self.slope.iter().sum(),
-            count: self.count.iter().sum(),
-        }
+    for ((sum, &a), &b) in sums.iter_mut().zip(a_rest).zip(b_rest) {
+        *sum += term(a, b);
     }
+    sums.iter().sum()
 }

@@ -93,7 +93,7 @@ impl Drifting {
 
     fn sweep(&mut self) {
         let (step, l2) = (self.step, self.penalty.l2);
-        self.live.sweep_first(l2, |w, mean, l2| w - step * (mean + l2 * w));
+        self.live.sweep_first(l2, move |w, mean, l2| w - step * (mean + l2 * w));
     }
 
     pub(crate) fn mass(&self, threshold: f64) -> Mass {

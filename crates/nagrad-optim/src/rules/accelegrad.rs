@@ -55,7 +55,7 @@ impl Rule for Accelegrad {
 
     fn apply(&mut self, gradient: &Gradient) -> Option<f64> {
         let (a, pull) = (self.a(), self.a().recip());
-        self.live.step(gradient, self.penalty.l2, |[z, y, mean, _], g, l2| {
+        self.live.step(gradient, self.penalty.l2, move |[z, y, mean, _], g, l2| {
             let x = y + pull * (z - y);
             [z, x, mean, g + l2 * x]
         });
@@ -63,7 +63,7 @@ impl Rule for Accelegrad {
         self.shares += a;
         let h = if self.squares == 0.0 { 0.0 } else { 2.0 * self.diameter / self.squares.sqrt() };
         let share = a / self.shares;
-        self.live.sweep(0.0, |[z, x, mean, g], _| {
+        self.live.sweep(0.0, move |[z, x, mean, g], _| {
             let y = x - h * g;
             [z - a * h * g, y, mean + share * (y - mean), g]
         });

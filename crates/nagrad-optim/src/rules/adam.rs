@@ -49,7 +49,7 @@ impl Rule for Adam {
     fn apply(&mut self, gradient: &Gradient) -> Option<f64> {
         let (step, [beta1, beta2], t) = (self.step, self.betas, (self.steps + 1) as f64);
         let [unbias1, unbias2] = self.betas.map(|beta| 1.0 / (1.0 - beta.powf(t)));
-        self.live.step(gradient, self.penalty.l2, |[w, _, m, v], g, l2| {
+        self.live.step(gradient, self.penalty.l2, move |[w, _, m, v], g, l2| {
             let g = g + l2 * w;
             let (m, v) = (beta1 * m + (1.0 - beta1) * g, beta2 * v + (1.0 - beta2) * g * g);
             let rate = ((v * unbias2).sqrt() + EPSILON).recip();

@@ -65,7 +65,7 @@ impl Rule for FrankWolfe {
             true => (4.0 / (t + 7.0).powf(2.0 / 3.0), 2.0 / (t + 7.0)),
             false => (1.0, 2.0 / (t + 1.0)),
         };
-        self.live.step(gradient, l2, |[w, d], g, l2| {
+        self.live.step(gradient, l2, move |[w, d], g, l2| {
             [(1.0 - gamma) * w, (1.0 - rho) * d + rho * (g + l2 * w)]
         });
         let free = self.live.free();

@@ -81,7 +81,7 @@ impl Rule for Ftrl {
         self.leader.ridge = t * self.penalty.l2;
         if self.penalty.radius.is_some() {
             let ridge = self.leader.ridge;
-            self.live.sweep(ridge, |[z, _, root], ridge| [z, leader.rate(root, ridge), root]);
+            self.live.sweep(ridge, move |[z, _, root], ridge| [z, leader.rate(root, ridge), root]);
         }
         Some(t * self.penalty.l1)
     }

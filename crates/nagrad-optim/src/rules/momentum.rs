@@ -68,7 +68,7 @@ impl Rule for Momentum {
 
     fn apply(&mut self, gradient: &Gradient) -> Option<f64> {
         let ((momentum, ahead), step) = (self.factors(), self.step);
-        self.live.step(gradient, self.penalty.l2, |[w, previous], g, l2| {
+        self.live.step(gradient, self.penalty.l2, move |[w, previous], g, l2| {
             let u = w - previous;
             [w + momentum * u - step * (g + l2 * (w + ahead * u)), w]
         });

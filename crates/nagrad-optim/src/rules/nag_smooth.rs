@@ -49,7 +49,7 @@ pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
 
 impl NagSmooth {
     /// The point at which g is taken, from a coordinate's numbers.
-    fn probe(&self) -> impl Fn([f64; 2]) -> f64 + use<> {
+    fn probe(&self) -> impl Fn([f64; 2]) -> f64 + Copy + use<> {
         let [before, theta] = self.thetas;
         let momentum = self.momentum.unwrap_or(theta * (1.0 / before - 1.0));
         let beyond = if self.second_form { theta - 1.0 } else { momentum };
@@ -73,7 +73,7 @@ impl Rule for NagSmooth {
     fn apply(&mut self, gradient: &Gradient) -> Option<f64> {
         let (probe, second_form) = (self.probe(), self.second_form);
         let size = if second_form { self.step / self.thetas[1] } else { self.step };
-        self.live.step(gradient, self.penalty.l2, |numbers @ [first, second], g, l2| {
+        self.live.step(gradient, self.penalty.l2, move |numbers @ [first, second], g, l2| {
             let y = probe(numbers);
             let fall = size * (g + l2 * y);
             if second_form { [first - fall, second] } else { [y - fall, first] }
@@ -88,7 +88,7 @@ impl Rule for NagSmooth {
     fn settle(&mut self, threshold: f64) {
         let theta = self.thetas[1];
         let share = if self.second_form { theta } else { 0.0 };
-        self.live.sweep(threshold, |[first, second], threshold| {
+        self.live.sweep(threshold, move |[first, second], threshold| {
             let first = soft(first, threshold);
             [first, second + share * (first - second)]
         });

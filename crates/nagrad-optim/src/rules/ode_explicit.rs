@@ -66,7 +66,7 @@ impl Rule for OdeExplicit {
 
     fn apply(&mut self, gradient: &Gradient) -> Option<f64> {
         let (Ode { h, alpha, beta }, started) = (self.ode, self.rounds > 0);
-        self.live.step(gradient, self.l2, |[x, v, old], g, l2| {
+        self.live.step(gradient, self.l2, move |[x, v, old], g, l2| {
             let x = x + h * v;
             let g = g + l2 * x;
             [x, if started { v - alpha * h * v - beta * (g - old) - h * old } else { g }, g]

@@ -40,7 +40,8 @@ impl Rule for PsmI {
 
     fn apply(&mut self, gradient: &Gradient) -> Option<f64> {
         let size = self.step / ((self.steps + 1) as f64).sqrt();
-        self.live.step(gradient, self.penalty.l2, |[u, w], g, l2| [u - size * (g + l2 * w), w]);
+        self.live
+            .step(gradient, self.penalty.l2, move |[u, w], g, l2| [u - size * (g + l2 * w), w]);
         Some(size * self.penalty.l1)
     }
 
@@ -51,7 +52,7 @@ impl Rule for PsmI {
     fn settle(&mut self, threshold: f64) {
         self.steps += 1;
         let share = 1.0 / (self.steps + 1) as f64;
-        self.live.sweep(threshold, |[u, w], threshold| {
+        self.live.sweep(threshold, move |[u, w], threshold| {
             let u = soft(u, threshold);
             [u, w + share * (u - w)]
         });

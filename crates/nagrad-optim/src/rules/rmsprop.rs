@@ -55,7 +55,7 @@ impl Rule for Rmsprop {
 
     fn apply(&mut self, gradient: &Gradient) -> Option<f64> {
         let Self { step, rho, momentum, .. } = *self;
-        self.live.step(gradient, self.penalty.l2, |[w, _, v, previous], g, l2| {
+        self.live.step(gradient, self.penalty.l2, move |[w, _, v, previous], g, l2| {
             let ahead = w + momentum * (w - previous);
             let g = g + l2 * ahead;
             let v = rho * v + (1.0 - rho) * g * g;

@@ -65,7 +65,7 @@ impl Rule for Unixgrad {
     fn apply(&mut self, gradient: &Gradient) -> Option<f64> {
         let (t, lead, corrects) = ((self.steps + 1) as f64, self.lead(), self.corrects);
         let size = t * 2.0 * self.diameter / (1.0 + self.squares).sqrt();
-        self.live.step(gradient, self.penalty.l2, |[_, y, mean, m], g, l2| {
+        self.live.step(gradient, self.penalty.l2, move |[_, y, mean, m], g, l2| {
             let g = g + l2 * (mean + lead * (y - mean));
             [y - size * g, y, mean, if corrects { g - m } else { g }]
         });
@@ -81,7 +81,7 @@ impl Rule for Unixgrad {
 
     fn settle(&mut self, threshold: f64) {
         let (k, corrects) = (self.k(), self.corrects);
-        self.live.sweep(threshold, |[moved, y, mean, m], threshold| {
+        self.live.sweep(threshold, move |[moved, y, mean, m], threshold| {
             let x = soft(moved, threshold);
             if corrects { [x, x, mean, m] } else { [x, y, mean + k * (x - mean), m] }
         });
