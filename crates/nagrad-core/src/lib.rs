@@ -8,7 +8,7 @@ mod problem;
 mod profile;
 mod rows;
 
-pub use error::{Error, Result};
+pub use error::{Detail, Error, Place, Result};
 pub use loss::{Loss, sigmoid, softmax};
 pub use problem::{Norms, Penalty, Problem};
 pub use profile::Profile;

@@ -189,7 +189,7 @@ impl FromStr for ClassWeight {
             let weight = number::weight(number::required(weight.trim().as_bytes(), "weight")?)?;
             Ok((class.trim().into(), weight))
         };
-        text.split(',').map(pair).collect::<Result<_, _>>().map(Self::Given).map_err(Error::Invalid)
+        text.split(',').map(pair).collect::<Result<_, _>>().map(Self::Given).map_err(Error::invalid)
     }
 }
 

@@ -63,5 +63,5 @@ impl Gathering {
 }
 
 fn same(known: &str, name: &str) -> Result<()> {
-    if known == name { Ok(()) } else { Err(Error::Invalid(collision(known, name))) }
+    if known == name { Ok(()) } else { Err(Error::invalid(collision(known, name))) }
 }

@@ -67,7 +67,10 @@ fn a_damaged_model_is_refused_by_its_cause() {
     ];
     for (from, to, cause) in cases {
         let outcome = Model::from_json(MINIMAL.replace(from, to).as_bytes());
-        assert!(matches!(&outcome, Err(Error::Invalid(why)) if why.contains(cause)), "{outcome:?}");
+        assert!(
+            matches!(&outcome, Err(why @ Error::Invalid(_)) if why.to_string().contains(cause)),
+            "{outcome:?}"
+        );
     }
     let deep = MINIMAL.replace("\"loss\"", &format!("\"training\": {}", "[".repeat(100_000)));
     assert!(Model::from_json(deep.as_bytes()).is_err());

@@ -68,8 +68,8 @@ pub(crate) fn bind(addresses: &[SocketAddr], io: &Handle) -> Result<(TcpListener
         let names: Vec<_> = addresses.iter().map(SocketAddr::to_string).collect();
         let message = format!("cannot listen on {}: {error}", names.join(" or "));
         match error.kind() {
-            ErrorKind::AddrNotAvailable | ErrorKind::PermissionDenied => Error::Invalid(message),
-            _ => Error::Failed(message),
+            ErrorKind::AddrNotAvailable | ErrorKind::PermissionDenied => Error::invalid(message),
+            _ => Error::failed(message),
         }
     })
 }

@@ -91,7 +91,8 @@ fn read(text: impl AsRef<[u8]>) -> Vec<String> {
 /// Checks that the input is at fault, and that the message has each of `parts`.
 #[track_caller]
 fn assert_invalid<T>(outcome: Result<T>, parts: &[&str]) {
-    let Err(Error::Invalid(message)) = outcome else { panic!("not refused; expected {parts:?}") };
+    let Err(error @ Error::Invalid(_)) = outcome else { panic!("not refused; expected {parts:?}") };
+    let message = error.to_string();
     for part in parts {
         assert!(message.contains(part), "{message:?} lacks {part:?}");
     }

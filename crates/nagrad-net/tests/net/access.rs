@@ -129,7 +129,8 @@ fn wrong_settings_are_named_and_secrets_are_not() {
     ];
     for (listen, security, words) in cases {
         match Grpc::server(listen, &security, PATIENCE, Monitor::default()).err() {
-            Some(Error::Invalid(text)) if text.contains(words) && !text.contains("sesame") => {}
+            Some(error @ Error::Invalid(_))
+                if error.to_string().contains(words) && !error.to_string().contains("sesame") => {}
             other => panic!("expected {words:?}, got {other:?}"),
         }
     }

@@ -65,9 +65,10 @@ pub(super) fn run(args: Args) -> Result<()> {
 
 /// The workers know a pipe only by the path of its copy.
 fn renamed(error: Error, sources: &[Source]) -> Error {
-    let Error::Invalid(text) = error else { return error };
+    let Error::Invalid(_) = error else { return error };
+    let text = error.to_string();
     let rename = |text: String, source: &Source| {
         text.replace(&*source.path().to_string_lossy(), source.name())
     };
-    Error::Invalid(sources.iter().fold(text, rename))
+    Error::invalid(sources.iter().fold(text, rename))
 }
