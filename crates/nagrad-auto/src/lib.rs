@@ -1,38 +1,41 @@
-//! nagrad's default method: a working-set proximal Newton solver, a duality bound that proves how
-//! good its answer is, and the choice of penalty on held-out rows.
+//! nagrad's default method: a working-set proximal Newton solver, and the choice of penalty on
+//! held-out rows.
 //!
-//! [`Auto`] runs on the coordinator and sees the rows only through an [`Oracle`], which adds up the
-//! answers of one [`Evaluator`] for each worker. Nothing here does I/O or reads a clock.
+//! [`Auto`] runs on the coordinator and sees the rows only through a [`nagrad_objective::Oracle`].
+//! Nothing here does I/O or reads a clock. Each module calls those below it:
 //!
-//! From the top down: `auto` → `search` → `path` → `fit` → `part` → `newton` → `quadratic` and
-//! `line`. `smoothing` deals with kinks, `bound` and `balance` give the proof, and `worker` the sums
-//! over rows.
+//! | module | job |
+//! |---|---|
+//! | `auto` | chooses the penalty if asked to, then fits all the rows |
+//! | `search`, `path` | try a sequence of penalties on held-out rows |
+//! | `fit` | splits one problem into groups of outputs that can be solved separately |
+//! | `solver` | solves one group, on a working set of features |
+//! | `smoothing`, `stopping` | decide how far a kink is smoothed, and when to stop |
+//! | `newton` | takes one step: `quadratic` gives its direction and `line_search` its length |
 //!
 //! Internal to nagrad; the supported interface is the `nagrad` crate.
 
 mod auto;
-mod balance;
-mod bound;
 mod fit;
-mod goal;
-mod line;
+mod line_search;
 mod newton;
-mod oracle;
-mod part;
 mod path;
+mod plan;
 mod quadratic;
-mod restricted;
-mod screen;
 mod search;
 mod smoothing;
-mod vector;
-mod worker;
+mod solver;
+mod stopping;
 
-pub use auto::{Auto, Choose, Plan, Status};
-pub use bound::lower_bound;
-pub use fit::Weights;
-pub use goal::End;
-pub use oracle::{Oracle, Query, Sweep};
-pub use restricted::{Restricted, mean_loss, second_moment};
-pub use screen::{Screen, Screened};
-pub use worker::{Anchors, Evaluator};
+pub use auto::Auto;
+pub use fit::AutoStatus;
+pub use plan::{AutoPlan, Choose};
+pub use stopping::Termination;
+
+// ALIAS
+pub use nagrad_objective::{
+    Evaluator, Multipliers as Anchors, Oracle, Query, Restricted, Screen, Screened, Sweep, Weights,
+    lower_bound, mean_loss, second_moment,
+};
+// ALIAS
+pub use {AutoPlan as Plan, AutoStatus as Status, Termination as End};

@@ -6,14 +6,14 @@
 use std::iter::repeat_n;
 
 use nagrad_core::{Loss, Penalty, Problem, Result};
+use nagrad_objective::vector::{add_scaled, difference, dot, weighted_dot};
+use nagrad_objective::{LARGEST_HESSIAN, Losses, Oracle, PassCost, Query};
 use serde::{Deserialize, Serialize};
 
-use crate::line::{Line, rescale};
-use crate::oracle::{Ask, Losses, Oracle, Size};
+use crate::line_search::{LineSearch, rescale};
 use crate::quadratic::{
-    LARGEST_HESSIAN, Products, Quadratic, Solution, active_set, conjugate_gradients, orthant,
+    Products, QuadraticModel, Solution, active_set, conjugate_gradients, orthant,
 };
-use crate::vector::{add_scaled, difference, dot, weighted_dot};
 
 /// What a call to the workers costs, in values read.
 const CALL: f64 = 20_000.0;
@@ -24,13 +24,13 @@ const VERY_SHORT: f64 = 0.05;
 
 /// What one step learns for the next.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Newton {
+pub(crate) struct ProximalNewton {
     /// Curvature added to each coordinate, relative to its mean squared value. Where the loss is
     /// flat or nearly so, the model alone would step much too far.
     damping: f64,
-    /// The strength of [`Ask::Cushion`]. A row on a straight piece of the loss adds nothing to the
+    /// The strength of [`Query::AddCurvature`]. A row on a straight piece of the loss adds nothing to the
     /// Hessian, so the model alone would drive it far into the next piece.
-    cushion: f64,
+    extra_curvature: f64,
     /// The products that the next iterative solve is expected to take.
     products: f64,
     /// The ball's multiplier.
@@ -42,12 +42,12 @@ pub(crate) struct Subproblem {
     pub problem: Problem,
     /// Each coordinate's mean squared value; 1 for the intercepts and for keys without values.
     scales: Vec<f64>,
-    pub size: Size,
+    pub size: PassCost,
     pub rows: f64,
 }
 
 #[derive(Default)]
-pub(crate) struct Progress {
+pub(crate) struct NewtonProgress {
     /// About how far the objective fell.
     pub gain: f64,
     /// The values read.
@@ -56,15 +56,15 @@ pub(crate) struct Progress {
     pub was_cut: bool,
 }
 
-impl Default for Newton {
+impl Default for ProximalNewton {
     fn default() -> Self {
-        Self { damping: 1e-6, cushion: 0.0, products: 20.0, multiplier: 0.0 }
+        Self { damping: 1e-6, extra_curvature: 0.0, products: 20.0, multiplier: 0.0 }
     }
 }
 
 impl Subproblem {
     /// Takes each key's mean squared value.
-    pub(crate) fn new(problem: Problem, mut scales: Vec<f64>, size: Size, rows: f64) -> Self {
+    pub(crate) fn new(problem: Problem, mut scales: Vec<f64>, size: PassCost, rows: f64) -> Self {
         scales.push(1.0);
         scales.iter_mut().for_each(|scale| *scale = if *scale > 0.0 { *scale } else { 1.0 });
         if problem.outputs > 1 {
@@ -74,7 +74,7 @@ impl Subproblem {
     }
 }
 
-impl Newton {
+impl ProximalNewton {
     /// Moves `point`, at which the workers stand with these `losses`, and brings both up to date.
     pub(crate) fn step(
         &mut self,
@@ -82,20 +82,20 @@ impl Newton {
         on: &Subproblem,
         point: &mut [f64],
         losses: &mut Losses,
-    ) -> Result<Progress> {
+    ) -> Result<NewtonProgress> {
         let Penalty { l1, l2, radius } = on.problem.penalty;
         let (width, order) = (on.problem.outputs, point.len());
         let penalised = order - width;
 
-        if self.cushion > 0.0 {
-            *losses = Ask::Cushion { strength: self.cushion }.losses(oracle)?;
+        if self.extra_curvature > 0.0 {
+            *losses = Query::AddCurvature { strength: self.extra_curvature }.losses(oracle)?;
         }
-        let sums = Ask::Gradient { diagonal: true }.put(oracle, 2 * order)?;
-        let (mut gradient, diagonal) = unweave(sums, width);
+        let sums = Query::Gradient { diagonal: true }.ask(oracle, 2 * order)?;
+        let (mut gradient, diagonal) = deinterleave(sums, width);
         add_scaled(&mut gradient[..penalised], l2, point);
         let mut ridge: Vec<f64> = on.scales.iter().map(|scale| self.damping * scale).collect();
         ridge[..penalised].iter_mut().for_each(|ridge| *ridge += l2);
-        let model = Quadratic { origin: point, gradient, ridge, penalised, l1, l2, radius };
+        let model = QuadraticModel { origin: point, gradient, ridge, penalised, l1, l2, radius };
 
         let (solution, work) =
             self.minimise(oracle, on, &model, diagonal, losses.curved / on.rows)?;
@@ -106,11 +106,11 @@ impl Newton {
         let work = work + (2.0 * on.size.values + 30.0 * on.rows) * width as f64;
         if !slope.is_finite() {
             self.damping = (self.damping * 1e6).max(1e-6);
-            return Ok(Progress { gain: f64::INFINITY, work, was_cut: true });
+            return Ok(NewtonProgress { gain: f64::INFINITY, work, was_cut: true });
         }
 
         let weights = &direction[..penalised];
-        let line = Line {
+        let line = LineSearch {
             start: losses.smoothed,
             slope,
             linear: l1_change + l2 * dot(weights, point),
@@ -118,7 +118,7 @@ impl Newton {
             endless: l1 == 0.0 && radius.is_none(),
         };
         let spread = weighted_dot(&direction, &on.scales, &direction);
-        Ask::Aim { direction: direction.clone() }.put(oracle, 0)?;
+        Query::SetDirection { direction: direction.clone() }.ask(oracle, 0)?;
         let step;
         (step, *losses) = line.search(oracle)?;
         if step == 1.0 {
@@ -130,21 +130,21 @@ impl Newton {
         // A short step shows how much curvature the model lacked along this line.
         let lacking = (1.0 / step.max(1e-9) - 1.0) * -slope / spread;
         self.adapt(&on.problem, step, gain / width as f64, lacking);
-        let gain = gain + rescale(oracle, on, point, losses, gain)?;
-        Ok(Progress { gain, work, was_cut: step < SHORT })
+        let gain = gain + rescale(oracle, &on.problem, point, losses, gain)?;
+        Ok(NewtonProgress { gain, work, was_cut: step < SHORT })
     }
 
-    /// Stiffens the model after a short step, and relaxes it after a whole one. Where the cushion
+    /// Stiffens the model after a short step, and relaxes it after a whole one. Where the extra_curvature
     /// applies, damping is the last resort: it slows every direction, and an L2 penalty gives enough.
     fn adapt(&mut self, problem: &Problem, step: f64, gain: f64, lacking: f64) {
-        let cushioned = problem.loss != Loss::Logistic;
+        let piecewise = problem.loss != Loss::Logistic;
         if step >= NEARLY_WHOLE {
-            self.cushion /= 3.0;
-        } else if step < SHORT && cushioned {
-            self.cushion = gain.max(3.0 * self.cushion);
+            self.extra_curvature /= 3.0;
+        } else if step < SHORT && piecewise {
+            self.extra_curvature = gain.max(3.0 * self.extra_curvature);
         }
         let damp =
-            if cushioned { step < VERY_SHORT && problem.penalty.l2 == 0.0 } else { step < SHORT };
+            if piecewise { step < VERY_SHORT && problem.penalty.l2 == 0.0 } else { step < SHORT };
         if damp && lacking > 0.0 && lacking.is_finite() {
             self.damping += lacking / 3.0;
         } else {
@@ -158,7 +158,7 @@ impl Newton {
         &mut self,
         oracle: &mut dyn Oracle,
         on: &Subproblem,
-        model: &Quadratic,
+        model: &QuadraticModel,
         diagonal: Vec<f64>,
         curved: f64,
     ) -> Result<(Solution, f64)> {
@@ -170,7 +170,7 @@ impl Newton {
             + side * side * (10.0 + side / 8.0);
         // An exact solve also saves steps, so it may cost somewhat more.
         if order <= LARGEST_HESSIAN && hessian <= 1.5 * self.products * product {
-            let triangle = Ask::Hessian.put(oracle, order * (order + 1) / 2)?;
+            let triangle = Query::Hessian.ask(oracle, order * (order + 1) / 2)?;
             return Ok((active_set::solve(model, &triangle, self.multiplier), hessian));
         }
         let mut products = Products::new(oracle, &model.ridge);
@@ -189,10 +189,10 @@ impl Newton {
 }
 
 /// Parts two vectors that take turns, `width` numbers at a time.
-fn unweave(woven: Vec<f64>, width: usize) -> (Vec<f64>, Vec<f64>) {
+fn deinterleave(interleaved: Vec<f64>, width: usize) -> (Vec<f64>, Vec<f64>) {
     let strand = |nth: usize| match width {
-        1 => woven.as_chunks::<2>().0.iter().map(|pair| pair[nth]).collect(),
-        _ => woven.chunks_exact(width).skip(nth).step_by(2).collect::<Vec<_>>().concat(),
+        1 => interleaved.as_chunks::<2>().0.iter().map(|pair| pair[nth]).collect(),
+        _ => interleaved.chunks_exact(width).skip(nth).step_by(2).collect::<Vec<_>>().concat(),
     };
     (strand(0), strand(1))
 }

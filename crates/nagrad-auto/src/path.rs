@@ -2,12 +2,11 @@
 //! best predict held-out rows. Each model starts from the one before.
 
 use nagrad_core::{Penalty, Problem, Profile, Result};
+use nagrad_objective::{Fold, HeldOut, Oracle, Weights};
 use serde::{Deserialize, Serialize};
 
-use crate::auto::Status;
-use crate::fit::{Fit, Weights};
-use crate::goal::Goal;
-use crate::oracle::{Fold, HeldOut, Oracle};
+use crate::fit::{AutoStatus, Fit};
+use crate::stopping::Criterion;
 
 const MOST_POINTS: usize = 24;
 /// Held-out losses that differ by less than this share count as level.
@@ -19,7 +18,7 @@ const INTERPOLATING: f64 = 0.25;
 
 /// The number being chosen.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) enum Knob {
+pub(crate) enum PenaltyKind {
     L1,
     L2,
     /// Walks l1 too: every ball has a penalty with the same optimum, which is quicker to reach.
@@ -27,18 +26,18 @@ pub(crate) enum Knob {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Path {
-    knob: Knob,
-    /// The problem with the knob at zero.
+pub(crate) struct PenaltyPath {
+    kind: PenaltyKind,
+    /// The problem with the kind at zero.
     base: Problem,
     /// One for each fold.
     fits: Vec<Fit>,
-    /// The knob's value now, and the factor to the next.
+    /// The kind's value now, and the factor to the next.
     value: f64,
     stride: f64,
     /// A value too weak to hold back even the feature with the smallest values.
     floor: f64,
-    points: Vec<Point>,
+    points: Vec<PathPoint>,
     /// The best point, and its first fold's model.
     best: Option<(usize, Weights)>,
     pub passes: f64,
@@ -46,7 +45,7 @@ pub(crate) struct Path {
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-struct Point {
+struct PathPoint {
     value: f64,
     /// Over all folds: the held-out loss and rows misclassified, and the objective on the training rows.
     loss: f64,
@@ -55,13 +54,13 @@ struct Point {
     norm: f64,
 }
 
-impl Knob {
+impl PenaltyKind {
     /// The usual factor between values. Weights respond to l2 about as they do to l1 squared.
     fn stride(self) -> f64 {
         if self == Self::L2 { 0.125 } else { 0.35 }
     }
 
-    fn turned(self, penalty: Penalty, value: f64) -> Penalty {
+    fn applied(self, penalty: Penalty, value: f64) -> Penalty {
         match self {
             Self::L1 | Self::Radius => Penalty { l1: penalty.l1 + value, ..penalty },
             Self::L2 => Penalty { l2: value, ..penalty },
@@ -69,20 +68,20 @@ impl Knob {
     }
 }
 
-impl Path {
+impl PenaltyPath {
     pub(crate) fn new(
-        knob: Knob,
+        kind: PenaltyKind,
         base: Problem,
         folds: &[Fold],
         value: f64,
         floor: f64,
         profile: &Profile,
     ) -> Self {
-        let problem = Problem { penalty: knob.turned(base.penalty, value), ..base };
+        let problem = Problem { penalty: kind.applied(base.penalty, value), ..base };
         let fit = |&fold| Fit::new(problem, Some(fold), &Weights::default(), profile);
-        let (fits, stride) = (folds.iter().map(fit).collect(), knob.stride());
+        let (fits, stride) = (folds.iter().map(fit).collect(), kind.stride());
         Self {
-            knob,
+            kind,
             base,
             fits,
             value,
@@ -96,9 +95,13 @@ impl Path {
     }
 
     /// Takes one step in one fold.
-    pub(crate) fn step(&mut self, oracle: &mut dyn Oracle, profile: &Profile) -> Result<Status> {
+    pub(crate) fn step(
+        &mut self,
+        oracle: &mut dyn Oracle,
+        profile: &Profile,
+    ) -> Result<AutoStatus> {
         let index = self.fits.iter().position(|fit| fit.end().is_none()).unwrap_or(0);
-        let status = self.fits[index].step(oracle, profile, Goal::ROUGH)?;
+        let status = self.fits[index].step(oracle, profile, Criterion::ROUGH)?;
         self.passes += status.passes;
         if self.fits.iter().all(|fit| fit.end().is_some()) {
             self.record(profile);
@@ -115,10 +118,10 @@ impl Path {
             self.best = Some((self.points.len(), self.fits[0].weights()));
         }
         let mistakes = mistakes * profile.rows as f64;
-        self.points.push(Point { value: self.value, loss, mistakes, objective, norm });
+        self.points.push(PathPoint { value: self.value, loss, mistakes, objective, norm });
     }
 
-    /// Ends the walk once the loss has turned upwards. A level stretch does not end it above the
+    /// Ends the walk once the loss has applied upwards. A level stretch does not end it above the
     /// floor, since features of a smaller scale may yet come into play; the strides lengthen instead.
     fn move_on(&mut self) {
         if let ([.., before, last], Some((best, _))) = (&self.points[..], &self.best) {
@@ -126,8 +129,8 @@ impl Path {
             let worse =
                 last.loss > best.loss * (1.0 + LEVEL) && last.objective < best.objective * CLOSER;
             let level = last.loss > before.loss * (1.0 - LEVEL);
-            self.stride = self.knob.stride()
-                * if level { self.stride.max(self.knob.stride().powi(2)) } else { 1.0 };
+            self.stride = self.kind.stride()
+                * if level { self.stride.max(self.kind.stride().powi(2)) } else { 1.0 };
             self.done = worse
                 || self.interpolates()
                 || self.value < self.floor * if level { 1.0 } else { 1e-4 };
@@ -135,7 +138,7 @@ impl Path {
         self.done |= self.points.len() >= MOST_POINTS;
         if !self.done {
             self.value *= self.stride;
-            let penalty = self.knob.turned(self.base.penalty, self.value);
+            let penalty = self.kind.applied(self.base.penalty, self.value);
             self.fits.iter_mut().for_each(|fit| fit.set_penalty(penalty));
         }
     }
@@ -153,13 +156,13 @@ impl Path {
         let mistakes = |path: &Self| Some(path.points[path.best.as_ref()?.0].mistakes);
         match mistakes(self).zip(mistakes(rival)) {
             Some((own, other)) if (own - other).powi(2) > own + other => own < other,
-            _ => self.promise() < rival.promise(),
+            _ => self.projected_loss() < rival.projected_loss(),
         }
     }
 
     /// The best held-out loss. A path that ended while still improving is credited with as much
     /// again, since its models are only short of confidence.
-    fn promise(&self) -> f64 {
+    fn projected_loss(&self) -> f64 {
         match self.points[..] {
             [.., before, last] if self.done && last.loss == self.best_loss() => {
                 last.loss * (last.loss / before.loss).min(1.0)
@@ -177,25 +180,25 @@ impl Path {
         let Some((index, weights)) = &self.best else {
             return (self.fits[0].problem, self.fits[0].weights());
         };
-        let penalty = match self.knob {
-            Knob::Radius => Penalty {
+        let penalty = match self.kind {
+            PenaltyKind::Radius => Penalty {
                 radius: Some(rounded(self.refined(*index, |point| point.norm))),
                 ..self.base.penalty
             },
-            knob => {
-                knob.turned(self.base.penalty, rounded(self.refined(*index, |point| point.value)))
+            kind => {
+                kind.applied(self.base.penalty, rounded(self.refined(*index, |point| point.value)))
             }
         };
         (Problem { penalty, ..self.base }, weights.clone())
     }
 
     /// Where a parabola through a point and its neighbours is lowest, on a logarithmic axis.
-    fn refined(&self, index: usize, axis: impl Fn(&Point) -> f64) -> f64 {
+    fn refined(&self, index: usize, axis: impl Fn(&PathPoint) -> f64) -> f64 {
         let middle = &self.points[index];
         let Some([before, _, after]) = self.points.get(index.wrapping_sub(1)..index + 2) else {
             return axis(middle);
         };
-        let offset = |point: &Point| {
+        let offset = |point: &PathPoint| {
             ((axis(point) / axis(middle)).ln(), (point.loss - middle.loss).max(0.0))
         };
         let ((a, rise_a), (b, rise_b)) = (offset(before), offset(after));
@@ -215,17 +218,17 @@ mod tests {
 
     use super::*;
 
-    fn path(loss: f64, mistakes: f64) -> Path {
+    fn path(loss: f64, mistakes: f64) -> PenaltyPath {
         let base = Problem {
             loss: Loss::Logistic,
             outputs: 1,
             intercept: true,
             penalty: Penalty::default(),
         };
-        Path {
-            points: vec![Point { value: 1.0, loss, mistakes, objective: 0.0, norm: 0.0 }],
+        PenaltyPath {
+            points: vec![PathPoint { value: 1.0, loss, mistakes, objective: 0.0, norm: 0.0 }],
             best: Some((0, Weights::default())),
-            ..Path::new(Knob::L1, base, &[], 1.0, 0.0, &Profile::default())
+            ..PenaltyPath::new(PenaltyKind::L1, base, &[], 1.0, 0.0, &Profile::default())
         }
     }
 

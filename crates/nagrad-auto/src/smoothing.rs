@@ -1,7 +1,7 @@
 //! The method of multipliers, which removes the error of rounding off a kink.
 //!
-//! The rounded loss pulls each row's slope towards an anchor, the more so the wider it is. Whenever
-//! the rounded problem is nearly solved, the slopes become the anchors. They converge to the exact
+//! The rounded loss pulls each row's slope towards an multiplier, the more so the wider it is. Whenever
+//! the rounded problem is nearly solved, the slopes become the multipliers. They converge to the exact
 //! problem's dual solution with no need for a narrow width, which Newton's method would find hard.
 
 use nagrad_core::{Loss, Profile};
@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 /// or once a Newton step gains this much less than that share.
 const SETTLED_GAP: f64 = 3.0;
 const SETTLED_GAIN: f64 = 1e-3;
-/// The width shrinks by `NARROWING` when a new anchor leaves more than `SLOW` of the rounding's error.
+/// The width shrinks by `NARROWING` when a new multiplier leaves more than `SLOW` of the rounding's error.
 const SLOW: f64 = 0.5;
 const NARROWING: f64 = 0.3;
 
@@ -19,10 +19,10 @@ const NARROWING: f64 = 0.3;
 pub(crate) struct Smoothing {
     /// Zero if the loss has no kink.
     pub width: f64,
-    /// How often the anchors have been set.
+    /// How often the multipliers have been set.
     pub round: u32,
-    /// The rounding's error after the last step, if that step set the anchors.
-    slack: Option<f64>,
+    /// The rounding's error after the last step, if that step set the multipliers.
+    smoothing_gap: Option<f64>,
 }
 
 impl Smoothing {
@@ -33,20 +33,25 @@ impl Smoothing {
             Loss::Absolute => (profile.target_squares / profile.weight).sqrt().max(1e-100),
             _ => 0.0,
         };
-        Self { width, round: 0, slack: None }
+        Self { width, round: 0, smoothing_gap: None }
     }
 
-    /// Whether to set the anchors after a step. `slack` is the rounding's share of the `gap`, `gain`
+    /// Whether to set the multipliers after a step. `smoothing_gap` is the rounding's share of the `gap`, `gain`
     /// that of the last Newton step, and `easy` says that no Newton step had to be cut short.
-    pub(crate) fn advance(&mut self, gap: f64, slack: f64, gain: f64, easy: bool) -> bool {
-        let before = self.slack.take();
-        if self.width == 0.0 || gap > SETTLED_GAP * slack && gain > SETTLED_GAIN * slack {
+    pub(crate) fn advance(&mut self, gap: f64, smoothing_gap: f64, gain: f64, easy: bool) -> bool {
+        let before = self.smoothing_gap.take();
+        if self.width == 0.0
+            || gap > SETTLED_GAP * smoothing_gap && gain > SETTLED_GAIN * smoothing_gap
+        {
             return false;
         }
-        if easy && slack > SLOW * gap && before.is_some_and(|before| slack > SLOW * before) {
+        if easy
+            && smoothing_gap > SLOW * gap
+            && before.is_some_and(|before| smoothing_gap > SLOW * before)
+        {
             self.width *= NARROWING;
         }
-        (self.round, self.slack) = (self.round + 1, Some(slack));
+        (self.round, self.smoothing_gap) = (self.round + 1, Some(smoothing_gap));
         true
     }
 }

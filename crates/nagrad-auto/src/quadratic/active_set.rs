@@ -5,17 +5,18 @@
 //! that reaches zero on the way, and then frees those that violate optimality. Scale and
 //! collinearity do not slow it.
 
+use nagrad_objective::vector::{add_scaled, dot, l1_norm, sign};
+
 use super::cholesky::Cholesky;
-use super::{Quadratic, Solution, pull_inside};
-use crate::vector::{add_scaled, dot, l1_norm, sign};
+use super::model::{QuadraticModel, Solution, pull_inside};
 
 /// Every round lowers the model, so stopping early still gives a descent direction.
 const MOST_ROUNDS: usize = 50;
 /// A violation below this share of the threshold is rounding.
 const NEGLIGIBLE: f64 = 1e-11;
 
-struct Walk<'a> {
-    model: &'a Quadratic<'a>,
+struct ActiveSet<'a> {
+    model: &'a QuadraticModel<'a>,
     /// The rows of H + R.
     hessian: Vec<Vec<f64>>,
     point: Vec<f64>,
@@ -29,7 +30,7 @@ struct Walk<'a> {
 }
 
 /// `triangle` is the lower triangle of H, row by row, and `multiplier` a guess at the ball's.
-pub(crate) fn solve(model: &Quadratic, triangle: &[f64], multiplier: f64) -> Solution {
+pub(crate) fn solve(model: &QuadraticModel, triangle: &[f64], multiplier: f64) -> Solution {
     let order = model.origin.len();
     let entry = |i: usize, j: usize| triangle[i.max(j) * (i.max(j) + 1) / 2 + i.min(j)];
     let mut hessian: Vec<Vec<f64>> =
@@ -37,7 +38,7 @@ pub(crate) fn solve(model: &Quadratic, triangle: &[f64], multiplier: f64) -> Sol
     (0..order).for_each(|i| hessian[i][i] += model.ridge[i]);
     let (point, gradient) = (model.origin.to_vec(), model.gradient.clone());
     let (free, signs, factor) = Default::default();
-    let mut walk = Walk { model, hessian, point, multiplier, gradient, free, signs, factor };
+    let mut walk = ActiveSet { model, hessian, point, multiplier, gradient, free, signs, factor };
 
     // Small weights are the likeliest to leave, and leaving is cheapest from the factor's end.
     (model.kinked()..order).for_each(|i| walk.release(i, 0.0));
@@ -56,7 +57,7 @@ pub(crate) fn solve(model: &Quadratic, triangle: &[f64], multiplier: f64) -> Sol
     Solution { point: walk.point, multiplier: walk.multiplier }
 }
 
-impl Walk<'_> {
+impl ActiveSet<'_> {
     fn release(&mut self, coordinate: usize, sign: f64) {
         let row = &self.hessian[coordinate];
         self.factor.push(self.free.iter().map(|&other| row[other]).collect(), row[coordinate]);

@@ -1,6 +1,6 @@
 //! A Cholesky factor L·Lᵀ that gains and loses a coordinate in quadratic time.
 
-use crate::vector::{add_scaled, dot};
+use nagrad_objective::vector::{add_scaled, dot};
 
 /// The least pivot, relative to its diagonal entry. Collinear columns would leave only rounding.
 const LEAST_PIVOT: f64 = 1e-13;

@@ -2,9 +2,10 @@
 //! gradients.
 
 use nagrad_core::Result;
+use nagrad_objective::vector::{add_scaled, dot, weighted_dot};
 
-use super::{Products, Quadratic, Solution};
-use crate::vector::{add_scaled, dot, weighted_dot};
+use super::model::{QuadraticModel, Solution};
+use super::products::Products;
 
 /// The share of the model's gradient that may remain.
 const FORCING: f64 = 0.15;
@@ -14,7 +15,7 @@ const DIAGONAL_SHARE: f64 = 0.05;
 
 /// `diagonal` is that of H.
 pub(crate) fn solve(
-    model: &Quadratic,
+    model: &QuadraticModel,
     products: &mut Products,
     diagonal: Vec<f64>,
 ) -> Result<Solution> {

@@ -9,9 +9,12 @@
 use std::collections::VecDeque;
 
 use nagrad_core::Result;
+use nagrad_objective::vector::{
+    add_scaled, difference, dot, l1_norm, sign, threshold_for_ball, weighted_dot,
+};
 
-use super::{Products, Quadratic, Solution, pull_inside, threshold_for_ball};
-use crate::vector::{add_scaled, difference, dot, l1_norm, sign, weighted_dot};
+use super::model::{QuadraticModel, Solution, pull_inside};
+use super::products::Products;
 
 /// The share of the model's proximal gradient that may remain.
 const FORCING: f64 = 0.3;
@@ -21,8 +24,8 @@ const MEMORY_NUMBERS: usize = 1 << 24;
 /// A step is taken whole, for its exact zeros, unless the minimum lies before this share of it.
 const NEARLY_WHOLE: f64 = 0.55;
 
-struct Descent<'a> {
-    model: &'a Quadratic<'a>,
+struct OrthantDescent<'a> {
+    model: &'a QuadraticModel<'a>,
     /// The preconditioner: about the inverse of the Hessian's diagonal.
     rates: &'a [f64],
     point: Vec<f64>,
@@ -34,14 +37,14 @@ struct Descent<'a> {
 
 /// `diagonal` is that of H.
 pub(crate) fn solve(
-    model: &Quadratic,
+    model: &QuadraticModel,
     products: &mut Products,
     diagonal: Vec<f64>,
 ) -> Result<Solution> {
     let rates = &model.preconditioner(diagonal, 1.0);
     let (point, gradient) = (model.origin.to_vec(), model.gradient.clone());
     let memory = (MEMORY_NUMBERS / point.len()).clamp(2, MEMORY);
-    let mut descent = Descent { model, rates, point, gradient, history: VecDeque::new() };
+    let mut descent = OrthantDescent { model, rates, point, gradient, history: VecDeque::new() };
     let (mut residual, mut multiplier) = descent.residual();
     let goal = FORCING * FORCING * residual;
     while residual > goal && !products.are_spent() {
@@ -72,7 +75,7 @@ pub(crate) fn solve(
     Ok(Solution { point: descent.point, multiplier })
 }
 
-impl Descent<'_> {
+impl OrthantDescent<'_> {
     /// Soft-thresholds `point` in the preconditioner's metric, by `least` and as much more as the
     /// ball demands. Returns that extra.
     fn shrink(&self, point: &mut [f64], least: f64) -> f64 {
@@ -101,7 +104,7 @@ impl Descent<'_> {
 
     /// A feasible point downhill, with the model's slope towards it.
     fn target(&self, multiplier: f64) -> Option<(Vec<f64>, f64)> {
-        let Quadratic { l1, radius, penalised, .. } = *self.model;
+        let QuadraticModel { l1, radius, penalised, .. } = *self.model;
         let threshold = l1 + multiplier;
         let (mut free, mut signs, mut slopes) = (Vec::new(), Vec::new(), Vec::new());
         for (i, (&x, &slope)) in self.point.iter().zip(&self.gradient).enumerate() {
@@ -149,7 +152,7 @@ struct Inverse {
 }
 
 impl Inverse {
-    fn new(descent: &Descent, free: &[usize]) -> Self {
+    fn new(descent: &OrthantDescent, free: &[usize]) -> Self {
         let pick = |vector: &[f64]| free.iter().map(|&i| vector[i]).collect::<Vec<f64>>();
         let pair = |(step, product): &(Vec<f64>, Vec<f64>)| {
             let (step, product) = (pick(step), pick(product));

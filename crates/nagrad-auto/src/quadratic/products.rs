@@ -1,8 +1,7 @@
 //! The model's Hessian for the solvers that never form it.
 
 use nagrad_core::Result;
-
-use crate::oracle::{Ask, Oracle, Query};
+use nagrad_objective::{Oracle, Query};
 
 /// The most products in one solve, which keeps a step short.
 const MOST_PRODUCTS: usize = 250;
@@ -25,9 +24,9 @@ impl<'a> Products<'a> {
     /// (H + R)·vector. The vector is lent to the query, since it can be very long.
     pub(super) fn times(&mut self, vector: &mut Vec<f64>) -> Result<Vec<f64>> {
         self.count += 1;
-        let query = Query(Ask::Times { vector: std::mem::take(vector) });
-        let mut product = query.put(self.oracle, self.ridge.len())?;
-        if let Ask::Times { vector: lent } = query.0 {
+        let query = Query::HessianProduct { vector: std::mem::take(vector) };
+        let mut product = query.ask(self.oracle, self.ridge.len())?;
+        if let Query::HessianProduct { vector: lent } = query {
             *vector = lent;
         }
         for ((product, ridge), value) in product.iter_mut().zip(self.ridge).zip(&*vector) {

@@ -1,6 +1,6 @@
 //! The bound that other methods get from their own points.
 
-use nagrad_auto::{lower_bound, mean_loss};
+use nagrad_objective::{lower_bound, mean_loss};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 

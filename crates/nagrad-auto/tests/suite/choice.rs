@@ -1,6 +1,6 @@
 //! The choice of penalty, judged on rows that it never saw.
 
-use nagrad_auto::{Auto, Choose, Plan};
+use nagrad_auto::{Auto, AutoPlan, Choose};
 use nagrad_core::{Loss, Norms, Penalty};
 
 use crate::table::{Table, penalty};
@@ -9,7 +9,7 @@ use crate::table::{Table, penalty};
 fn choose(mut table: Table, choose: Choose, folds: Option<u32>) -> (Penalty, f64) {
     let test = Table { rows: table.rows.split_off(table.rows.len() / 3), ..table.clone() };
     let fit = |penalty, choose| {
-        table.solve(Plan { choose, folds, ..table.plan(table.problem(true, penalty), None) }).0
+        table.solve(AutoPlan { choose, folds, ..table.plan(table.problem(true, penalty), None) }).0
     };
     let score = |auto: &Auto| test.objective(&Penalty::default(), &auto.weights());
     let grid = (0..7).map(|step| 0.1 * 0.35_f64.powi(step));
@@ -58,7 +58,7 @@ fn the_model_is_feasible_whenever_the_search_is_stopped() {
     let table = Table::generate(Loss::SquaredHinge, 3, [200, 30, 10, 10], 3);
     let problem = table.problem(true, penalty(0.0, 0.01, None));
     let mut cluster = table.cluster(&table.split(), problem);
-    let mut auto = Auto::new(Plan { choose: Choose::Radius, ..table.plan(problem, None) });
+    let mut auto = Auto::new(AutoPlan { choose: Choose::Radius, ..table.plan(problem, None) });
     loop {
         let (weights, penalty) = (auto.weights(), auto.problem().penalty);
         assert!(penalty.radius.is_none_or(|radius| Norms::of(&weights.values).l1 <= radius));

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use nagrad_auto::{Auto, Evaluator, Oracle, Query, Screen, Screened, Status, Sweep, Weights};
+use nagrad_auto::{Auto, AutoStatus};
 use nagrad_core::{Problem, Result, Rows};
+use nagrad_objective::{Evaluator, Oracle, Query, Screen, Screened, Sweep, Weights};
 
 /// One worker's rows, and the key of each of its slots.
 pub(crate) type Share = (Arc<dyn Rows>, Vec<u32>);
@@ -55,7 +56,7 @@ impl Cluster {
     }
 
     /// Steps to the end, and returns every status.
-    pub(crate) fn run(&mut self, auto: &mut Auto) -> Vec<Status> {
+    pub(crate) fn run(&mut self, auto: &mut Auto) -> Vec<AutoStatus> {
         let mut history = vec![auto.step(self).unwrap()];
         while history[history.len() - 1].end.is_none() {
             history.push(auto.step(self).unwrap());

@@ -1,7 +1,8 @@
 //! Extreme and degenerate input.
 
-use nagrad_auto::{Choose, End, Plan, Weights};
+use nagrad_auto::{AutoPlan, Choose, Termination};
 use nagrad_core::Loss;
+use nagrad_objective::Weights;
 
 use crate::ellipsoid::optimum;
 use crate::optima::{check, penalties, tasks};
@@ -19,7 +20,7 @@ fn one_huge_value_gives_the_optimum_or_an_admission() {
                 (table.solve(table.plan(problem, None)), optimum(&table, &problem));
             let close = status.objective <= best * 1.002;
             assert!(
-                close || status.end == Some(End::Stalled),
+                close || status.end == Some(Termination::Stalled),
                 "{problem:?}: {status:?} for {best}"
             );
             assert!(
@@ -40,8 +41,8 @@ fn a_start_with_huge_margins_recovers() {
         // Key 99 is on no worker.
         let values = (0..2 * outputs).map(|i| -2000.0 + 1500.0 * i as f64).collect();
         let start = Weights { keys: vec![99, 0], values, intercepts: vec![-900.0; outputs] };
-        let (auto, status) = table.solve(Plan { start, ..table.plan(problem, Some(1e-5)) });
-        assert_eq!(status.end, Some(End::Converged), "{problem:?}");
+        let (auto, status) = table.solve(AutoPlan { start, ..table.plan(problem, Some(1e-5)) });
+        assert_eq!(status.end, Some(Termination::Converged), "{problem:?}");
         assert!(status.objective <= optimum(&table, &problem) * (1.0 + 2e-5));
         assert!(!auto.weights().keys.contains(&99));
     }
@@ -54,7 +55,11 @@ fn a_radius_of_zero_leaves_the_intercept() {
         let (auto, status) =
             table.solve(table.plan(table.problem(true, penalty(0.0, 0.0, Some(0.0))), Some(1e-6)));
         let best = optimum(&table, &table.problem(true, penalty(100.0, 0.0, None)));
-        assert_eq!((status.end, auto.weights().keys), (Some(End::Converged), vec![]), "{loss:?}");
+        assert_eq!(
+            (status.end, auto.weights().keys),
+            (Some(Termination::Converged), vec![]),
+            "{loss:?}"
+        );
         assert!((status.objective - best).abs() < 2e-6 * best, "{loss:?}");
     }
 }
@@ -64,11 +69,11 @@ fn separable_data_gives_a_finite_model() {
     for (loss, outputs) in tasks() {
         let table = Table::generate(loss, outputs, [20, 60, 30, 60], 4);
         for choose in [Choose::Nothing, Choose::Kind] {
-            let (auto, status) = table.solve(Plan {
+            let (auto, status) = table.solve(AutoPlan {
                 choose,
                 ..table.plan(table.problem(true, penalty(0.0, 0.0, None)), None)
             });
-            assert_eq!(status.end, Some(End::Converged), "{loss:?} {choose:?} {status:?}");
+            assert_eq!(status.end, Some(Termination::Converged), "{loss:?} {choose:?} {status:?}");
             assert!(auto.weights().values.iter().all(|weight| weight.abs() < 1e3), "{loss:?}");
             assert!(choose == Choose::Kind || status.objective < 1e-6, "{loss:?}");
         }
@@ -106,13 +111,13 @@ fn rows_without_features_fit_the_intercept() {
         for (intercept, choose) in
             [(true, Choose::Kind), (false, Choose::Radius), (true, Choose::Nothing)]
         {
-            let (auto, status) = table.solve(Plan {
+            let (auto, status) = table.solve(AutoPlan {
                 choose,
                 ..table.plan(table.problem(intercept, penalty(0.0, 0.0, None)), None)
             });
             assert_eq!(
                 (status.end, auto.weights().keys),
-                (Some(End::Converged), vec![]),
+                (Some(Termination::Converged), vec![]),
                 "{loss:?} {choose:?}"
             );
         }
@@ -128,7 +133,7 @@ fn targets_of_any_size_are_fitted() {
             let problem = table.problem(true, penalty(0.0, 0.0, Some(factor)));
             assert_eq!(
                 table.solve(table.plan(problem, Some(1e-4))).1.end,
-                Some(End::Converged),
+                Some(Termination::Converged),
                 "{loss:?} {factor}"
             );
         }
@@ -140,5 +145,5 @@ fn a_tolerance_below_rounding_stalls() {
     let table = Table::small(Loss::Logistic, 1, 9);
     let (_, status) =
         table.solve(table.plan(table.problem(true, penalty(0.01, 0.0, None)), Some(1e-17)));
-    assert_eq!(status.end, Some(End::Stalled));
+    assert_eq!(status.end, Some(Termination::Stalled));
 }

@@ -1,6 +1,6 @@
 //! Every loss with every kind of penalty reaches its optimum, and never claims more than is true.
 
-use nagrad_auto::{Auto, End};
+use nagrad_auto::{Auto, Termination};
 use nagrad_core::{Loss, Norms, Penalty, Problem};
 
 use crate::ellipsoid::optimum;
@@ -42,7 +42,7 @@ pub(crate) fn check(table: &Table, problem: Problem) {
         }
         let objective = table.objective(&problem.penalty, &weights);
         let unit = last.objective.max(1e-9);
-        assert_eq!(last.end, Some(End::Converged), "{context}");
+        assert_eq!(last.end, Some(Termination::Converged), "{context}");
         assert!((objective - last.objective).abs() <= 1e-10 * unit, "{context}");
         assert!((objective - best).abs() <= 1.01 * TOL * unit, "{context}");
         assert!(
@@ -102,7 +102,7 @@ fn wide_problems_need_no_hessian() {
         let problem = table.problem(true, penalty(l1, l2, radius));
         let mut cluster = table.cluster(&table.whole(), problem);
         let mut auto = Auto::new(table.plan(problem, Some(1e-9)));
-        assert_eq!(cluster.run(&mut auto).pop().unwrap().end, Some(End::Converged));
+        assert_eq!(cluster.run(&mut auto).pop().unwrap().end, Some(Termination::Converged));
         assert!(cluster.longest < 1_000_000 && auto.weights().keys.len() > 10_000, "{problem:?}");
 
         let point = table.dense(&auto.weights());
@@ -136,7 +136,7 @@ fn the_default_accuracy_is_high() {
             let (found, proven) = (solve(None), solve(Some(1e-4)));
             assert_eq!(
                 (found.end, proven.end),
-                (Some(End::Converged), Some(End::Converged)),
+                (Some(Termination::Converged), Some(Termination::Converged)),
                 "{loss:?} {penalty:?}"
             );
             assert!(

@@ -1,7 +1,7 @@
 //! The smooth view that the full-gradient methods use.
 
-use nagrad_auto::{Restricted, second_moment};
 use nagrad_core::{Loss, Penalty};
+use nagrad_objective::{Restricted, second_moment};
 
 use crate::optima::tasks;
 use crate::table::Table;

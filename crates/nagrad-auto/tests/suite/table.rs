@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use nagrad_auto::{Auto, Choose, Plan, Status, Weights};
+use nagrad_auto::{Auto, AutoPlan, AutoStatus, Choose};
 use nagrad_core::{Block, InMemory, Loss, Matrix, Norms, Penalty, Problem, Profile};
+use nagrad_objective::Weights;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
@@ -121,14 +122,14 @@ impl Table {
         Cluster::new(shares, problem, self.rows.iter().map(|row| row.weight).sum())
     }
 
-    pub(crate) fn plan(&self, problem: Problem, tol: Option<f64>) -> Plan {
+    pub(crate) fn plan(&self, problem: Problem, tol: Option<f64>) -> AutoPlan {
         let profile = Profile::of(&*self.whole()[0].0).unwrap();
         let start = Weights::default();
-        Plan { problem, choose: Choose::Nothing, tol, folds: None, seed: 0, profile, start }
+        AutoPlan { problem, choose: Choose::Nothing, tol, folds: None, seed: 0, profile, start }
     }
 
     /// Runs a plan to its end on one worker.
-    pub(crate) fn solve(&self, plan: Plan) -> (Auto, Status) {
+    pub(crate) fn solve(&self, plan: AutoPlan) -> (Auto, AutoStatus) {
         let mut cluster = self.cluster(&self.whole(), plan.problem);
         let mut auto = Auto::new(plan);
         let status = cluster.run(&mut auto).pop().unwrap();

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use nagrad_auto::{Auto, Choose, End, Oracle, Plan, Query, Screen, Screened, Sweep};
+use nagrad_auto::{Auto, AutoPlan, Choose, Termination};
 use nagrad_core::{Block, Loss, Penalty, Result, Rows};
+use nagrad_objective::{Oracle, Query, Screen, Screened, Sweep};
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_pcg::Pcg64;
@@ -19,7 +20,7 @@ fn a_restart_before_every_step_changes_no_bit() {
     {
         let table = Table::generate(loss, outputs, [600, 60, 10, 20], 0);
         let (problem, shares) = (table.problem(true, Penalty::default()), table.split());
-        let mut unbroken = Auto::new(Plan { choose, ..table.plan(problem, None) });
+        let mut unbroken = Auto::new(AutoPlan { choose, ..table.plan(problem, None) });
         let mut resumed = unbroken.clone();
         let mut cluster = table.cluster(&shares, problem);
         for status in table.cluster(&shares, problem).run(&mut unbroken) {
@@ -41,7 +42,7 @@ fn forgotten_anchors_cost_only_time() {
     let mut cluster = table.cluster(&table.whole(), problem);
     (0..8).for_each(|_| assert!(auto.step(&mut cluster).unwrap().end.is_none()));
     let last = table.cluster(&table.split(), problem).run(&mut auto).pop().unwrap();
-    assert_eq!(last.end, Some(End::Converged));
+    assert_eq!(last.end, Some(Termination::Converged));
 }
 
 /// Rows that claim to come from disk.
@@ -110,7 +111,7 @@ fn questions_out_of_place_are_errors_and_not_panics() {
     for table in &tables {
         let problem = table.problem(true, Penalty::default());
         let mut recorder = Recorder(table.cluster(&table.whole(), problem), &mut questions);
-        let mut auto = Auto::new(Plan { choose: Choose::Kind, ..table.plan(problem, None) });
+        let mut auto = Auto::new(AutoPlan { choose: Choose::Kind, ..table.plan(problem, None) });
         while auto.step(&mut recorder).unwrap().end.is_none() {}
     }
     questions.shuffle(&mut Pcg64::seed_from_u64(0));

@@ -1,7 +1,7 @@
 //! A row's loss as Newton's method and duality see it: slope, curvature and conjugate.
 //!
 //! Every loss but the logistic is ℓ(s) = max of u·(s − y) − μ·u²/2 over an interval of slopes u.
-//! Hinge and absolute have μ = 0; subtracting width·(u − anchor)²/2 rounds off their kink, and the
+//! Hinge and absolute have μ = 0; subtracting width·(u − multiplier)²/2 rounds off their kink, and the
 //! slopes of the rounded loss are still feasible in the dual of the exact one.
 
 use nagrad_core::{Loss, softmax};
@@ -11,32 +11,32 @@ use crate::oracle::Focus;
 
 /// The loss of the outputs in focus.
 #[derive(Clone, Copy)]
-pub(super) struct Curve {
+pub(super) struct RowLoss {
     pub loss: Loss,
     /// The number of outputs in focus.
     pub width: usize,
     /// The class that the first of them stands for.
     pub first_class: usize,
     pub smoothing: f64,
-    /// See [`Ask::Cushion`](crate::oracle::Ask::Cushion).
-    pub cushion: f64,
+    /// See [`Query::AddCurvature`](crate::oracle::Query::AddCurvature).
+    pub extra_curvature: f64,
 }
 
 /// One row's terms of the [`Losses`](crate::oracle::Losses).
 #[derive(Default)]
-pub(super) struct Terms {
+pub(super) struct LossTerms {
     pub exact: f64,
     pub smoothed: f64,
-    pub slack: f64,
+    pub smoothing_gap: f64,
 }
 
-impl Curve {
+impl RowLoss {
     pub(super) fn new(loss: Loss, outputs: usize, focus: Focus) -> Self {
         let (width, first_class) = match focus.output {
             Some(output) if outputs > 1 => (1, output as usize),
             _ => (outputs, usize::from(outputs == 1)),
         };
-        Self { loss, width, first_class, smoothing: focus.smoothing, cushion: 0.0 }
+        Self { loss, width, first_class, smoothing: focus.smoothing, extra_curvature: 0.0 }
     }
 
     pub(super) fn is_softmax(&self) -> bool {
@@ -80,49 +80,51 @@ impl Curve {
         }
     }
 
-    /// Writes the slopes at `scores` and the bends: second derivatives, or softmax's probabilities.
+    /// Writes the slopes at `scores` and the curvatures: second derivatives, or softmax's probabilities.
     #[inline]
     pub(super) fn at(
         &self,
         scores: &[f64],
-        anchors: &[f64],
+        multipliers: &[f64],
         target: f64,
         slopes: &mut [f64],
-        bends: &mut [f64],
-    ) -> Terms {
-        let mut terms = Terms::default();
+        curvatures: &mut [f64],
+    ) -> LossTerms {
+        let mut terms = LossTerms::default();
         if self.is_softmax() {
             let class = target as usize;
-            bends.copy_from_slice(scores);
-            let value = softmax(bends) - scores[class];
-            slopes.copy_from_slice(bends);
+            curvatures.copy_from_slice(scores);
+            let value = softmax(curvatures) - scores[class];
+            slopes.copy_from_slice(curvatures);
             // Summing the others keeps the digits that p − 1 would lose.
             slopes[class] = 0.0;
             slopes[class] = -slopes.iter().sum::<f64>();
-            return Terms { exact: value, smoothed: value, slack: 0.0 };
+            return LossTerms { exact: value, smoothed: value, smoothing_gap: 0.0 };
         }
-        for (output, ((&score, slope), bend)) in scores.iter().zip(slopes).zip(bends).enumerate() {
+        for (output, ((&score, slope), curvature)) in
+            scores.iter().zip(slopes).zip(curvatures).enumerate()
+        {
             let y = self.label(target, output);
             let (value, exact_slope) = self.loss.scalar(score, y);
             terms.exact += value;
             *slope = exact_slope;
             let (low, high, exact_mu) = self.shape(y);
             let mu = if exact_mu > 0.0 { exact_mu } else { self.smoothing };
-            let anchor = anchors.get(output).copied().unwrap_or(0.0);
-            let free = anchor + (score - y) / mu;
+            let multiplier = multipliers.get(output).copied().unwrap_or(0.0);
+            let free = multiplier + (score - y) / mu;
             if mu > 0.0 {
                 *slope = free.max(low).min(high);
             }
-            *bend = match low < free && free < high {
+            *curvature = match low < free && free < high {
                 true => 1.0 / mu,
-                false if self.cushion > 0.0 => {
-                    1.0 / (mu + (mu * (free - *slope)).powi(2) / self.cushion)
+                false if self.extra_curvature > 0.0 => {
+                    1.0 / (mu + (mu * (free - *slope)).powi(2) / self.extra_curvature)
                 }
                 false => 0.0,
             };
-            terms.smoothed += *slope * (score - y) - mu * (*slope - anchor).powi(2) / 2.0;
+            terms.smoothed += *slope * (score - y) - mu * (*slope - multiplier).powi(2) / 2.0;
             if exact_mu == 0.0 {
-                terms.slack += value - *slope * (score - y);
+                terms.smoothing_gap += value - *slope * (score - y);
             }
         }
         terms
@@ -130,21 +132,21 @@ impl Curve {
 
     /// Multiplies `change`, a change of one row's scores, by the row's Hessian and by `share`.
     #[inline]
-    pub(super) fn bend(&self, bends: &[f64], share: f64, change: &mut [f64]) {
+    pub(super) fn hessian_times(&self, curvatures: &[f64], share: f64, change: &mut [f64]) {
         let mean = match self.is_softmax() {
-            true => crate::vector::dot(bends, change),
+            true => crate::vector::dot(curvatures, change),
             false => 0.0,
         };
         change
             .iter_mut()
-            .zip(bends)
-            .for_each(|(change, bend)| *change = share * bend * (*change - mean));
+            .zip(curvatures)
+            .for_each(|(change, curvature)| *change = share * curvature * (*change - mean));
     }
 
-    /// The diagonal entry of a row's Hessian that a bend stands for.
+    /// The diagonal entry of a row's Hessian that a curvature stands for.
     #[inline]
-    pub(super) fn diagonal(&self, bend: f64) -> f64 {
-        if self.is_softmax() { bend * (1.0 - bend) } else { bend }
+    pub(super) fn diagonal(&self, curvature: f64) -> f64 {
+        if self.is_softmax() { curvature * (1.0 - curvature) } else { curvature }
     }
 
     /// The exact loss's conjugate ℓ*(u) at feasible slopes.

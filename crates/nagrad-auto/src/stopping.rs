@@ -13,7 +13,7 @@ const LEAST_OBJECTIVE: f64 = 1e-9;
 
 /// How a solve ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum End {
+pub enum Termination {
     /// It reached the accuracy asked of it.
     Converged,
     /// It stopped getting closer.
@@ -25,7 +25,7 @@ pub enum End {
 /// The gap lags behind the true error: where the optimum is sparse it is about the error's square
 /// root. So when no proof is asked for, a looser gap will do once the steps have stopped gaining.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Goal {
+pub(crate) struct Criterion {
     /// A gap that is enough by itself.
     pub gap: f64,
     /// A gap that is enough after a step that gained at most `gain`.
@@ -34,7 +34,7 @@ pub(crate) struct Goal {
     least_objective: f64,
 }
 
-impl Goal {
+impl Criterion {
     /// Enough to tell which of two penalties predicts better.
     pub(crate) const ROUGH: Self = Self::of(3e-2, 0.7, 2e-2);
 
@@ -52,12 +52,12 @@ impl Goal {
         }
     }
 
-    /// The goal of each of `parts` problems whose objectives add up.
+    /// The criterion of each of `parts` problems whose objectives add up.
     pub(crate) fn shared(self, parts: usize) -> Self {
         Self { least_objective: self.least_objective / parts as f64, ..self }
     }
 
-    /// A Newton step that gains less than this has probably reached the goal.
+    /// A Newton step that gains less than this has probably reached the criterion.
     pub(crate) fn last_gain(&self, penalty: &Penalty) -> f64 {
         if is_sparse(penalty) {
             (self.gap * self.gap).max(self.gain / 100.0)
@@ -81,27 +81,27 @@ pub(crate) fn is_sparse(penalty: &Penalty) -> bool {
 
 /// Watches a solve's progress.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Watch {
+pub(crate) struct StallDetector {
     steps: u32,
     idle: u32,
     /// The objective and the gap at the last step that made progress.
     marks: Option<(f64, f64)>,
 }
 
-impl Watch {
+impl StallDetector {
     pub(crate) fn has_begun(&self) -> bool {
         self.steps > 0
     }
 
     pub(crate) fn judge(
         &mut self,
-        goal: Goal,
+        criterion: Criterion,
         objective: f64,
         lower_bound: f64,
         gain: f64,
-    ) -> Option<End> {
-        if goal.is_met(objective, lower_bound, gain) {
-            return Some(End::Converged);
+    ) -> Option<Termination> {
+        if criterion.is_met(objective, lower_bound, gain) {
+            return Some(Termination::Converged);
         }
         let gap = objective - lower_bound;
         self.steps += 1;
@@ -111,6 +111,6 @@ impl Watch {
             let (best, least) = self.marks.unwrap_or((objective, gap));
             (self.marks, self.idle) = (Some((objective.min(best), gap.min(least))), 0);
         }
-        (self.idle >= PATIENCE || self.steps >= MOST_STEPS).then_some(End::Stalled)
+        (self.idle >= PATIENCE || self.steps >= MOST_STEPS).then_some(Termination::Stalled)
     }
 }

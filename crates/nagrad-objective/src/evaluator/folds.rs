@@ -5,17 +5,17 @@
 
 use std::collections::HashMap;
 
-use super::lane::Lane;
+use super::partition::Partition;
 use crate::oracle::Fold;
 
 /// Sets the rows' shares of the training loss.
-pub(super) fn hold_out(lanes: &mut [Lane], fold: Option<Fold>, classifies: bool) {
+pub(super) fn hold_out(partitions: &mut [Partition], fold: Option<Fold>, classifies: bool) {
     let mut dealt: HashMap<u64, u64> = HashMap::new();
-    for lane in lanes {
-        lane.shares.clone_from(&lane.weights);
+    for partition in partitions {
+        partition.shares.clone_from(&partition.weights);
         let Some(Fold { index, count, seed, .. }) = fold else { continue };
         let count = u64::from(count);
-        for (share, &target) in lane.shares.iter_mut().zip(&lane.targets) {
+        for (share, &target) in partition.shares.iter_mut().zip(&partition.targets) {
             let class = if classifies { target as u64 } else { 0 };
             let rank = dealt.entry(class).or_default();
             let start = mix(mix(mix(seed) ^ class) ^ (*rank / count)) % count;

@@ -5,37 +5,37 @@ use std::sync::Arc;
 
 use nagrad_core::{Result, Row, Rows};
 
-use super::copy::Copied;
+use super::copy::ColumnCopy;
 use super::positions::Positions;
-use super::sparse::Sparse;
-use crate::oracle::Size;
+use super::sparse::SparseRow;
+use crate::oracle::PassCost;
 
 /// Where a pass reads its rows, and so what a column is.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Source {
+pub(super) enum ReadFrom {
     /// The rows themselves. A column is a slot.
     Rows,
     /// The copy. A column is a position in the working set.
     Copy,
 }
 
-pub(super) struct Stretch {
+pub(super) struct RowRange {
     rows: Arc<dyn Rows>,
     /// Blocks, and which of their rows.
     pieces: Vec<(usize, Range<usize>)>,
-    copy: Copied,
+    copy: ColumnCopy,
 }
 
-/// What [`Stretch::restrict`] found.
-pub(super) struct Survey {
+/// What [`RowRange::restrict`] found.
+pub(super) struct ColumnSums {
     /// Each position's weighted sum of squares.
     pub squares: Vec<f64>,
-    pub size: Size,
+    pub size: PassCost,
     /// All values, in the working set or not.
     pub values: f64,
 }
 
-impl Stretch {
+impl RowRange {
     pub(super) fn new(rows: Arc<dyn Rows>, span: Range<usize>) -> Self {
         let (mut pieces, mut first) = (Vec::new(), 0);
         for (block, &length) in rows.block_lengths().iter().enumerate() {
@@ -45,7 +45,7 @@ impl Stretch {
             }
             first += length;
         }
-        Self { rows, pieces, copy: Copied::default() }
+        Self { rows, pieces, copy: ColumnCopy::default() }
     }
 
     #[inline]
@@ -64,12 +64,12 @@ impl Stretch {
     #[inline]
     pub(super) fn for_each(
         &self,
-        source: Source,
-        mut visit: impl FnMut(usize, Sparse<'_>),
+        source: ReadFrom,
+        mut visit: impl FnMut(usize, SparseRow<'_>),
     ) -> Result<()> {
-        if source == Source::Rows {
+        if source == ReadFrom::Rows {
             return self.for_rows(|index, row| {
-                visit(index, Sparse { columns: row.slots, values: row.values })
+                visit(index, SparseRow { columns: row.slots, values: row.values })
             });
         }
         self.copy.for_each(visit)
@@ -82,25 +82,26 @@ impl Stretch {
         positions: &Positions,
         count: usize,
         room: Option<usize>,
-    ) -> Result<Survey> {
+    ) -> Result<ColumnSums> {
         let mut copy = std::mem::take(&mut self.copy);
         copy.clear();
-        let mut survey = Survey { squares: vec![0.0; count], size: Size::default(), values: 0.0 };
+        let mut sums =
+            ColumnSums { squares: vec![0.0; count], size: PassCost::default(), values: 0.0 };
         let mut outcome = Ok(());
         self.for_rows(|_, row| {
             let (start, last) = (copy.last.len(), &mut copy.last);
-            positions.pick(Sparse { columns: row.slots, values: row.values }, last);
-            last.row(start..last.len()).scatter_squares(row.weight, &mut survey.squares);
+            positions.pick(SparseRow { columns: row.slots, values: row.values }, last);
+            last.row(start..last.len()).scatter_squares(row.weight, &mut sums.squares);
             let length = last.len() - start;
-            survey.values += row.slots.len() as f64;
-            survey.size.values += length as f64;
-            survey.size.pairs += ((length + 1) * (length + 2) / 2) as f64;
+            sums.values += row.slots.len() as f64;
+            sums.size.values += length as f64;
+            sums.size.pairs += ((length + 1) * (length + 2) / 2) as f64;
             match room {
                 Some(room) if outcome.is_ok() => outcome = copy.end_row(length, room, &*self.rows),
                 _ => last.clear(),
             }
         })?;
         self.copy = copy;
-        outcome.map(|()| survey)
+        outcome.map(|()| sums)
     }
 }

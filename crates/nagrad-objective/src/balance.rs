@@ -6,7 +6,7 @@ use nagrad_core::{Loss, Problem};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) enum Balance {
+pub enum Balance {
     /// There is no intercept.
     Free,
     /// For each output, a factor for its negative slopes and one for its positive slopes.
@@ -16,7 +16,7 @@ pub(crate) enum Balance {
 }
 
 /// Whether the loss ties a row's outputs together.
-pub(crate) fn is_softmax(loss: Loss, outputs: usize) -> bool {
+pub fn is_softmax(loss: Loss, outputs: usize) -> bool {
     loss == Loss::Logistic && outputs > 1
 }
 

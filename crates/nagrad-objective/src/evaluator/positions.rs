@@ -1,6 +1,6 @@
 //! Which slots are in the working set, and where.
 
-use super::sparse::{Compact, Sparse};
+use super::sparse::{PackedRows, SparseRow};
 
 /// The entries of a row that are sifted at a time.
 const RUN: usize = 128;
@@ -46,7 +46,7 @@ impl Positions {
     /// Appends the part of `row` that lies in the working set, with positions for columns.
     /// Every entry is written and only members are kept, since a branch would be unpredictable.
     #[inline]
-    pub(super) fn pick(&self, row: Sparse, to: &mut Compact) {
+    pub(super) fn pick(&self, row: SparseRow, to: &mut PackedRows) {
         if self.pairs.is_empty() {
             return;
         }

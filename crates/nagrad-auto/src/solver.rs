@@ -5,21 +5,20 @@
 //! as the next working set.
 
 use nagrad_core::{Norms, Penalty, Problem, Profile, Result, invalid};
+use nagrad_objective::vector::l1_norm;
+use nagrad_objective::{DualPoint, Focus, HeldOut, Losses, Oracle, Query, restrict};
 use serde::{Deserialize, Serialize};
 
-use crate::bound::Dual;
-use crate::goal::{End, Goal, Watch, is_sparse};
-use crate::newton::{Newton, Progress, Subproblem};
-use crate::oracle::{Ask, Focus, HeldOut, Losses, Oracle, restrict};
+use crate::newton::{NewtonProgress, ProximalNewton, Subproblem};
 use crate::quadratic::pull_inside;
 use crate::smoothing::Smoothing;
-use crate::vector::l1_norm;
+use crate::stopping::{Criterion, StallDetector, Termination, is_sparse};
 
 const MOST_NEWTON_STEPS: usize = 8;
-const LEAST_INTAKE: usize = 100;
+const LEAST_VIOLATORS: usize = 100;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Part {
+pub(crate) struct WorkingSetSolver {
     /// Its outputs are those in focus.
     problem: Problem,
     focus: Focus,
@@ -30,18 +29,18 @@ pub(crate) struct Part {
     pub point: Vec<f64>,
     /// Whether the working set holds every key.
     complete: bool,
-    newton: Newton,
-    watch: Watch,
+    newton: ProximalNewton,
+    stall: StallDetector,
     pub loss: f64,
     pub objective: f64,
     pub lower_bound: f64,
     pub held_out: HeldOut,
     /// The largest gradient of any weight.
-    pub steepest: f64,
-    pub end: Option<End>,
+    pub largest_gradient: f64,
+    pub end: Option<Termination>,
 }
 
-impl Part {
+impl WorkingSetSolver {
     pub(crate) fn new(
         problem: Problem,
         focus: Focus,
@@ -56,13 +55,13 @@ impl Part {
             keys,
             point,
             complete: false,
-            newton: Newton::default(),
-            watch: Watch::default(),
+            newton: ProximalNewton::default(),
+            stall: StallDetector::default(),
             loss: 0.0,
             objective: 0.0,
             lower_bound: 0.0,
             held_out: HeldOut::default(),
-            steepest: 0.0,
+            largest_gradient: 0.0,
             end: None,
         };
         part.set_penalty(problem.penalty);
@@ -74,7 +73,7 @@ impl Part {
         self.problem.penalty = penalty;
         let weights = self.keys.len() * self.problem.outputs;
         pull_inside(&mut self.point[..weights], penalty.radius);
-        (self.watch, self.lower_bound, self.end) = (Watch::default(), 0.0, None);
+        (self.stall, self.lower_bound, self.end) = (StallDetector::default(), 0.0, None);
     }
 
     pub(crate) fn weights(&self) -> &[f64] {
@@ -86,13 +85,13 @@ impl Part {
         &mut self,
         oracle: &mut dyn Oracle,
         profile: &Profile,
-        goal: Goal,
+        criterion: Criterion,
     ) -> Result<f64> {
         let (squares, size) = restrict(oracle, self.keys.clone())?;
         let on = Subproblem::new(self.problem, squares, size, profile.rows as f64);
         let focus =
             Focus { smoothing: self.smoothing.width, round: self.smoothing.round, ..self.focus };
-        let mut losses = Ask::Move { focus, point: self.point.clone() }.losses(oracle)?;
+        let mut losses = Query::Move { focus, point: self.point.clone() }.losses(oracle)?;
         if !losses.exact.is_finite() {
             return Err(invalid!(
                 "the loss overflows: scale down the targets or the initial weights"
@@ -101,25 +100,36 @@ impl Part {
         let width = self.problem.outputs as f64;
         let overhead =
             profile.nonzeros as f64 * (1.0 + width) + (size.values + 60.0 * on.rows) * width;
-        let (total, last_gain) = self.descend(oracle, &on, &mut losses, goal, overhead)?;
+        let (total, last_gain) = self.descend(oracle, &on, &mut losses, criterion, overhead)?;
         self.objective = losses.exact + self.problem.penalty.value(Norms::of(self.weights()));
         (self.loss, self.held_out) = (losses.exact, losses.held_out);
 
-        let dual = Dual::find(oracle, &self.problem, self.newton.multiplier, self.intake(profile))?;
-        self.steepest = dual.screened.largest;
+        let dual = DualPoint::find(
+            oracle,
+            &self.problem,
+            self.newton.multiplier,
+            self.violator_limit(profile),
+        )?;
+        self.largest_gradient = dual.screened.largest;
         self.lower_bound = self.bound(oracle, &dual)?.min(self.objective);
 
         // A small gain means little until the working set has been chosen for this very problem.
         let gain = match self.complete {
             true => last_gain,
-            false if self.watch.has_begun() => total.gain,
+            false if self.stall.has_begun() => total.gain,
             false => f64::INFINITY,
         };
-        self.end = self.watch.judge(goal, self.objective, self.lower_bound, gain + losses.slack);
+        self.end = self.stall.judge(
+            criterion,
+            self.objective,
+            self.lower_bound,
+            gain + losses.smoothing_gap,
+        );
         let gap = self.objective - self.lower_bound;
-        if gain.is_finite() && self.smoothing.advance(gap, losses.slack, last_gain, !total.was_cut)
+        if gain.is_finite()
+            && self.smoothing.advance(gap, losses.smoothing_gap, last_gain, !total.was_cut)
         {
-            Ask::Anchor.put(oracle, 0)?;
+            Query::UpdateMultipliers.ask(oracle, 0)?;
         }
         self.admit(dual.screened.top.iter().map(|&(key, _)| key).collect());
         Ok(total.work + overhead)
@@ -132,10 +142,10 @@ impl Part {
         oracle: &mut dyn Oracle,
         on: &Subproblem,
         losses: &mut Losses,
-        goal: Goal,
+        criterion: Criterion,
         overhead: f64,
-    ) -> Result<(Progress, f64)> {
-        let (mut total, mut last_gain) = (Progress::default(), 0.0);
+    ) -> Result<(NewtonProgress, f64)> {
+        let (mut total, mut last_gain) = (NewtonProgress::default(), 0.0);
         if self.keys.is_empty() && !self.problem.intercept {
             return Ok((total, last_gain));
         }
@@ -148,8 +158,8 @@ impl Part {
             last_gain = progress.gain;
             let objective = losses.exact + self.problem.penalty.value(Norms::of(self.weights()));
             let enough = match self.smoothing.width > 0.0 {
-                true => losses.slack / 100.0,
-                false => goal.last_gain(&self.problem.penalty) * objective,
+                true => losses.smoothing_gap / 100.0,
+                false => criterion.last_gain(&self.problem.penalty) * objective,
             };
             let others_matter_more = !self.complete && last_gain <= 1e-3 * total.gain;
             if total.work >= budget || last_gain <= enough || others_matter_more {
@@ -161,7 +171,7 @@ impl Part {
 
     /// The best bound so far. Without a penalty there is none, and a bound on the models of up to
     /// twice the current norm stands in for it.
-    fn bound(&self, oracle: &mut dyn Oracle, dual: &Dual) -> Result<f64> {
+    fn bound(&self, oracle: &mut dyn Oracle, dual: &DualPoint) -> Result<f64> {
         if self.problem.penalty.restrains() {
             return Ok(dual.bound(oracle, &self.problem.penalty, &[1.0])?.max(self.lower_bound));
         }
@@ -176,14 +186,14 @@ impl Part {
     }
 
     /// How many violators to ask for. Non-zero keys may be among them.
-    fn intake(&self, profile: &Profile) -> usize {
+    fn violator_limit(&self, profile: &Profile) -> usize {
         match is_sparse(&self.problem.penalty) {
             true => {
                 // A Newton step on √values keys costs about a pass. Under a ball the threshold is
                 // not known at first, so every key would pass for a violator.
                 let affordable =
                     self.problem.penalty.radius.map_or(profile.nonzeros.isqrt() / 2, |_| 0);
-                (self.support().count() * 3 / 2).max(affordable as usize).max(LEAST_INTAKE)
+                (self.support().count() * 3 / 2).max(affordable as usize).max(LEAST_VIOLATORS)
             }
             false if self.complete => 0,
             false => usize::MAX,

@@ -7,22 +7,22 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Screen {
     /// The sums for each key. A key's size is the largest of their magnitudes.
-    pub(crate) width: usize,
-    pub(crate) threshold: f64,
+    pub width: usize,
+    pub threshold: f64,
     /// The most keys to name.
-    pub(crate) limit: usize,
+    pub limit: usize,
 }
 
 /// What a [`Screen`] found among some keys.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Screened {
     /// The largest keys that reach the threshold, with their sizes.
-    pub(crate) top: Vec<(u32, f64)>,
-    pub(crate) largest: f64,
+    pub top: Vec<(u32, f64)>,
+    pub largest: f64,
     /// The least size above the threshold.
-    pub(crate) least: Option<f64>,
+    pub least: Option<f64>,
     /// Σ (|sum| − threshold)₊², which is not finite if any sum is not.
-    pub(crate) excess: f64,
+    pub excess: f64,
 }
 
 impl Screen {

@@ -2,24 +2,24 @@
 
 use nagrad_core::{Result, Rows, Shelf};
 
-use super::sparse::{Compact, Sparse};
+use super::sparse::{PackedRows, SparseRow};
 
 const ENTRY_BYTES: usize = size_of::<u32>() + size_of::<f32>();
 /// Small enough to be still in the processor's cache when it has been read.
 const PAGE_BYTES: usize = 128 << 10;
 
 #[derive(Default)]
-pub(super) struct Copied {
+pub(super) struct ColumnCopy {
     lengths: Vec<u32>,
     /// The first rows, if there is a shelf; the shelf's pages come next.
-    first: Compact,
+    first: PackedRows,
     shelf: Option<Box<dyn Shelf>>,
     pages: usize,
     /// The last rows, to which the next is added.
-    pub last: Compact,
+    pub last: PackedRows,
 }
 
-impl Copied {
+impl ColumnCopy {
     /// Keeps its memory for the next rows.
     pub(super) fn clear(&mut self) {
         if self.shelf.take().is_some() {
@@ -40,7 +40,7 @@ impl Copied {
                 (self.first, self.shelf) = (std::mem::take(&mut self.last), Some(rows.shelf()?));
             }
             Some(shelf) if bytes > PAGE_BYTES.min(room) => {
-                let Compact { columns, values } = std::mem::take(&mut self.last);
+                let PackedRows { columns, values } = std::mem::take(&mut self.last);
                 shelf.put((columns, values))?;
                 self.pages += 1;
             }
@@ -50,7 +50,7 @@ impl Copied {
     }
 
     #[inline]
-    pub(super) fn for_each(&self, mut visit: impl FnMut(usize, Sparse<'_>)) -> Result<()> {
+    pub(super) fn for_each(&self, mut visit: impl FnMut(usize, SparseRow<'_>)) -> Result<()> {
         let mut row = 0;
         for number in 0..self.pages + 2 {
             let fetched;
@@ -58,7 +58,7 @@ impl Copied {
                 _ if number == 0 => &self.first,
                 Some(shelf) if number <= self.pages => {
                     let (columns, values) = shelf.get(number - 1)?;
-                    fetched = Compact { columns, values };
+                    fetched = PackedRows { columns, values };
                     &fetched
                 }
                 _ => &self.last,

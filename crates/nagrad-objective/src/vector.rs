@@ -6,7 +6,7 @@ use multiversion::multiversion;
 const RUNS: usize = 8;
 
 #[multiversion(targets("x86_64+avx2"))]
-pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     let length = a.len().min(b.len());
     let ((a, a_rest), (b, b_rest)) =
         (a[..length].as_chunks::<RUNS>(), b[..length].as_chunks::<RUNS>());
@@ -21,7 +21,7 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
 
 /// Σ a·weight·b.
 #[multiversion(targets("x86_64+avx2"))]
-pub(crate) fn weighted_dot(a: &[f64], weights: &[f64], b: &[f64]) -> f64 {
+pub fn weighted_dot(a: &[f64], weights: &[f64], b: &[f64]) -> f64 {
     let mut sums = [0.0; RUNS];
     let whole = a.len() - a.len() % RUNS;
     for ((a, weights), b) in a
@@ -40,19 +40,35 @@ pub(crate) fn weighted_dot(a: &[f64], weights: &[f64], b: &[f64]) -> f64 {
 
 /// `to += factor · from`.
 #[multiversion(targets("x86_64+avx2"))]
-pub(crate) fn add_scaled(to: &mut [f64], factor: f64, from: &[f64]) {
+pub fn add_scaled(to: &mut [f64], factor: f64, from: &[f64]) {
     to.iter_mut().zip(from).for_each(|(to, from)| *to += factor * from);
 }
 
-pub(crate) fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
+pub fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
     a.iter().zip(b).map(|(a, b)| a - b).collect()
 }
 
-pub(crate) fn l1_norm(values: &[f64]) -> f64 {
+pub fn l1_norm(values: &[f64]) -> f64 {
     values.iter().map(|value| value.abs()).sum()
 }
 
 /// Like `signum`, but zero at zero.
-pub(crate) fn sign(value: f64) -> f64 {
+pub fn sign(value: f64) -> f64 {
     f64::from(i8::from(value > 0.0) - i8::from(value < 0.0))
+}
+
+/// The least ν ≥ 0 with Σ rate·(size − ν)₊ ≤ radius, over pairs of a size and a rate. Each round of
+/// Michelot's method solves as if all remaining pairs stayed positive, and drops those that do not.
+pub fn threshold_for_ball(mut pairs: Vec<(f64, f64)>, radius: f64) -> f64 {
+    let mut threshold = 0.0;
+    loop {
+        pairs.retain(|&(size, _)| size > threshold);
+        let mass: f64 = pairs.iter().map(|(size, rate)| size * rate).sum();
+        let next = (mass - radius) / pairs.iter().map(|(_, rate)| rate).sum::<f64>();
+        if next > threshold {
+            threshold = next;
+        } else {
+            return threshold;
+        }
+    }
 }

@@ -14,19 +14,19 @@ use crate::vector::add_scaled;
 const CACHE: usize = 1 << 20;
 
 #[derive(Clone, Copy)]
-pub(super) struct Sparse<'a> {
+pub(super) struct SparseRow<'a> {
     pub columns: &'a [u32],
     pub values: &'a [f32],
 }
 
 /// Rows stored one after another.
 #[derive(Default)]
-pub(super) struct Compact {
+pub(super) struct PackedRows {
     pub columns: Vec<u32>,
     pub values: Vec<f32>,
 }
 
-impl Compact {
+impl PackedRows {
     pub(super) fn len(&self) -> usize {
         self.values.len()
     }
@@ -37,12 +37,12 @@ impl Compact {
     }
 
     #[inline(always)]
-    pub(super) fn row(&self, span: Range<usize>) -> Sparse<'_> {
-        Sparse { columns: &self.columns[span.clone()], values: &self.values[span] }
+    pub(super) fn row(&self, span: Range<usize>) -> SparseRow<'_> {
+        SparseRow { columns: &self.columns[span.clone()], values: &self.values[span] }
     }
 }
 
-impl Sparse<'_> {
+impl SparseRow<'_> {
     #[inline(always)]
     pub(super) fn entries(self) -> impl Iterator<Item = (usize, f64)> {
         self.columns
@@ -148,7 +148,7 @@ impl Sparse<'_> {
                 sums[run] += table[columns[run] as usize] * f64::from(values[run]);
             }
         }
-        let rest = Sparse { columns: last_columns, values: last_values };
+        let rest = SparseRow { columns: last_columns, values: last_values };
         for (column, value) in rest.entries() {
             sums[0] += table[column] * value;
         }
@@ -157,7 +157,7 @@ impl Sparse<'_> {
 }
 
 #[multiversion(targets("x86_64+avx2"))]
-fn gather_wide(row: Sparse, table: &[f64], out: &mut [f64]) {
+fn gather_wide(row: SparseRow, table: &[f64], out: &mut [f64]) {
     let width = out.len();
     out.copy_from_slice(&table[table.len() - width..]);
     for (column, value) in row.entries() {
@@ -168,7 +168,7 @@ fn gather_wide(row: Sparse, table: &[f64], out: &mut [f64]) {
 
 /// The factors from `plain` on multiply the squared values.
 #[multiversion(targets("x86_64+avx2"))]
-fn scatter_wide(row: Sparse, factors: &[f64], plain: usize, table: &mut [f64]) {
+fn scatter_wide(row: SparseRow, factors: &[f64], plain: usize, table: &mut [f64]) {
     let width = factors.len();
     let intercept = (table.len() / width - 1, 1.0);
     for (column, value) in row.entries().chain([intercept]) {
@@ -179,7 +179,7 @@ fn scatter_wide(row: Sparse, factors: &[f64], plain: usize, table: &mut [f64]) {
     }
 }
 
-fn scatter_pairs_wide(row: Sparse, block: &[f64], side: usize, square: &mut [f64]) {
+fn scatter_pairs_wide(row: SparseRow, block: &[f64], side: usize, square: &mut [f64]) {
     let (area, mut factors) = (block.len(), block.to_vec());
     for (rank, (column, value)) in row.entries().enumerate() {
         factors.iter_mut().zip(block).for_each(|(factor, entry)| *factor = value * entry);

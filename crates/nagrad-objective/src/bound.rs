@@ -12,15 +12,16 @@
 use nagrad_core::{Penalty, Problem, Result};
 
 use crate::balance::{Balance, flow_count};
-use crate::oracle::{Ask, Oracle, Quantity, Sweep};
-use crate::quadratic::threshold_for_ball;
+use crate::oracle::{Oracle, Query, Sweep};
+use crate::restricted::mean_loss;
 use crate::screen::{Screen, Screened};
+use crate::vector::threshold_for_ball;
 
 /// The allowance for rounding, relative to the size of the terms that were added up.
 const ROUNDING: f64 = 1024.0 * f64::EPSILON;
 
 /// The dual point that the workers' current slopes give.
-pub(crate) struct Dual {
+pub struct DualPoint {
     balance: Balance,
     /// The ball's multiplier ν. Any value gives a true bound, and the optimal one a tight bound.
     multiplier: f64,
@@ -28,10 +29,10 @@ pub(crate) struct Dual {
     pub screened: Screened,
 }
 
-impl Dual {
+impl DualPoint {
     /// Takes one pass over the rows, and names up to `limit` keys that violate optimality the most.
     /// The problem's outputs are those in focus.
-    pub(crate) fn find(
+    pub fn find(
         oracle: &mut dyn Oracle,
         problem: &Problem,
         multiplier: f64,
@@ -39,43 +40,43 @@ impl Dual {
     ) -> Result<Self> {
         let width = problem.outputs;
         let balance = match problem.intercept {
-            true => Balance::of(problem, Ask::Flows.put(oracle, flow_count(problem.loss, width))?),
+            true => {
+                Balance::of(problem, Query::Flows.ask(oracle, flow_count(problem.loss, width))?)
+            }
             false => Balance::Free,
         };
-        let sweep = Sweep(Quantity::Gradient { width, balance: balance.clone() });
+        let sweep = Sweep::Gradient { width, balance: balance.clone() };
         let screen = Screen { width, threshold: problem.penalty.l1 + multiplier, limit };
         Ok(Self { balance, multiplier, screened: oracle.screen(&sweep, &screen)? })
     }
 
     /// The best bound among the given scales θ and the one that brings v within its threshold.
-    pub(crate) fn bound(
-        &self,
-        oracle: &mut dyn Oracle,
-        penalty: &Penalty,
-        scales: &[f64],
-    ) -> Result<f64> {
+    pub fn bound(&self, oracle: &mut dyn Oracle, penalty: &Penalty, scales: &[f64]) -> Result<f64> {
         let threshold = penalty.l1 + self.multiplier;
         let within = threshold / self.screened.largest * (1.0 - 2.0 * f64::EPSILON);
         let mut scales = scales.to_vec();
         scales.push(within);
-        scales
-            .retain(|&scale| scale > 0.0 && scale <= 1.0 && self.price(penalty, scale).is_finite());
+        scales.retain(|&scale| {
+            scale > 0.0 && scale <= 1.0 && self.penalty_conjugate(penalty, scale).is_finite()
+        });
         if scales.is_empty() || !self.screened.excess.is_finite() {
             return Ok(0.0);
         }
-        let ask = Ask::Conjugate { balance: self.balance.clone(), scales: scales.clone() };
-        let conjugates = ask.put(oracle, scales.len() + 1)?;
+        let ask = Query::Conjugate { balance: self.balance.clone(), scales: scales.clone() };
+        let conjugates = ask.ask(oracle, scales.len() + 1)?;
         let magnitude = conjugates[scales.len()];
         let bounds = scales.iter().zip(conjugates).map(|(&scale, conjugate)| {
-            let price = self.price(penalty, scale);
-            -conjugate - price - ROUNDING * (magnitude + conjugate.abs() + price)
+            let penalty_conjugate = self.penalty_conjugate(penalty, scale);
+            -conjugate
+                - penalty_conjugate
+                - ROUNDING * (magnitude + conjugate.abs() + penalty_conjugate)
         });
         // No loss is negative, so zero is always a bound.
         Ok(bounds.fold(0.0, f64::max))
     }
 
     /// An upper bound on P*(θ·v).
-    fn price(&self, penalty: &Penalty, scale: f64) -> f64 {
+    fn penalty_conjugate(&self, penalty: &Penalty, scale: f64) -> f64 {
         let over = scale * self.screened.largest - penalty.l1;
         if over <= 0.0 {
             return 0.0;
@@ -106,12 +107,12 @@ pub fn lower_bound(oracle: &mut dyn Oracle, problem: &Problem) -> Result<Option<
     }
     let bound_here = |oracle: &mut dyn Oracle| {
         let ball = penalty.radius.filter(|_| penalty.l2 > 0.0);
-        let mut dual = Dual::find(oracle, problem, 0.0, ball.map_or(0, |_| SAMPLE))?;
+        let mut dual = DualPoint::find(oracle, problem, 0.0, ball.map_or(0, |_| SAMPLE))?;
         if let Some(radius) = ball {
             let sizes = dual.screened.top.iter().map(|&(_, size)| (size - penalty.l1, 1.0));
             let multiplier = threshold_for_ball(sizes.collect(), radius * penalty.l2);
             if multiplier > 0.0 {
-                dual = Dual::find(oracle, problem, multiplier, 0)?;
+                dual = DualPoint::find(oracle, problem, multiplier, 0)?;
             }
         }
         dual.bound(oracle, penalty, &SCALES)
@@ -119,10 +120,10 @@ pub fn lower_bound(oracle: &mut dyn Oracle, problem: &Problem) -> Result<Option<
     if problem.loss.smoothness(problem.outputs).is_some() {
         return bound_here(oracle).map(Some);
     }
-    let loss = crate::mean_loss(oracle)? / problem.outputs as f64;
+    let loss = mean_loss(oracle)? / problem.outputs as f64;
     let mut best: f64 = 0.0;
     for smoothing in SMOOTHINGS {
-        Ask::Smooth { width: smoothing * loss }.losses(oracle)?;
+        Query::Smooth { width: smoothing * loss }.losses(oracle)?;
         best = best.max(bound_here(oracle)?);
     }
     Ok(Some(best))

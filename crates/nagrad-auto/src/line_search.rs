@@ -1,10 +1,8 @@
 //! The search along a Newton direction. The workers keep each row's score and its change along the
 //! line, so a trial reads no features.
 
-use nagrad_core::{Loss, Norms, Result};
-
-use crate::newton::Subproblem;
-use crate::oracle::{Ask, Losses, Oracle};
+use nagrad_core::{Loss, Norms, Problem, Result};
+use nagrad_objective::{Losses, Oracle, Query};
 
 const MOST_TRIALS: usize = 40;
 /// A trial is close enough to the minimum once the slope has shrunk to this share.
@@ -14,7 +12,7 @@ const ROUNDING: f64 = 1e-13;
 
 /// The convex function φ(t) = smoothed loss at t + linear·t + quadratic·t²/2, where the last two
 /// terms bound the penalty's rise.
-pub(crate) struct Line {
+pub(crate) struct LineSearch {
     /// φ(0) and φ′(0).
     pub start: f64,
     pub slope: f64,
@@ -24,14 +22,14 @@ pub(crate) struct Line {
     pub endless: bool,
 }
 
-impl Line {
+impl LineSearch {
     /// Returns a step that lowers φ, and leaves the workers there.
     pub(crate) fn search(&self, oracle: &mut dyn Oracle) -> Result<(f64, Losses)> {
         // Steps with their slopes, on either side of the minimum.
         let (mut low, mut high) = ((0.0, self.slope), None);
         let mut step = 1.0;
         for trial in 0..MOST_TRIALS {
-            let losses = Ask::Slide { step }.losses(oracle)?;
+            let losses = Query::StepAlong { step }.losses(oracle)?;
             let rise =
                 losses.smoothed - self.start + step * (self.linear + step * self.quadratic / 2.0);
             let slope = losses.slope + self.linear + step * self.quadratic;
@@ -60,7 +58,7 @@ impl Line {
                 }
             };
         }
-        Ok((low.0, Ask::Slide { step: low.0 }.losses(oracle)?))
+        Ok((low.0, Query::StepAlong { step: low.0 }.losses(oracle)?))
     }
 }
 
@@ -70,32 +68,32 @@ impl Line {
 /// direction. Scaling keeps the zeros, and reads no features.
 pub(crate) fn rescale(
     oracle: &mut dyn Oracle,
-    on: &Subproblem,
+    problem: &Problem,
     point: &mut [f64],
     losses: &mut Losses,
     decrease: f64,
 ) -> Result<f64> {
-    let penalty = on.problem.penalty;
-    if on.problem.loss != Loss::Logistic || decrease <= 1e-4 * losses.smoothed {
+    let penalty = problem.penalty;
+    if problem.loss != Loss::Logistic || decrease <= 1e-4 * losses.smoothed {
         return Ok(0.0);
     }
-    let norms = Norms::of(&point[..point.len() - on.problem.outputs]);
+    let norms = Norms::of(&point[..point.len() - problem.outputs]);
     let (linear, quadratic) =
         (penalty.l1 * norms.l1 + penalty.l2 * norms.squares, penalty.l2 * norms.squares);
-    let derivatives = Ask::AimOutward.put(oracle, 2)?;
+    let derivatives = Query::SetRadialDirection.ask(oracle, 2)?;
     let (slope, curvature) = (derivatives[0] + linear, derivatives[1] + quadratic);
     let room = penalty.radius.map_or(1.0, |radius| (radius / norms.l1 - 1.0).min(1.0));
     let step = (-slope / curvature).min(room);
     if !(step > 0.0 && -slope * step > 0.01 * decrease) {
         return Ok(0.0);
     }
-    let scaled = Ask::Slide { step }.losses(oracle)?;
+    let scaled = Query::StepAlong { step }.losses(oracle)?;
     let gain = losses.smoothed - scaled.smoothed - step * (linear + step * quadratic / 2.0);
     if gain > 0.0 {
         point.iter_mut().for_each(|weight| *weight *= 1.0 + step);
         *losses = scaled;
         return Ok(gain);
     }
-    Ask::Slide { step: 0.0 }.losses(oracle)?;
+    Query::StepAlong { step: 0.0 }.losses(oracle)?;
     Ok(0.0)
 }

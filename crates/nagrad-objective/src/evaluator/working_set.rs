@@ -5,57 +5,58 @@ use std::borrow::Cow;
 use nagrad_core::{Result, Rows};
 use rayon::prelude::*;
 
-use super::lane::Lane;
+use super::partition::Partition;
 use super::positions::Positions;
-use super::stretch::Source;
-use crate::oracle::Size;
+use super::row_range::ReadFrom;
+use crate::oracle::{PassCost, check_length};
 use crate::vector::add_scaled;
 
 /// What reading a value from disk costs, in reads from memory.
 const STREAMING_COST: f64 = 2.0;
 
-pub(super) struct View {
+pub(super) struct WorkingSet {
     pub keys: Vec<u32>,
-    pub source: Source,
+    pub source: ReadFrom,
     pub positions: Positions,
-    /// The answer to [`Ask::Restrict`](crate::oracle::Ask::Restrict).
-    pub survey: Vec<f64>,
+    /// The answer to [`Query::Restrict`](crate::oracle::Query::Restrict).
+    pub sums: Vec<f64>,
     /// Whether a column is a position already.
     aligned: bool,
 }
 
-impl View {
+impl WorkingSet {
     pub(super) fn new(
         keys: &[u32],
         slot_keys: &[u32],
         rows: &dyn Rows,
-        lanes: &mut [Lane],
+        partitions: &mut [Partition],
         total_weight: f64,
     ) -> Result<Self> {
         let positions = Positions::new(keys, slot_keys);
         // A copy of most of the columns would double the memory and save little time. Of an
         // allowance, half is left for the blocks being read.
         let copied = 2 * positions.pairs.len() <= positions.slots();
-        let room = copied.then(|| rows.allowance().unwrap_or(usize::MAX) / 2 / lanes.len());
-        let restrict = |lane: &mut Lane| lane.stretch.restrict(&positions, keys.len(), room);
-        let surveys = lanes.par_iter_mut().map(restrict).collect::<Result<Vec<_>>>()?;
+        let room = copied.then(|| rows.allowance().unwrap_or(usize::MAX) / 2 / partitions.len());
+        let restrict =
+            |partition: &mut Partition| partition.rows.restrict(&positions, keys.len(), room);
+        let parts = partitions.par_iter_mut().map(restrict).collect::<Result<Vec<_>>>()?;
 
-        let (mut survey, mut size) = (vec![0.0; keys.len()], Size::default());
-        for part in surveys {
-            add_scaled(&mut survey, 1.0 / total_weight, &part.squares);
+        let (mut sums, mut size) = (vec![0.0; keys.len()], PassCost::default());
+        for part in parts {
+            add_scaled(&mut sums, 1.0 / total_weight, &part.squares);
             size.pairs += part.size.pairs;
             size.values += match rows.allowance() {
                 Some(_) if !copied => STREAMING_COST * part.values,
                 _ => part.size.values,
             };
         }
-        survey.extend([size.values, size.pairs]);
-        let source = if copied { Source::Copy } else { Source::Rows };
+        sums.extend([size.values, size.pairs]);
+        let source = if copied { ReadFrom::Copy } else { ReadFrom::Rows };
         Ok(Self {
             keys: keys.to_vec(),
             source,
             positions,
-            survey,
+            sums,
             aligned: copied || keys == slot_keys,
         })
     }
@@ -74,7 +75,7 @@ impl View {
 
     /// Lays a vector out by column.
     pub(super) fn spread<'a>(&self, vector: &'a [f64], width: usize) -> Result<Cow<'a, [f64]>> {
-        super::check_length(vector, (self.keys.len() + 1) * width)?;
+        check_length(vector, (self.keys.len() + 1) * width)?;
         if self.aligned {
             return Ok(vector.into());
         }

@@ -2,7 +2,7 @@
 
 use nagrad_core::{Problem, Result};
 
-use crate::oracle::{Ask, Focus, Oracle, restrict};
+use crate::oracle::{Focus, Oracle, Query, restrict};
 use crate::vector::dot;
 
 /// Vectors hold the outputs of each key, and then the intercepts if the problem has them. No
@@ -28,9 +28,10 @@ impl Restricted {
         x: &[f64],
         gradient: &mut [f64],
     ) -> Result<f64> {
-        let losses = Ask::Move { focus: Focus::default(), point: self.padded(x) }.losses(oracle)?;
+        let losses =
+            Query::Move { focus: Focus::default(), point: self.padded(x) }.losses(oracle)?;
         gradient.copy_from_slice(
-            &Ask::Gradient { diagonal: false }.put(oracle, self.length)?[..x.len()],
+            &Query::Gradient { diagonal: false }.ask(oracle, self.length)?[..x.len()],
         );
         Ok(losses.exact)
     }
@@ -38,7 +39,7 @@ impl Restricted {
     /// Multiplies `v` by the Hessian at the last `x`.
     pub fn hessian_times(&self, oracle: &mut dyn Oracle, v: &[f64], out: &mut [f64]) -> Result<()> {
         out.copy_from_slice(
-            &Ask::Times { vector: self.padded(v) }.put(oracle, self.length)?[..v.len()],
+            &Query::HessianProduct { vector: self.padded(v) }.ask(oracle, self.length)?[..v.len()],
         );
         Ok(())
     }
@@ -54,7 +55,7 @@ impl Restricted {
 /// The mean loss at the point that every worker was given with
 /// [`Evaluator::set_point`](crate::Evaluator::set_point).
 pub fn mean_loss(oracle: &mut dyn Oracle) -> Result<f64> {
-    Ok(Ask::Smooth { width: 0.0 }.losses(oracle)?.exact)
+    Ok(Query::Smooth { width: 0.0 }.losses(oracle)?.exact)
 }
 
 /// The largest eigenvalue of the mean of x·xᵀ over `keys` and the intercept, rounded up a little.
@@ -75,7 +76,7 @@ pub fn second_moment(oracle: &mut dyn Oracle, problem: &Problem, keys: Vec<u32>)
         }
         vector.iter_mut().for_each(|value| *value /= norm);
         let length = vector.len();
-        vector = Ask::Moment { vector }.put(oracle, length)?;
+        vector = Query::MomentProduct { vector }.ask(oracle, length)?;
         norm = dot(&vector, &vector).sqrt();
         if norm - std::mem::replace(&mut estimate, norm) <= SETTLED * norm {
             break;

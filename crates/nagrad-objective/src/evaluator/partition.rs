@@ -1,0 +1,358 @@
+//! One thread's rows with their scores, and the sums over them.
+
+use nagrad_core::Result;
+
+use super::logistic;
+use super::positions::Positions;
+use super::row_loss::{LossTerms, RowLoss};
+use super::row_range::{ReadFrom, RowRange};
+use super::sparse::PackedRows;
+use crate::balance::{Balance, add_flows, flow_count};
+use crate::oracle::Losses;
+use crate::vector::dot;
+
+pub(super) struct Partition {
+    pub rows: RowRange,
+    pub targets: Vec<f64>,
+    /// Each row's share of the mean over all rows.
+    pub weights: Vec<f64>,
+    /// Each row's share of the training loss: zero if it is held out.
+    pub shares: Vec<f64>,
+    // The rest hold a number for each row and output in focus.
+    /// Empty where they are all zero.
+    pub multipliers: Vec<f64>,
+    scores: Vec<f64>,
+    pub slopes: Vec<f64>,
+    curvatures: Vec<f64>,
+    /// The line of a search: the scores at its start, and their change along it.
+    origin: Vec<f64>,
+    change: Vec<f64>,
+}
+
+/// One row's numbers in an array that holds `width` for each.
+#[inline]
+fn of_row(numbers: &[f64], row: usize, width: usize) -> &[f64] {
+    &numbers[row * width..][..width]
+}
+
+fn is_zero(numbers: &[f64]) -> bool {
+    numbers.iter().all(|&number| number == 0.0)
+}
+
+impl Partition {
+    pub(super) fn new(rows: RowRange, total_weight: f64) -> Result<Self> {
+        let (mut targets, mut weights) = (Vec::new(), Vec::new());
+        rows.for_rows(|_, row| {
+            targets.push(row.target);
+            weights.push(row.weight / total_weight);
+        })?;
+        let [multipliers, scores, slopes, curvatures, origin, change] = Default::default();
+        let shares = weights.clone();
+        Ok(Self {
+            rows,
+            targets,
+            weights,
+            shares,
+            multipliers,
+            scores,
+            slopes,
+            curvatures,
+            origin,
+            change,
+        })
+    }
+
+    fn multiply(
+        &self,
+        source: ReadFrom,
+        table: &[f64],
+        width: usize,
+        mut out: Vec<f64>,
+    ) -> Result<Vec<f64>> {
+        out.resize(self.targets.len() * width, 0.0);
+        self.rows.for_each(source, |row, x| {
+            x.prefetch(table, width);
+            x.gather(table, &mut out[row * width..][..width]);
+        })?;
+        Ok(out)
+    }
+
+    pub(super) fn move_to(
+        &mut self,
+        row_loss: RowLoss,
+        source: ReadFrom,
+        point: &[f64],
+    ) -> Result<Vec<f64>> {
+        let room = std::mem::take(&mut self.scores);
+        self.scores = self.multiply(source, point, row_loss.width, room)?;
+        self.change.clear();
+        Ok(self.evaluate(row_loss))
+    }
+
+    pub(super) fn set_direction(
+        &mut self,
+        row_loss: RowLoss,
+        source: ReadFrom,
+        direction: &[f64],
+    ) -> Result<()> {
+        let room = std::mem::take(&mut self.change);
+        self.change = self.multiply(source, direction, row_loss.width, room)?;
+        self.origin.clone_from(&self.scores);
+        Ok(())
+    }
+
+    pub(super) fn set_radial_direction(&mut self, row_loss: RowLoss) -> Vec<f64> {
+        self.origin.clone_from(&self.scores);
+        self.change.clone_from(&self.scores);
+        let (mut slope, mut curvature, mut product) = (0.0, 0.0, vec![0.0; row_loss.width]);
+        for (row, scores) in self.scores.chunks_exact(row_loss.width).enumerate() {
+            product.iter_mut().zip(scores).for_each(|(product, score)| *product = *score);
+            row_loss.hessian_times(
+                of_row(&self.curvatures, row, row_loss.width),
+                self.shares[row],
+                &mut product,
+            );
+            for ((score, own), product) in
+                scores.iter().zip(of_row(&self.slopes, row, row_loss.width)).zip(&product)
+            {
+                slope += self.shares[row] * own * score;
+                curvature += product * score;
+            }
+        }
+        vec![slope, curvature]
+    }
+
+    pub(super) fn step_along(&mut self, row_loss: RowLoss, step: f64) -> Vec<f64> {
+        for ((score, origin), change) in self.scores.iter_mut().zip(&self.origin).zip(&self.change)
+        {
+            *score = origin + step * change;
+        }
+        self.evaluate(row_loss)
+    }
+
+    /// Brings the slopes and curvatures up to date with the scores, and gives the [`Losses`].
+    pub(super) fn evaluate(&mut self, row_loss: RowLoss) -> Vec<f64> {
+        let width = row_loss.width;
+        self.slopes.resize(self.scores.len(), 0.0);
+        self.curvatures.resize(self.scores.len(), 0.0);
+        if row_loss.is_binary_logistic() {
+            return self.evaluate_logistic(row_loss);
+        }
+        let mut losses = Losses::default();
+        for row in 0..self.targets.len() {
+            let span = row * width..(row + 1) * width;
+            let terms = row_loss.at(
+                &self.scores[span.clone()],
+                self.multipliers.get(span.start..).unwrap_or_default(),
+                self.targets[row],
+                &mut self.slopes[span.clone()],
+                &mut self.curvatures[span],
+            );
+            self.count(row_loss, row, terms, &mut losses);
+        }
+        losses.sums()
+    }
+
+    fn evaluate_logistic(&mut self, row_loss: RowLoss) -> Vec<f64> {
+        let (row_loss, mut losses) = (RowLoss { width: 1, ..row_loss }, Losses::default());
+        // The curvatures hold the losses until their own turn comes.
+        let Self { scores, targets, curvatures, slopes, .. } = self;
+        logistic::evaluate(scores, targets, row_loss.first_class as f64, curvatures, slopes);
+        for row in 0..self.targets.len() {
+            let (exact, wrong) = (self.curvatures[row], self.slopes[row].abs());
+            self.curvatures[row] = wrong * (1.0 - wrong);
+            self.count(
+                row_loss,
+                row,
+                LossTerms { exact, smoothed: exact, smoothing_gap: 0.0 },
+                &mut losses,
+            );
+        }
+        losses.sums()
+    }
+
+    /// Adds a row's terms to the sums. A row that is held out loses its derivatives.
+    #[inline(always)]
+    fn count(&mut self, row_loss: RowLoss, row: usize, terms: LossTerms, losses: &mut Losses) {
+        let (share, span) = (self.shares[row], row * row_loss.width..(row + 1) * row_loss.width);
+        let (slopes, curvatures) =
+            (&mut self.slopes[span.clone()], &mut self.curvatures[span.clone()]);
+        if share == 0.0 {
+            let wrong = row_loss.is_wrong(&self.scores[span], self.targets[row]);
+            losses.held_out.loss += self.weights[row] * terms.exact;
+            losses.held_out.mistakes += self.weights[row] * f64::from(wrong);
+            slopes.fill(0.0);
+            curvatures.fill(0.0);
+            return;
+        }
+        losses.exact += share * terms.exact;
+        losses.smoothed += share * terms.smoothed;
+        losses.smoothing_gap += share * terms.smoothing_gap;
+        losses.curved += f64::from(!is_zero(curvatures));
+        if let Some(change) = self.change.get(span) {
+            losses.slope += share * slopes.iter().zip(change).map(|(a, b)| a * b).sum::<f64>();
+        }
+    }
+
+    /// Xᵀ·(balanced slopes), in a table of `length` numbers.
+    pub(super) fn gradient(
+        &self,
+        row_loss: RowLoss,
+        source: ReadFrom,
+        balance: &Balance,
+        length: usize,
+    ) -> Result<Vec<f64>> {
+        let (mut table, mut factors) = (vec![0.0; length], vec![0.0; row_loss.width]);
+        self.rows.for_each(source, |row, x| {
+            let slopes = of_row(&self.slopes, row, row_loss.width);
+            if !is_zero(slopes) {
+                x.prefetch(&table, row_loss.width);
+                balance.apply(slopes, self.targets[row] as usize, self.shares[row], &mut factors);
+                x.scatter(&factors, &mut table);
+            }
+        })?;
+        Ok(table)
+    }
+
+    /// The gradient and the Hessian's diagonal in one pass, side by side for each column.
+    pub(super) fn gradient_and_diagonal(
+        &self,
+        row_loss: RowLoss,
+        source: ReadFrom,
+        length: usize,
+    ) -> Result<Vec<f64>> {
+        let width = row_loss.width;
+        let (mut table, mut factors) = (vec![0.0; 2 * length], vec![0.0; 2 * width]);
+        self.rows.for_each(source, |row, x| {
+            let (slopes, curvatures) =
+                (of_row(&self.slopes, row, width), of_row(&self.curvatures, row, width));
+            if !(is_zero(slopes) && is_zero(curvatures)) {
+                x.prefetch(&table, 2 * width);
+                for output in 0..width {
+                    factors[output] = self.shares[row] * slopes[output];
+                    factors[width + output] =
+                        self.shares[row] * row_loss.diagonal(curvatures[output]);
+                }
+                x.scatter_with_squares(&factors, &mut table);
+            }
+        })?;
+        Ok(table)
+    }
+
+    pub(super) fn squares(&self, length: usize) -> Result<Vec<f64>> {
+        let mut table = vec![0.0; length];
+        self.rows
+            .for_each(ReadFrom::Rows, |row, x| x.scatter_squares(self.weights[row], &mut table))?;
+        Ok(table)
+    }
+
+    pub(super) fn times(
+        &self,
+        row_loss: RowLoss,
+        source: ReadFrom,
+        vector: &[f64],
+    ) -> Result<Vec<f64>> {
+        let (mut table, mut change) = (vec![0.0; vector.len()], vec![0.0; row_loss.width]);
+        self.rows.for_each(source, |row, x| {
+            let curvatures = of_row(&self.curvatures, row, row_loss.width);
+            if !is_zero(curvatures) {
+                x.prefetch(vector, row_loss.width);
+                x.prefetch(&table, row_loss.width);
+                x.gather(vector, &mut change);
+                row_loss.hessian_times(curvatures, self.shares[row], &mut change);
+                x.scatter(&change, &mut table);
+            }
+        })?;
+        Ok(table)
+    }
+
+    pub(super) fn moment(&self, source: ReadFrom, vector: &[f64]) -> Result<Vec<f64>> {
+        let (mut table, mut score) = (vec![0.0; vector.len()], [0.0]);
+        self.rows.for_each(source, |row, x| {
+            x.gather(vector, &mut score);
+            x.scatter(&[self.weights[row] * score[0]], &mut table);
+        })?;
+        Ok(table)
+    }
+
+    /// The Hessian in `side` × `side` blocks, one for each pair of positions with the intercept
+    /// last. This is half of it, to be added to its transpose.
+    pub(super) fn hessian(
+        &self,
+        row_loss: RowLoss,
+        source: ReadFrom,
+        positions: &Positions,
+        side: usize,
+    ) -> Result<Vec<f64>> {
+        let (width, area) = (row_loss.width, row_loss.width * row_loss.width);
+        let mut blocks = vec![0.0; side * side * area];
+        let mut own = vec![0.0; area];
+        let mut picked = PackedRows::default();
+        self.rows.for_each(source, |row, x| {
+            let curvatures = of_row(&self.curvatures, row, width);
+            if is_zero(curvatures) {
+                return;
+            }
+            for (output, column) in own.chunks_exact_mut(width).enumerate() {
+                column.fill(0.0);
+                column[output] = 1.0;
+                row_loss.hessian_times(curvatures, self.shares[row], column);
+            }
+            let x = match source {
+                ReadFrom::Copy => x,
+                ReadFrom::Rows => {
+                    picked.clear();
+                    positions.pick(x, &mut picked);
+                    picked.row(0..picked.len())
+                }
+            };
+            x.scatter_pairs(&own, side, &mut blocks);
+        })?;
+        Ok(blocks)
+    }
+
+    pub(super) fn flows(&self, row_loss: RowLoss) -> Vec<f64> {
+        let mut flows = vec![0.0; flow_count(row_loss.loss, row_loss.width)];
+        for (row, slopes) in self.slopes.chunks_exact(row_loss.width).enumerate() {
+            add_flows(
+                row_loss.loss,
+                slopes,
+                self.targets[row] as usize,
+                self.shares[row],
+                &mut flows,
+            );
+        }
+        flows
+    }
+
+    pub(super) fn conjugates(
+        &self,
+        row_loss: RowLoss,
+        balance: &Balance,
+        scales: &[f64],
+    ) -> Vec<f64> {
+        let mut sums = Vec::new();
+        let (mut dual, mut values) = (vec![0.0; row_loss.width], Vec::new());
+        for &scale in scales {
+            values.clear();
+            for (slopes, &target) in self.slopes.chunks_exact(row_loss.width).zip(&self.targets) {
+                balance.apply(slopes, target as usize, scale, &mut dual);
+                let later = row_loss.is_binary_logistic();
+                values.push(if later { dual[0] } else { row_loss.conjugate(&dual, target) });
+            }
+            if row_loss.is_binary_logistic() {
+                logistic::conjugate(&mut values);
+            }
+            sums.push(dot(&self.shares, &values));
+        }
+        let mut magnitude = 0.0;
+        for (row, slopes) in self.slopes.chunks_exact(row_loss.width).enumerate() {
+            let (label, share) = (row_loss.label(self.targets[row], 0), self.shares[row]);
+            for (slope, score) in slopes.iter().zip(of_row(&self.scores, row, row_loss.width)) {
+                magnitude += share * slope.abs() * (score.abs() + label.abs());
+            }
+        }
+        sums.push(magnitude);
+        sums
+    }
+}

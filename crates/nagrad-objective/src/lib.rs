@@ -1,0 +1,26 @@
+//! The training objective as sums over rows, and a lower bound on its optimum. Every method uses it.
+//!
+//! Each worker holds an [`Evaluator`] of its own rows. The coordinator never sees a row: it sends a
+//! [`Query`] through an [`Oracle`], which adds up the evaluators' answers. [`mean_loss`],
+//! [`lower_bound`] and [`Restricted`] are built from such queries. Nothing here does I/O.
+//!
+//! Internal to nagrad; the supported interface is the `nagrad` crate.
+
+mod balance;
+mod bound;
+mod evaluator;
+mod oracle;
+mod restricted;
+mod screen;
+pub mod vector;
+mod weights;
+
+pub use balance::{Balance, is_softmax};
+pub use bound::{DualPoint, lower_bound};
+pub use evaluator::{Evaluator, Multipliers};
+pub use oracle::{
+    Focus, Fold, HeldOut, LARGEST_HESSIAN, Losses, Oracle, PassCost, Query, Sweep, restrict,
+};
+pub use restricted::{Restricted, mean_loss, second_moment};
+pub use screen::{Screen, Screened};
+pub use weights::Weights;
