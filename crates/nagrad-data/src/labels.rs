@@ -182,7 +182,7 @@ impl FromStr for ClassWeight {
         if text.trim().eq_ignore_ascii_case("balanced") {
             return Ok(Self::Balanced);
         }
-        let pair = |pair: &str| {
+        let pair = |pair: &str| -> Result<_, String> {
             let (class, weight) = pair.rsplit_once('=').ok_or_else(|| {
                 format!("{} is neither \"balanced\" nor class=weight", quote(pair))
             })?;
