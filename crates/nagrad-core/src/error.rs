@@ -37,6 +37,8 @@ pub struct Place {
     pub source: String,
     /// The line, from 1.
     pub line: Option<u64>,
+    /// The row of data in memory, from 0.
+    pub row: Option<u64>,
     /// The name of a table's column.
     pub column: Option<String>,
 }
@@ -116,6 +118,12 @@ impl Place {
 
     #[doc(hidden)]
     #[must_use]
+    pub fn in_row(self, row: u64) -> Self {
+        Self { row: Some(row), ..self }
+    }
+
+    #[doc(hidden)]
+    #[must_use]
     pub fn in_column(self, column: impl Into<String>) -> Self {
         Self { column: Some(column.into()), ..self }
     }
@@ -125,6 +133,7 @@ impl fmt::Display for Place {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str(&self.source)?;
         self.line.iter().try_for_each(|line| write!(f, ", line {line}"))?;
+        self.row.iter().try_for_each(|row| write!(f, ", row {row}"))?;
         self.column.iter().try_for_each(|column| write!(f, ", column {column:?}"))
     }
 }

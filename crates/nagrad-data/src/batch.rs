@@ -141,6 +141,15 @@ impl Batch {
         Ok(())
     }
 
+    pub(crate) fn push_number_label(&mut self, label: f64) -> Result<(), Fault> {
+        match self.label_use {
+            LabelUse::Ignore => {}
+            LabelUse::Class => _ = self.labels.push(&[&label.to_string()]),
+            LabelUse::Number => self.targets.push(number::storable(label)?),
+        }
+        Ok(())
+    }
+
     #[inline(always)]
     pub(crate) fn push(&mut self, id: u64, value: f64) {
         self.ids.push(id);
@@ -159,6 +168,11 @@ impl Batch {
     /// Where the row that is being parsed starts.
     pub(crate) fn open_row(&self) -> usize {
         self.rows.last().map_or(0, |row| row.entries.end)
+    }
+
+    pub(crate) fn discard_open_row(&mut self) {
+        self.ids.truncate(self.open_row());
+        self.values.truncate(self.ids.len());
     }
 
     /// Sorts the row that is being parsed by id, and adds up its repeats.

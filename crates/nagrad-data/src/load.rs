@@ -11,7 +11,7 @@ use crate::draft::Draft;
 use crate::labels::{Mass, too_many};
 use crate::vocabulary::Gathering;
 use crate::weights::RowWeights;
-use crate::{Batch, Dataset, Format, LabelUse, Request, Schema, Share, Source, limits, scan, text};
+use crate::{Batch, Dataset, Format, LabelUse, Request, RowSource, Schema, Share, limits, text};
 
 /// How to load rows.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -28,7 +28,11 @@ pub struct LoadOptions {
 ///
 /// The result depends on the rows alone: not on the threads, nor on how the rows are spelled,
 /// compressed or spread over files.
-pub fn load(parts: &[(Source, Share)], schema: &Schema, options: &LoadOptions) -> Result<Dataset> {
+pub fn load(
+    parts: &[(impl RowSource, Share)],
+    schema: &Schema,
+    options: &LoadOptions,
+) -> Result<Dataset> {
     if options.max_memory.is_some_and(|bytes| bytes < limits::LEAST_MEMORY) {
         return Err(invalid!("--max-memory must be at least {}M", limits::LEAST_MEMORY >> 20));
     }
@@ -52,7 +56,7 @@ pub fn load(parts: &[(Source, Share)], schema: &Schema, options: &LoadOptions) -
             vocabulary.write().unwrap_or_else(PoisonError::into_inner).complete(batch, slots)?;
             loader.append(batch, slots)
         };
-        loader.earlier_rows += scan(source, *share, request, find, append)?;
+        loader.earlier_rows += source.scan(*share, request, find, append)?;
     }
     let Loader { mut store, mut draft, codes, masses, weights, earlier_rows } = loader;
     weights.map_or(Ok(()), |weights| weights.finish(earlier_rows))?;

@@ -109,6 +109,12 @@ impl Source {
         &self.name
     }
 
+    /// The same file under another name in messages, as for the copy of a pipe.
+    #[must_use]
+    pub fn renamed(self, name: impl Into<String>) -> Self {
+        Self { name: name.into(), ..self }
+    }
+
     /// Where another process can read the file, for as long as this value lives.
     pub fn path(&self) -> &Path {
         &self.path

@@ -18,6 +18,11 @@ pub struct Survey {
 }
 
 impl Survey {
+    /// The sample of rows whose features are numbered, as those of a LIBSVM file are.
+    pub(crate) fn numbered(name: &str) -> Self {
+        Self { file: name.into(), format: Some(Format::Libsvm), census: None }
+    }
+
     /// Reads the start of a file, or all of a CSV file.
     pub fn of(source: &Source, options: &ReadOptions) -> Result<Self> {
         let file = source.name().to_owned();

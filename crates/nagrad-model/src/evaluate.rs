@@ -1,7 +1,7 @@
 //! Scores labelled rows, loaded or streamed.
 
-use nagrad_core::{Result, Rows, invalid};
-use nagrad_data::{Batch, ClassFinder, Dataset, LabelUse, Request, Share, Source, scan};
+use nagrad_core::{Error, Result, Rows, invalid};
+use nagrad_data::{Batch, ClassFinder, Dataset, LabelUse, Request, RowSource, Share};
 use rayon::prelude::*;
 
 use crate::input::SpellingCheck;
@@ -37,8 +37,8 @@ impl Model {
         tally.finish()
     }
 
-    /// The model's results on files, which are streamed.
-    pub fn evaluate_files(&self, sources: &[Source]) -> Result<Metrics> {
+    /// The model's results on files or on rows in memory, which are streamed.
+    pub fn evaluate_files(&self, sources: &[impl RowSource]) -> Result<Metrics> {
         let header = self.header();
         let labels = if header.loss.classifies() { LabelUse::Class } else { LabelUse::Number };
         let (scorer, finder) = (Scorer::new(self), ClassFinder::new(&header.classes));
@@ -46,8 +46,7 @@ impl Model {
         for source in sources {
             let judge = |batch: &Batch, (room, verdicts): &mut (Room, Vec<Verdict>)| {
                 scorer.batch(batch, room, |row, scores| {
-                    let placed =
-                        |error| invalid!("{}, line {}: {error}", source.name(), batch.line(row));
+                    let placed = |error: Error| error.at(source.place(batch, row));
                     let target = match labels {
                         LabelUse::Class => {
                             self.target(&finder, batch.class(row)).map_err(placed)?
@@ -63,7 +62,7 @@ impl Model {
                 verdicts.drain(..).for_each(|verdict| tally.add(verdict));
                 Ok(())
             };
-            scan(source, Share::WHOLE, Request::new(&header.schema, labels), judge, count)?;
+            source.scan(Share::WHOLE, Request::new(&header.schema, labels), judge, count)?;
         }
         tally.finish()
     }

@@ -53,7 +53,7 @@ impl Header {
     }
 
     /// Turns a row's scores into the positive class's probability, or into each class's.
-    pub(crate) fn to_probabilities(&self, scores: &mut [f64]) -> Result<()> {
+    pub fn to_probabilities(&self, scores: &mut [f64]) -> Result<()> {
         match (self.loss, scores) {
             (Loss::Logistic, [score]) => *score = sigmoid(*score),
             (Loss::Logistic, scores) => _ = softmax(scores),

@@ -1,9 +1,31 @@
 //! A model laid out to score many rows.
 
-use nagrad_core::Result;
-use nagrad_data::{Batch, Index};
+use nagrad_core::{Result, invalid};
+use nagrad_data::{Batch, Index, LabelUse, Request, RowSource, Share};
 
 use crate::Model;
+
+impl Model {
+    /// The scores of all the rows of `source`: [`Self::outputs`] numbers for each, row after row.
+    pub fn score_rows(&self, source: &impl RowSource) -> Result<Vec<f64>> {
+        let (scorer, mut all) = (Scorer::new(self), Vec::new());
+        let score = |batch: &Batch, (room, kept): &mut (Room, Vec<f64>)| {
+            scorer.batch(batch, room, |row, scores| {
+                if !scores.iter().all(|score| score.is_finite()) {
+                    return Err(invalid!("the score overflows").at(source.place(batch, row)));
+                }
+                kept.extend_from_slice(scores);
+                Ok(())
+            })
+        };
+        let request = Request::new(&self.header().schema, LabelUse::Ignore);
+        source.scan(Share::WHOLE, request, score, |_, (_, kept)| {
+            all.append(kept);
+            Ok(())
+        })?;
+        Ok(all)
+    }
+}
 
 /// The weights grouped by feature, so that a row costs one look-up a feature however many outputs
 /// there are, and memory follows the non-zero weights.

@@ -4,7 +4,7 @@ use std::fs;
 use std::os::unix::fs::{PermissionsExt, symlink};
 
 use nagrad_core::{Error, Loss};
-use nagrad_data::{Format, LoadOptions, Schema, Share, Vocabulary, discover, load};
+use nagrad_data::{Format, LoadOptions, MemoryRows, Schema, Share, Vocabulary, discover, load};
 use nagrad_model::{Header, Model, Sink, Writer};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
@@ -93,6 +93,18 @@ fn whatever_loads_can_score() {
         loaded += 1;
     }
     assert!(loaded > 1000);
+}
+
+#[test]
+fn rows_in_memory_are_scored_by_their_libsvm_ids() {
+    let model = Model::from_json(MINIMAL.as_bytes()).unwrap();
+    let rows = [vec![(2, 2.0), (3, 9.0)], vec![], vec![(16, 1.0)]];
+    let rows = MemoryRows::from_rows(rows.iter().map(|row| row.iter().copied()));
+    assert_eq!(model.score_rows(&rows).unwrap(), [0.75, -0.25, -1.5]);
+    let metrics = model.evaluate_files(&[rows.clone().with_labels(&[1, -1, 1])]).unwrap();
+    assert_eq!(metrics.classification.unwrap().accuracy, 2.0 / 3.0);
+    let named = Model::from_json(MINIMAL.replace("17", "age").as_bytes()).unwrap();
+    assert!(named.score_rows(&rows).unwrap_err().cause().contains("numbered"));
 }
 
 #[test]

@@ -5,8 +5,6 @@ use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
 use nagrad_core::Result;
 
-use super::{Chunk, Records};
-
 /// The chunks between being prepared and being committed.
 struct Queue<S> {
     /// The number of the chunk to commit next.
@@ -23,16 +21,16 @@ struct Queue<S> {
 /// depends on the threads, and memory holds one chunk and at most two `S` for each of them.
 ///
 /// A thread that is early does not wait for its turn: it leaves its work to the one that is late.
-pub(crate) fn in_order<S: Default + Send>(
-    records: &mut Records,
+pub(crate) fn in_order<C: Default, S: Default + Send>(
     threads: usize,
-    prepare: impl Fn(&Chunk, &mut S) -> Result<()> + Sync,
+    read: impl FnMut(&mut C) -> Result<bool> + Send,
+    prepare: impl Fn(&mut C, &mut S) -> Result<()> + Sync,
     commit: impl FnMut(&mut S) -> Result<()> + Send,
 ) -> Result<()> {
     let threads = threads.clamp(1, rayon::current_num_threads());
     let spare = (0..2 * threads).map(|_| S::default()).collect();
     let queue = Mutex::new(Queue { next: 0, ready: BTreeMap::new(), spare, outcome: None });
-    let (reader, commit, freed) = (Mutex::new((records, 0)), Mutex::new(commit), Condvar::new());
+    let (reader, commit, freed) = (Mutex::new((read, 0)), Mutex::new(commit), Condvar::new());
     let take_spare = || {
         let none = |queue: &mut Queue<S>| queue.spare.is_empty() && queue.outcome.is_none();
         let mut queue =
@@ -50,14 +48,14 @@ pub(crate) fn in_order<S: Default + Send>(
             lock(&queue).outcome.get_or_insert(Ok(()));
             freed.notify_all();
         });
-        let mut chunk = Chunk::default();
+        let mut chunk = C::default();
         while let Some(mut state) = take_spare() {
             let (more, number) = {
-                let (records, count) = &mut *lock(&reader);
+                let (read, count) = &mut *lock(&reader);
                 *count += 1;
-                (records.next(&mut chunk), *count - 1)
+                (read(&mut chunk), *count - 1)
             };
-            let more = more.and_then(|more| prepare(&chunk, &mut state).map(|()| more));
+            let more = more.and_then(|more| prepare(&mut chunk, &mut state).map(|()| more));
             lock(&queue).ready.insert(number, (more, state));
             while let Some((more, mut state)) = take_next() {
                 let outcome = match more {

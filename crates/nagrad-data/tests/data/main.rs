@@ -5,6 +5,7 @@ mod files;
 mod labels;
 mod libsvm;
 mod loading;
+mod memory;
 mod properties;
 mod vw;
 

@@ -59,7 +59,7 @@ impl Census {
             // Before the long read, since a wrong name is the likeliest mistake.
             Roles::find(header, options).map_err(|fault| invalid!("{file}: {fault}"))?;
         }
-        let count = |chunk: &Chunk, counts: &mut Vec<Count>| {
+        let count = |chunk: &mut Chunk, counts: &mut Vec<Count>| {
             *counts = vec![Count::default(); header.len()];
             for record in chunk.records() {
                 let cells = layout.cells(record).map_err(|fault| record.error(&file, &fault))?;
@@ -84,10 +84,15 @@ impl Census {
         };
         let mut columns: Vec<_> =
             (0..header.len()).map(|at| (header.name(at).to_owned(), Count::default())).collect();
-        in_order(records, usize::MAX, count, |counts| {
-            columns.iter_mut().zip(&*counts).for_each(|((_, total), count)| total.add(count));
-            Ok(())
-        })?;
+        in_order(
+            usize::MAX,
+            |chunk| records.next(chunk),
+            count,
+            |counts| {
+                columns.iter_mut().zip(&*counts).for_each(|((_, total), count)| total.add(count));
+                Ok(())
+            },
+        )?;
         if columns.iter().any(|(name, count)| name.is_empty() && *count != Count::default()) {
             tracing::warn!("{file}: a column with no name is left out");
         }

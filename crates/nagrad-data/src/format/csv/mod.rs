@@ -97,7 +97,7 @@ impl<'a> Parser<'a> {
                 quote(self.layout.header.name(at))
             )),
             Value::Number(value) if number::finite(cell) != Some(value) => {
-                batch.push_label(Some(value.to_string().as_bytes()))
+                batch.push_number_label(value)
             }
             Value::Other(doubt) if doubt.is_numeric() && batch.label_use == LabelUse::Number => {
                 Err(doubt.explain(self.layout.header.name(at), cell))

@@ -1,0 +1,224 @@
+//! Rows that the caller holds in memory: an `sprs` matrix, or any sequence of sparse rows.
+
+use std::fmt::Display;
+use std::sync::Arc;
+
+use nagrad_core::{Error, Place, Result, invalid};
+use sprs::{CsMatViewI, SpIndex};
+use xxhash_rust::xxh3::Xxh3;
+
+use crate::batch::Row;
+use crate::text::{Fault, in_order, number};
+use crate::{
+    Batch, Fingerprint, Format, LabelUse, ReadOptions, Request, RowSource, Schema, Share, Survey,
+};
+
+const NAME: &str = "the data in memory";
+/// The rows and non-zeros that fill a batch, which then fits in a core's own cache.
+const BATCH_SIZE: usize = 8 << 10;
+
+/// Adds the next row's features to a batch.
+type Cursor<'a> = Box<dyn FnMut(&mut Batch) + Send + 'a>;
+/// Adds the label of the row with this number to a batch.
+type PushLabel<'a> = Arc<dyn Fn(usize, &mut Batch) -> Result<(), Fault> + Send + Sync + 'a>;
+
+/// Borrowed sparse rows, with their labels and weights. They are read exactly as the same rows in
+/// a LIBSVM file are.
+///
+/// Column `j` is the feature whose id and name is `j + 1`, because LIBSVM files count from 1.
+/// Errors count rows and columns from 0, as the caller does.
+#[derive(Clone)]
+pub struct MemoryRows<'a> {
+    count: usize,
+    start: Arc<dyn Fn() -> Cursor<'a> + Send + Sync + 'a>,
+    /// The number of labels, and how to read them.
+    labels: Option<(usize, PushLabel<'a>)>,
+    weights: Option<&'a [f64]>,
+}
+
+impl<'a> MemoryRows<'a> {
+    /// The rows of a matrix. A CSR matrix is only borrowed; a CSC matrix is first copied to CSR.
+    pub fn from_matrix<N, I, P>(matrix: CsMatViewI<'a, N, I, P>) -> Self
+    where
+        N: Copy + Default + Into<f64> + Send + Sync,
+        I: SpIndex,
+        P: SpIndex,
+    {
+        let converted = matrix.is_csc().then(|| Arc::new(matrix.to_csr()));
+        Self::new(0..matrix.rows(), move |row, batch| {
+            let csr = converted.as_ref().map_or(matrix.view(), |converted| converted.view());
+            let span = csr.indptr().outer_inds_sz(row);
+            for (column, &value) in csr.indices()[span.clone()].iter().zip(&csr.data()[span]) {
+                batch.push(id(column.index()), value.into());
+            }
+        })
+    }
+
+    /// Rows of `(column, value)` pairs, in any order; repeats add up. The iterator is cloned for
+    /// each pass over the rows.
+    pub fn from_rows<R, N>(rows: impl Iterator<Item = R> + Clone + Send + Sync + 'a) -> Self
+    where
+        R: IntoIterator<Item = (usize, N)>,
+        N: Into<f64>,
+    {
+        Self::new(rows, |row, batch| {
+            row.into_iter().for_each(|(column, value)| batch.push(id(column), value.into()));
+        })
+    }
+
+    fn new<R>(
+        rows: impl Iterator<Item = R> + Clone + Send + Sync + 'a,
+        push: impl Fn(R, &mut Batch) + Clone + Send + Sync + 'a,
+    ) -> Self {
+        let count = rows.clone().count();
+        let start = move || -> Cursor<'a> {
+            let (mut rows, push) = (rows.clone(), push.clone());
+            Box::new(move |batch| rows.next().into_iter().for_each(|row| push(row, batch)))
+        };
+        Self { count, start: Arc::new(start), labels: None, weights: None }
+    }
+
+    /// Gives each row a number: the value to predict, or its class if the loss has classes.
+    #[must_use]
+    pub fn with_labels(self, labels: &'a [impl Copy + Into<f64> + Sync]) -> Self {
+        let push = |row: usize, batch: &mut Batch| match labels[row].into() {
+            label if label.is_finite() => batch.push_number_label(label),
+            label => Err(format!("the label {label} is not a finite number")),
+        };
+        Self { labels: Some((labels.len(), Arc::new(push))), ..self }
+    }
+
+    /// Gives each row a class, which is named as it is displayed.
+    #[must_use]
+    pub fn with_classes(self, classes: &'a [impl Display + Sync]) -> Self {
+        let push = |row: usize, batch: &mut Batch| {
+            let name = classes[row].to_string();
+            batch.push_label((!name.is_empty()).then_some(name.as_bytes()))
+        };
+        Self { labels: Some((classes.len(), Arc::new(push))), ..self }
+    }
+
+    /// Gives each row a weight. A row of weight 3 counts as three copies.
+    #[must_use]
+    pub fn with_weights(self, weights: &'a [f64]) -> Self {
+        Self { weights: Some(weights), ..self }
+    }
+
+    fn check_length(&self, what: &str, length: Option<usize>) -> Result<()> {
+        let Some(length) = length.filter(|&length| length != self.count) else { return Ok(()) };
+        let first_unmatched = row_place(length.min(self.count) as u64);
+        Err(invalid!("there are {length} {what} for {} rows", self.count).at(first_unmatched))
+    }
+
+    /// Checks the features that were just added to `batch`, and makes a row of them.
+    fn finish_row(&self, row: u64, batch: &mut Batch) -> Result<()> {
+        let start = batch.open_row();
+        for (&id, &value) in batch.ids[start..].iter().zip(&batch.values[start..]) {
+            let place = || row_place(row).in_column(id.wrapping_sub(1).to_string());
+            if !value.is_finite() {
+                return Err(invalid!("the value {value} is not a finite number").at(place()));
+            }
+            number::storable(value).map_err(|fault| Error::invalid(fault).at(place()))?;
+        }
+        let mut finish = || {
+            batch.sort_row()?;
+            match self.labels.as_ref().filter(|_| batch.label_use != LabelUse::Ignore) {
+                Some((_, push)) => push(row as usize, batch)?,
+                None => batch.push_label(None)?,
+            }
+            self.weights.map_or(Ok(1.0), |weights| number::weight(weights[row as usize]))
+        };
+        let weight = finish().map_err(|fault| Error::invalid(fault).at(row_place(row)))?;
+        batch.rows.push(Row { entries: start..batch.ids.len(), weight, line: 0, number: row });
+        Ok(())
+    }
+}
+
+fn id(column: usize) -> u64 {
+    (column as u64).wrapping_add(1)
+}
+
+fn row_place(row: u64) -> Place {
+    Place::new(NAME).in_row(row)
+}
+
+impl RowSource for MemoryRows<'_> {
+    fn name(&self) -> &str {
+        NAME
+    }
+
+    fn place(&self, batch: &Batch, row: usize) -> Place {
+        row_place(batch.rows[row].number)
+    }
+
+    fn sample(&self, _: &ReadOptions) -> Result<Survey> {
+        if self.count == 0 {
+            return Err(invalid!("there are no rows").at(Place::new(NAME)));
+        }
+        Ok(Survey::numbered(NAME))
+    }
+
+    fn fingerprint(&self) -> Result<Fingerprint> {
+        let (mut hasher, mut bytes, schema) = (Xxh3::new(), 0, Schema::default());
+        let add = |batch: &Batch, (): &mut ()| {
+            for (index, row) in batch.rows.iter().enumerate() {
+                let label = self.labels.as_ref().map_or("", |_| batch.class(index));
+                let sizes = [row.entries.len() as u64, label.len() as u64, row.weight.to_bits()];
+                let parts: [&[u8]; 4] = [
+                    bytemuck::cast_slice(&sizes),
+                    bytemuck::cast_slice(&batch.ids[row.entries.clone()]),
+                    bytemuck::cast_slice(&batch.values[row.entries.clone()]),
+                    label.as_bytes(),
+                ];
+                for part in parts {
+                    hasher.update(part);
+                    bytes += part.len() as u64;
+                }
+            }
+            Ok(())
+        };
+        let labels = if self.labels.is_some() { LabelUse::Class } else { LabelUse::Ignore };
+        self.scan(Share::WHOLE, Request::new(&schema, labels), |_, ()| Ok(()), add)?;
+        Ok(Fingerprint { bytes, hash: hasher.digest() })
+    }
+
+    fn scan<S: Default + Send>(
+        &self,
+        share: Share,
+        request: Request<'_>,
+        prepare: impl Fn(&Batch, &mut S) -> Result<()> + Sync,
+        mut commit: impl FnMut(&Batch, &mut S) -> Result<()> + Send,
+    ) -> Result<u64> {
+        let format = request.schema.format;
+        if format != Format::Libsvm {
+            let cause = invalid!("its columns are numbered, and the model has {format} features");
+            return Err(cause.at(Place::new(NAME)));
+        }
+        if request.tag.is_some() {
+            return Err(invalid!("rows in memory have no ids").about("id"));
+        }
+        self.check_length("labels", self.labels.as_ref().map(|&(length, _)| length))?;
+        self.check_length("weights", self.weights.map(<[f64]>::len))?;
+        let (mut push_next, mut rows) = ((self.start)(), 0..self.count as u64);
+        let fill = |batch: &mut Batch| {
+            batch.reset(request.labels);
+            while batch.len() + batch.ids.len() < BATCH_SIZE
+                && let Some(row) = rows.next()
+            {
+                push_next(batch);
+                if share.holds(row) {
+                    self.finish_row(row, batch)?;
+                } else {
+                    batch.discard_open_row();
+                }
+            }
+            Ok(!batch.is_empty())
+        };
+        let prepare = |filled: &mut Batch, (batch, state): &mut (Batch, S)| {
+            std::mem::swap(filled, batch);
+            prepare(batch, state)
+        };
+        in_order(request.threads, fill, prepare, |(batch, state)| commit(batch, state))?;
+        Ok(self.count as u64)
+    }
+}
