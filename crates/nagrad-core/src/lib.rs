@@ -7,9 +7,11 @@ mod loss;
 mod problem;
 mod profile;
 mod rows;
+mod state;
 
 pub use error::{Detail, Error, Place, Result};
 pub use loss::{Loss, sigmoid, softmax};
 pub use problem::{Norms, Penalty, Problem};
 pub use profile::Profile;
 pub use rows::{Block, InMemory, Matrix, Page, Row, Rows, Shelf};
+pub use state::{State, Stored};
