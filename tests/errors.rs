@@ -31,13 +31,18 @@ fn settings_that_do_not_go_together_are_refused_before_any_work() {
     for (flags, mention) in [
         ("--method adanag --l1 auto", "--method auto"),
         ("--l1 auto --l2 auto", "only one"),
-        ("--method adanag --tol 1e-3", "--tol needs a bound"),
+        ("--method adanag --tol 1e-3", "--tol: it needs a bound"),
         ("--l1 0.1 --folds 3", "--folds"),
         ("--loss squared --class-weight balanced", "--class-weight"),
         ("--method adanag --set beta=1", "beta"),
         ("--radius=-1", "--radius"),
         ("--servers 2", "--workers"),
         ("--init nowhere.json", "nowhere.json"),
+        ("--weights nowhere.txt", "--weights: nowhere.txt"),
+        ("--trace no/such/trace", "--trace: no/such"),
+        ("--hash-bits 65", "--hash-bits"),
+        ("--encoding klingon", "--encoding"),
+        ("--method sgd --set schedule=weekly", "weekly"),
         ("-o no/such/folder/m.json", "no/such/folder"),
     ] {
         scratch.run(&format!("train unread.svm -o m.json {flags}")).failed(2, &[mention]);

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use nagrad::{Server, Worker};
 use nagrad_cluster::protocol::{Control, Packet};
-use nagrad_cluster::{Context, Holdings, Reactor};
+use nagrad_cluster::{Context, Reactor, WorkerFiles};
 use nagrad_lab::Gaussian;
 use nagrad_net::{Event, Grpc, Link, Network, Security};
 
@@ -104,7 +104,7 @@ fn a_worker_that_breaks_the_protocol_is_sent_away() {
         };
         let mut net =
             Tampering(Grpc::client(&Security::default(), Duration::from_secs(60)).unwrap(), tamper);
-        let holdings = Holdings::new(std::slice::from_ref(&data), None, None).unwrap();
+        let holdings = WorkerFiles::new(std::slice::from_ref(&data), None, None).unwrap();
         let honest = Worker::start(server.address(), [&data], [""; 0]).unwrap();
         let ending = nagrad_cluster::Worker::new(&server.address().to_string(), holdings, context)
             .run(&mut net);

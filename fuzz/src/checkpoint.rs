@@ -9,10 +9,10 @@ use std::sync::LazyLock;
 use std::sync::atomic::AtomicBool;
 
 use nagrad_core::{Error, Result};
+use nagrad_flags::parse_settings;
 use nagrad_optim::METHODS;
-use nagrad_train::Examples;
 use nagrad_train::checkpoint::Reader;
-use nagrad_train::{Hooks, Settings, parse_flags};
+use nagrad_train::{Hooks, TrainingSet};
 use xxhash_rust::xxh3::xxh3_64;
 
 const ROWS: &str = "1 1:1 2:0.5\n0 2:1 3:-1\n1 1:2 4:1\n0 3:1 4:0.25\n1 2:-1\n0 1:-1 3:2\n";
@@ -81,10 +81,9 @@ fn records(file: &[u8]) -> Vec<Vec<u8>> {
 fn train(folder: &Path, flags: &str, stop: bool) -> Result<()> {
     let (data, saved) = (folder.join("rows"), folder.join("saved").display().to_string());
     fs::write(&data, ROWS).unwrap();
-    let mut settings: Settings = parse_flags(flags.split(' ').chain(["--checkpoint", &saved]))?;
-    settings.resolve(1)?;
+    let settings = parse_settings(flags.split(' ').chain(["--checkpoint", &saved]))?.check()?;
     let mut hooks = Hooks { model: None, observer: &mut |_| {} };
-    Examples::read(&[data], &settings, None)?
+    TrainingSet::read(&[data], &settings, None)?
         .train(&settings, &AtomicBool::new(stop), &mut hooks)
         .map(drop)
 }

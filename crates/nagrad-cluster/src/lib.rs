@@ -21,7 +21,7 @@ mod shard;
 mod uplink;
 mod worker;
 
-pub use coordinator::{Topology, coordinate};
+pub use coordinator::coordinate;
 pub use node::{Context, Flow, Reactor};
 pub use shard::ShardServer;
-pub use worker::{Holdings, Worker};
+pub use worker::{Worker, WorkerFiles};

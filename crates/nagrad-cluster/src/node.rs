@@ -1,4 +1,4 @@
-//! What every process of a job has, and the loop that runs a worker or a further server.
+//! What every process of a job has, and the loop that runs a worker or another server.
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -21,6 +21,10 @@ pub struct Context {
 }
 
 impl Context {
+    pub fn new(timeout: Duration, monitor: &Monitor, stop: &Arc<AtomicBool>) -> Self {
+        Self { timeout, monitor: monitor.clone(), stop: stop.clone() }
+    }
+
     pub(crate) fn stopping(&self) -> bool {
         self.stop.load(Ordering::Relaxed)
     }
@@ -33,7 +37,7 @@ impl Context {
 /// `Break` ends the process with that result.
 pub type Flow = ControlFlow<Result<()>>;
 
-/// A process that only ever answers events.
+/// A process that only ever replies events.
 pub trait Reactor {
     fn handle(&mut self, net: &mut dyn Network, event: Event) -> Flow;
 

@@ -8,7 +8,7 @@ use nagrad_data::{Classes, Fingerprint, Labels, ReadOptions, Schema, Share, Surv
 use nagrad_net::proto::{Message, message::Body};
 use nagrad_net::{Link, Network};
 use nagrad_optim::Mass;
-use nagrad_train::{Job, Memory, Order, Reply, Segment, Staleness};
+use nagrad_train::{Job, Segment, ShardReply, ShardRequest, Staleness, WorkerCheckpoint};
 use prost::Message as _;
 use serde::{Deserialize, Serialize};
 
@@ -71,21 +71,21 @@ pub enum Control {
         listens: SocketAddr,
         advertised: Option<String>,
     },
-    Answer(Ticket, Result<Answer>),
+    WorkerReply(RequestId, Result<WorkerReply>),
     /// A worker has lost its link to a shard.
     Detached {
         generation: Generation,
         reason: String,
     },
     /// With the bytes that the shard has exchanged with workers since its last report.
-    Report(Report, u64),
+    ServerEvent(ServerEvent, u64),
     /// A shard has been told to stop, and waits for its state to be saved.
     Leaving,
 
     // From the coordinator.
     Welcome,
-    Task(Ticket, Task),
-    Command(Ticket, Command),
+    WorkerRequest(RequestId, WorkerRequest),
+    ServerRequest(RequestId, ServerRequest),
     /// The job is over, at least for the receiver.
     Finish(Result<()>),
 
@@ -101,9 +101,9 @@ pub enum Control {
     Slots(Vec<u32>),
     /// The worker's terms of a sweep, for those features.
     Sums(Vec<f64>),
-    AskPublished,
-    /// The published weights of those features; the first shard adds the intercepts.
-    Published(Vec<f64>),
+    PullModel,
+    /// The model of those features; the first shard adds the intercepts.
+    ModelWeights(Vec<f64>),
 }
 
 impl Control {
@@ -113,7 +113,7 @@ impl Control {
 }
 
 /// Pairs a reply with its request, so that one to an abandoned request is known as such.
-pub type Ticket = u64;
+pub type RequestId = u64;
 /// Names one grouping of the workers. A restarted coordinator does not repeat it.
 pub type Generation = u64;
 
@@ -134,7 +134,7 @@ pub struct FileId {
 
 /// What the coordinator asks of a worker. The first four, in order, begin a generation.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub enum Task {
+pub enum WorkerRequest {
     /// Look at these of your files.
     Survey(Box<ReadOptions>, Vec<usize>),
     /// Read this share of each of your files.
@@ -157,27 +157,27 @@ pub enum Task {
     Run(Schedule),
     Sum(Query),
     Sweep(Sweep),
-    /// Take the published weights as the evaluator's point.
-    Adopt,
-    Remember,
-    Restore(Memory),
+    /// Take the model as the evaluator's point.
+    LoadModel,
+    SaveState,
+    Restore(WorkerCheckpoint),
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub enum Answer {
+pub enum WorkerReply {
     Done,
     Surveys(Vec<Survey>),
     /// The number of rows, and their labels.
     Loaded((u64, Labels)),
     Profile(Profile),
     Sums(Vec<f64>),
-    Memory(Memory),
+    WorkerCheckpoint(WorkerCheckpoint),
     Diverged,
 }
 
 /// What the coordinator asks of a shard.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub enum Command {
+pub enum ServerRequest {
     /// Drop all workers and expect these. A `fresh` shard drops its state too.
     Open {
         generation: Generation,
@@ -185,12 +185,12 @@ pub enum Command {
         fresh: bool,
     },
     /// Give slots to the features of the workers, who have all attached.
-    Enrol {
+    AssignSlots {
         index: u32,
         shards: u32,
         problem: Problem,
     },
-    Order(Order),
+    ShardRequest(ShardRequest),
     /// Add up the sums that all workers have sent, and screen them.
     Screen(Sweep, Screen),
     Run(Schedule),
@@ -202,8 +202,8 @@ pub enum Command {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub enum Report {
-    Response(Ticket, Result<Response>),
+pub enum ServerEvent {
+    ServerReply(RequestId, Result<ServerReply>),
     /// A worker's features, sums or push are on the shard.
     Arrived {
         generation: Generation,
@@ -215,15 +215,15 @@ pub enum Report {
         generation: Generation,
         rank: u32,
         reason: String,
-        guilty: bool,
+        broke_protocol: bool,
     },
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub enum Response {
+pub enum ServerReply {
     Done,
     Features(u32),
-    Reply(Reply),
+    ShardReply(ShardReply),
     Screened(Screened),
     /// The penalty's threshold and the mass under it, unless the round is already complete.
     Applied(Option<(f64, Mass)>),
@@ -280,9 +280,9 @@ pub(crate) fn out_of_turn() -> Error {
 }
 
 /// A closure that takes what this variant holds, and refuses the others.
-macro_rules! holding {
+macro_rules! payload {
     ($variant:path) => {
         |message| if let $variant(content) = message { Some(content) } else { None }
     };
 }
-pub(crate) use holding;
+pub(crate) use payload;

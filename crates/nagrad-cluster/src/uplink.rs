@@ -1,4 +1,4 @@
-//! A worker's or a further server's link to the coordinator: dialled until it is answered, and
+//! A worker's or another server's link to the coordinator: dialled until it is answered, and
 //! dialled again when it is lost, each time for no longer than the timeout.
 
 use std::ops::ControlFlow::{self, Break, Continue};
@@ -29,7 +29,7 @@ struct Search {
 }
 
 /// What an event means to the process that has the uplink.
-pub(crate) enum News {
+pub(crate) enum UplinkEvent {
     Control(Control),
     /// The coordinator is gone, and with it all that it had arranged.
     Reset,
@@ -90,7 +90,7 @@ impl Uplink {
         &mut self,
         net: &mut dyn Network,
         event: Event,
-    ) -> ControlFlow<Result<()>, News> {
+    ) -> ControlFlow<Result<()>, UplinkEvent> {
         Continue(match event {
             Event::Closed(link, closure) if Some(link) == self.link => {
                 return self.lost(net.now(), closure);
@@ -101,10 +101,10 @@ impl Uplink {
                     tracing::info!("joined the job at {}", self.address);
                     self.context.announce("joined", true);
                     self.searching = None;
-                    News::Nothing
+                    UplinkEvent::Nothing
                 }
                 Ok(Packet::Control(Control::Finish(result))) => return Break(result),
-                Ok(Packet::Control(control)) => News::Control(control),
+                Ok(Packet::Control(control)) => UplinkEvent::Control(control),
                 _ => {
                     return Break(Err(failed!(
                         "the server at {} sent a malformed message",
@@ -112,11 +112,11 @@ impl Uplink {
                     )));
                 }
             },
-            other => News::Other(other),
+            other => UplinkEvent::Other(other),
         })
     }
 
-    fn lost(&mut self, now: Duration, closure: Closure) -> ControlFlow<Result<()>, News> {
+    fn lost(&mut self, now: Duration, closure: Closure) -> ControlFlow<Result<()>, UplinkEvent> {
         let Closure { reason, refused } = closure;
         self.link = None;
         if refused {
@@ -132,6 +132,6 @@ impl Uplink {
                 search.pause = LONGEST_PAUSE.min(search.pause * 2);
             }
         }
-        Continue(News::Reset)
+        Continue(UplinkEvent::Reset)
     }
 }

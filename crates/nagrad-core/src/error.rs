@@ -17,7 +17,7 @@ pub enum Error {
     /// The rows moved between workers in mid-operation. The driver repeats the operation, so no
     /// run ends with this.
     #[doc(hidden)]
-    Regrouped,
+    Rebalanced,
 }
 
 /// What went wrong, and where.
@@ -77,7 +77,7 @@ impl Error {
     pub fn detail(&self) -> Option<&Detail> {
         match self {
             Self::Invalid(detail) | Self::Failed(detail) => Some(detail),
-            Self::Interrupted | Self::Regrouped => None,
+            Self::Interrupted | Self::Rebalanced => None,
         }
     }
 
@@ -86,7 +86,7 @@ impl Error {
         match self {
             Self::Invalid(detail) | Self::Failed(detail) => &detail.cause,
             Self::Interrupted => "interrupted",
-            Self::Regrouped => "the workers changed",
+            Self::Rebalanced => "the workers changed",
         }
     }
 }

@@ -2,65 +2,46 @@
 
 use std::fmt;
 
+use encoding_rs::Encoding;
 use nagrad_core::{Result, invalid};
 use serde::{Deserialize, Serialize};
 
-/// How to read files. Whatever is left unsaid is detected.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, clap::Args)]
-#[command(about = None, long_about = None)]
+/// How to read files, by the flags of the same names. Whatever is left unsaid is detected.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct ReadOptions {
-    /// The data's format [default: detected]
-    #[arg(long, help_heading = "Input")]
     pub format: Option<Format>,
-    /// CSV: the column to predict [default: the one named "label"]
-    #[arg(long, value_name = "COLUMN", help_heading = "Input")]
     pub label: Option<String>,
-    /// CSV: the column that holds each row's weight
-    #[arg(long, value_name = "COLUMN", help_heading = "Input")]
     pub weight_column: Option<String>,
-    /// CSV: columns to leave out
-    #[arg(long, value_name = "COLUMN,...", value_delimiter = ',', help_heading = "Input")]
     pub ignore: Vec<String>,
-    /// CSV: columns to read as categories, even where they hold numbers
-    #[arg(long, value_name = "COLUMN,...", value_delimiter = ',', help_heading = "Input")]
     pub categorical: Vec<String>,
-    /// CSV: words for a missing value, besides an empty cell, NA and ?
-    #[arg(long, value_name = "WORD,...", value_delimiter = ',', help_heading = "Input")]
     pub missing: Vec<String>,
-    /// CSV and Vowpal Wabbit: hash the features' names to 2^BITS ids, and keep no names
-    #[arg(long, value_name = "BITS", help_heading = "Input")]
     pub hash_bits: Option<u8>,
-    #[command(flatten)]
     pub dialect: Dialect,
 }
 
 /// How the files at hand are spelled. Unlike the other options, a model does not keep these.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, clap::Args)]
-#[command(about = None, long_about = None)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Dialect {
-    /// The encoding of text that is neither UTF-8 nor UTF-16, such as windows-1252
-    #[arg(long, value_name = "NAME", help_heading = "Input")]
     pub encoding: Option<String>,
-    /// CSV: the character between cells, or "tab" [default: detected]
-    #[arg(long, value_name = "CHAR", value_parser = parse_separator, help_heading = "Input")]
     pub separator: Option<u8>,
-    /// CSV: the decimal mark [default: detected]
-    #[arg(long, value_name = "MARK", help_heading = "Input")]
     pub decimal: Option<Decimal>,
-    /// CSV: there is no header; the columns are named 1, 2, 3 and so on
-    #[arg(long, help_heading = "Input")]
     pub no_header: bool,
 }
 
 /// A text format for rows.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Format {
     #[default]
     Libsvm,
-    #[value(alias = "tsv")]
     Csv,
     Vw,
+}
+
+impl Format {
+    /// The words for each format.
+    pub const NAMES: &[(&str, Self)] =
+        &[("libsvm", Self::Libsvm), ("csv", Self::Csv), ("tsv", Self::Csv), ("vw", Self::Vw)];
 }
 
 impl fmt::Display for Format {
@@ -74,19 +55,37 @@ impl fmt::Display for Format {
 }
 
 /// What parts a number's whole from its fraction.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Decimal {
-    #[value(alias = ".")]
     Point,
-    #[value(alias = ",")]
     Comma,
 }
 
-fn parse_separator(text: &str) -> Result<u8> {
-    match text.as_bytes() {
-        b"tab" | b"\\t" => Ok(b'\t'),
-        &[byte] if !byte.is_ascii_alphanumeric() && !b"\"\r\n".contains(&byte) => Ok(byte),
-        _ => Err(invalid!("a separator is one punctuation mark, a space or \"tab\"")),
+impl Decimal {
+    /// The words for each mark.
+    pub const NAMES: &[(&str, Self)] =
+        &[("point", Self::Point), (".", Self::Point), ("comma", Self::Comma), (",", Self::Comma)];
+}
+
+impl Dialect {
+    /// Refuses a separator or an encoding that no file could have.
+    pub fn check(&self) -> Result<()> {
+        if self.separator.is_some_and(|it| it.is_ascii_alphanumeric() || b"\"\r\n".contains(&it)) {
+            return Err(
+                invalid!("expected a punctuation mark, a space or a tab").about("separator")
+            );
+        }
+        self.encoding().map(drop)
+    }
+
+    pub(crate) fn encoding(&self) -> Result<Option<&'static Encoding>> {
+        let named = |name: &String| {
+            let unknown =
+                || invalid!("{name:?} is unknown; try windows-1252 or gbk").about("encoding");
+            Encoding::for_label_no_replacement(name.replace("latin-", "latin").as_bytes())
+                .ok_or_else(unknown)
+        };
+        self.encoding.as_ref().map(named).transpose()
     }
 }
 

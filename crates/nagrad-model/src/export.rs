@@ -12,7 +12,7 @@ use crate::{Model, WholeFile};
 const LARGEST_ID: u64 = i32::MAX as u64 - 1;
 
 /// A format to export to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Export {
     /// A model file for liblinear-predict
     Liblinear,

@@ -9,25 +9,18 @@ use nagrad_data::{Batch, Column, Dialect, Format, Kind, fold, quote};
 use crate::Model;
 
 /// What a user can add to the schema that a model has recorded.
-#[derive(Clone, Debug, Default, clap::Args)]
-#[command(about = None, long_about = None)]
+#[derive(Clone, Debug, Default)]
 pub struct Input {
-    /// The data's format [default: that of the training data]
-    #[arg(long, help_heading = "Input")]
     pub format: Option<Format>,
-    /// CSV: the column of labels [default: as in training]
-    #[arg(long, value_name = "COLUMN", help_heading = "Input")]
     pub label: Option<String>,
-    /// CSV: words for a missing value, besides those of training
-    #[arg(long, value_name = "WORD,...", value_delimiter = ',', help_heading = "Input")]
     pub missing: Vec<String>,
-    #[command(flatten)]
     pub dialect: Dialect,
 }
 
 impl Model {
     /// Prepares to read files as `input` says.
     pub fn adapt(&mut self, Input { format, label, missing, dialect }: Input) -> Result<()> {
+        dialect.check()?;
         let schema = &self.header().schema;
         let (own, wanted) = (schema.format, format.or(label.as_ref().map(|_| Format::Csv)));
         match wanted.filter(|&wanted| wanted != own) {

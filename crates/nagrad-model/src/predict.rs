@@ -10,7 +10,7 @@ use crate::input::SpellingCheck;
 use crate::scorer::{Room, Scorer};
 
 /// What to print for a row.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Prediction {
     /// The class, or the value for regression
     #[default]

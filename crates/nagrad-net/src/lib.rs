@@ -16,6 +16,7 @@ mod link;
 mod metrics;
 mod monitor;
 mod network;
+mod progress;
 mod security;
 mod service;
 mod terms;

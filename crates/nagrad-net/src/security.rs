@@ -10,35 +10,17 @@ use crate::tls;
 
 const LONGEST_TOKEN: usize = 4096;
 
-/// Who may join a job, and whether its traffic is encrypted.
-#[derive(Clone, Default, clap::Args)]
-#[command(about = None, long_about = None)]
+/// Who may join a job, and whether its traffic is encrypted. The fields are the flags of the
+/// same names, but for `token`, which serves when there is no `token_file`.
+#[derive(Clone, Default)]
 pub struct Security {
-    /// The shared token itself, used when there is no `token_file`. It has no flag, because other
-    /// users of a machine can read a process's arguments.
-    #[arg(skip)]
     pub token: Option<String>,
-    /// A file with the token that every process of the job shares
-    #[arg(long, value_name = "FILE")]
     pub token_file: Option<PathBuf>,
-    /// Write a random token to --token-file if there is no such file, for processes that share it
-    #[arg(long)]
     pub create_token: bool,
-    /// This process's certificate chain (PEM); turns TLS on
-    #[arg(long, value_name = "FILE")]
     pub tls_cert: Option<PathBuf>,
-    /// The private key of --tls-cert (PEM)
-    #[arg(long, value_name = "FILE")]
     pub tls_key: Option<PathBuf>,
-    /// The authority that signed the peers' certificates (PEM); turns TLS on. A server that has it
-    /// demands a certificate of every client
-    #[arg(long, value_name = "FILE")]
     pub tls_ca: Option<PathBuf>,
-    /// The name that servers' certificates must bear [default: the host that is dialled]
-    #[arg(long, value_name = "NAME")]
     pub tls_name: Option<String>,
-    /// Listen beyond loopback with neither a token nor client certificates
-    #[arg(long)]
     pub insecure: bool,
 }
 

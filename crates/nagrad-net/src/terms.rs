@@ -5,7 +5,7 @@ use std::time::Duration;
 use tonic::metadata::MetadataMap;
 
 /// Raised with any change to `proto/`, or to the types of the cluster's protocol, that an older process would misread.
-pub const PROTOCOL_VERSION: u32 = 1;
+pub const PROTOCOL_VERSION: u32 = 2;
 
 const VERSION_KEY: &str = "nagrad-protocol";
 const TIMEOUT_KEY: &str = "nagrad-timeout-ms";

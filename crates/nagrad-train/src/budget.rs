@@ -1,24 +1,9 @@
-//! When a run ends at the latest.
+//! How much of its budget a run has used.
 
-use crate::job::non_negative;
-use crate::{Stop, Tally};
+use crate::{Budget, RunStats, Stop};
 
 /// A run with `--tol` may take this many times the usual passes.
 const PATIENCE_FOR_TOL: f64 = 50.0;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, clap::Args)]
-#[command(next_help_heading = "Budget (the first one reached ends the run)")]
-pub struct Budget {
-    /// Passes over the rows
-    #[arg(long, value_name = "X", value_parser = non_negative)]
-    pub epochs: Option<f64>,
-    /// Updates of the parameters
-    #[arg(long, value_name = "N")]
-    pub steps: Option<u64>,
-    /// Seconds of training, not counting the reading of the data
-    #[arg(long, value_name = "SECONDS", value_parser = non_negative)]
-    pub max_time: Option<f64>,
-}
 
 impl Budget {
     /// This budget, or if it is empty, a method's usual passes.
@@ -38,21 +23,21 @@ impl Budget {
     }
 
     /// The share that is used of each limit.
-    fn shares(&self, tally: &Tally) -> impl Iterator<Item = (Stop, f64)> {
+    fn shares(&self, stats: &RunStats) -> impl Iterator<Item = (Stop, f64)> {
         let share = |used: f64, limit: f64| if used >= limit { 1.0 } else { used / limit };
         let shares = [
-            (Stop::Epochs, self.epochs.map(|limit| share(tally.epochs(), limit))),
-            (Stop::Steps, self.steps.map(|limit| share(tally.steps as f64, limit as f64))),
-            (Stop::MaxTime, self.max_time.map(|limit| share(tally.seconds, limit))),
+            (Stop::Epochs, self.epochs.map(|limit| share(stats.epochs(), limit))),
+            (Stop::Steps, self.steps.map(|limit| share(stats.steps as f64, limit as f64))),
+            (Stop::MaxTime, self.max_time.map(|limit| share(stats.seconds, limit))),
         ];
         shares.into_iter().filter_map(|(stop, share)| Some((stop, share?)))
     }
 
-    pub(crate) fn used(&self, tally: &Tally) -> Option<f64> {
-        self.shares(tally).map(|(_, share)| share).reduce(f64::max)
+    pub(crate) fn used(&self, stats: &RunStats) -> Option<f64> {
+        self.shares(stats).map(|(_, share)| share).reduce(f64::max)
     }
 
-    pub(crate) fn reached(&self, tally: &Tally) -> Option<Stop> {
-        self.shares(tally).find(|&(_, share)| share == 1.0).map(|(stop, _)| stop)
+    pub(crate) fn reached(&self, stats: &RunStats) -> Option<Stop> {
+        self.shares(stats).find(|&(_, share)| share == 1.0).map(|(stop, _)| stop)
     }
 }

@@ -1,4 +1,4 @@
-//! The driver's view of the stores and the learners, which hides where they are.
+//! The driver's view of the shards and the workers, the same whether they are in this process or not.
 
 use std::time::Duration;
 
@@ -6,14 +6,12 @@ use nagrad_auto::Oracle;
 use nagrad_core::{Profile, Result};
 use nagrad_data::{Classes, Fingerprint, Schema};
 use nagrad_optim::Projection;
-use nagrad_optim::gradient::{Estimator, Selection};
-use serde::{Deserialize, Serialize};
 
-use crate::{Memory, Order, Reply, Staleness, Tally};
+use crate::{RunStats, Segment, ShardReply, ShardRequest, Staleness, WorkerCheckpoint};
 
 /// What is known of the rows once they are read.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Data {
+pub struct DataInfo {
     pub schema: Schema,
     pub classes: Classes,
     pub profile: Profile,
@@ -23,21 +21,8 @@ pub struct Data {
     pub files: Vec<Fingerprint>,
 }
 
-/// A run of rounds. Between two segments nothing is in flight.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Segment {
-    /// Gradients to apply: each from all workers at staleness 0, else from one.
-    pub rounds: u64,
-    /// Each worker's first batch.
-    pub selection: Selection,
-    pub estimator: Estimator,
-    pub staleness: Staleness,
-    /// The rule needs these gradients as they are: not compressed, biased or delayed.
-    pub exact: bool,
-}
-
-/// Any call that involves the workers may end in [`Error::Regrouped`](nagrad_core::Error): the
-/// stores are then intact, but the learners are new.
+/// Any call that involves the workers may end in [`Error::Rebalanced`](nagrad_core::Error): the
+/// shards are then intact, but the rows have been shared out anew among the workers.
 pub trait Engine: Oracle {
     /// The time since the run began.
     fn now(&self) -> Duration;
@@ -56,27 +41,27 @@ pub trait Engine: Oracle {
 
     fn bytes_sent(&self) -> u64;
 
-    /// Gives each of these shards its order, and returns their replies in turn.
-    fn order(&mut self, orders: Vec<(usize, Order)>) -> Result<Vec<Reply>>;
+    /// Gives each of these shards its request, and returns their replies in turn.
+    fn request(&mut self, requests: Vec<(usize, ShardRequest)>) -> Result<Vec<ShardReply>>;
 
-    /// Stops early, without an error, when it sets [`Tally::diverged`].
+    /// Stops early, without an error, when it sets [`RunStats::diverged`].
     fn run(
         &mut self,
         segment: &Segment,
         projection: &mut Projection,
-        tally: &mut Tally,
+        stats: &mut RunStats,
     ) -> Result<()>;
 
-    /// Makes the stores' published weights the point of every learner's evaluator.
-    fn distribute(&mut self) -> Result<()>;
+    /// Sends the shards' model to every worker, for exact sums over its rows.
+    fn broadcast_model(&mut self) -> Result<()>;
 
-    /// What each learner must keep across a resume.
-    fn memories(&mut self) -> Result<Vec<Memory>>;
+    /// What each worker must keep across a resume.
+    fn worker_checkpoints(&mut self) -> Result<Vec<WorkerCheckpoint>>;
 
-    fn restore(&mut self, memories: Vec<Memory>) -> Result<()>;
+    fn restore(&mut self, worker_checkpoints: Vec<WorkerCheckpoint>) -> Result<()>;
 }
 
-impl Data {
+impl DataInfo {
     pub(crate) fn shards(&self) -> usize {
         self.features.len()
     }
@@ -85,19 +70,19 @@ impl Data {
         self.features.iter().copied().map(u64::from).sum()
     }
 
-    /// The same order for every shard.
-    pub(crate) fn to_all(&self, order: Order) -> Vec<(usize, Order)> {
-        std::iter::repeat_n(order, self.shards()).enumerate().collect()
+    /// The same request for every shard.
+    pub(crate) fn for_all_shards(&self, request: ShardRequest) -> Vec<(usize, ShardRequest)> {
+        std::iter::repeat_n(request, self.shards()).enumerate().collect()
     }
 }
 
-/// Gives orders whose replies must all be the named variant, and returns what those hold.
+/// Gives requests whose replies must all be the named variant, and returns what those hold.
 macro_rules! ask {
-    ($engine:expr, $orders:expr, $variant:ident) => {
-        $engine.order($orders).and_then(|replies| {
+    ($engine:expr, $requests:expr, $variant:ident) => {
+        $engine.request($requests).and_then(|replies| {
             let content = |reply| match reply {
-                $crate::Reply::$variant(content) => Ok(content),
-                _ => Err(nagrad_core::failed!("a shard's reply does not match its order")),
+                $crate::ShardReply::$variant(content) => Ok(content),
+                _ => Err(nagrad_core::failed!("a shard's reply does not match its request")),
             };
             replies.into_iter().map(content).collect::<nagrad_core::Result<Vec<_>>>()
         })

@@ -1,42 +1,32 @@
 //! A training run, wherever its parts live.
 //!
-//! One [`drive`] owns budgets, stopping, tracing and checkpoints. It reaches the [`Store`]s, which
-//! hold the state, and the [`Learner`]s, which hold the rows, through an [`Engine`]: the
-//! embedded one that [`Examples`] train on, or the cluster's.
+//! [`drive`] is the one training loop. It reaches the [`ParameterShard`]s, which hold the
+//! optimiser's state, and the [`WorkerState`]s, which hold the rows, through an [`Engine`]: the
+//! embedded one behind [`TrainingSet::train`], or the cluster's coordinator.
 //!
 //! Internal to nagrad; the supported interface is the `nagrad` crate.
 
 mod budget;
 pub mod checkpoint;
-mod course;
-mod disturb;
+mod config;
 mod driver;
 mod embedded;
 mod engine;
-mod examples;
-mod identity;
 mod init;
-mod job;
-mod learner;
-mod measure;
-mod published;
-mod resume;
-mod settings;
-mod store;
+mod optimizer;
+mod segment;
+mod shard;
+mod stats;
 mod summary;
-mod tally;
-mod trace;
-mod verdict;
+mod worker;
 
-pub use budget::Budget;
+pub use config::{Amount, Bias, Budget, Job, Settings, Staleness, TrainConfig, loss_named};
 pub use driver::{Hooks, Outcome, drive};
-pub use engine::{Data, Engine, Segment};
-pub use examples::Examples;
+pub use embedded::TrainingSet;
+pub use engine::{DataInfo, Engine};
 pub use init::agree_classes;
-pub use job::{Amount, Bias, Job, Staleness};
-pub use learner::{Learner, Memory, Term};
-pub use published::select;
-pub use settings::{Settings, cause_of, parse_flags};
-pub use store::{Order, Reply, Store};
+pub use segment::Segment;
+pub use shard::{ParameterShard, ShardReply, ShardRequest, select};
+pub use stats::RunStats;
 pub use summary::{Measure, Progress, StalenessSummary, Stop, Summary, WorkerSummary};
-pub use tally::Tally;
+pub use worker::{LocalGradient, WorkerCheckpoint, WorkerState};

@@ -93,7 +93,7 @@ pub struct WorkerSummary {
     pub rows_per_second: f64,
 }
 
-/// A run in mid-course: a line of the trace, a frame of the progress bar.
+/// A run in mid-optimizer: a line of the trace, a frame of the progress bar.
 #[derive(Clone, Debug, Serialize)]
 pub struct Progress {
     pub steps: u64,

@@ -8,20 +8,21 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::JoinHandle;
 
-use nagrad_cluster::launch::{self, Listener, Resources};
-use nagrad_cluster::{Context, Holdings, Topology};
+use nagrad_cluster::launch::{Listener, WorkerProcess};
+use nagrad_cluster::{Context, WorkerFiles};
 use nagrad_core::failed;
-use nagrad_net::{Monitor, Security};
-use nagrad_train::{Hooks, Settings, parse_flags};
+use nagrad_flags::{AccessFlags, Resources, Topology, TrainFlags, parse_flags};
+use nagrad_net::Monitor;
+use nagrad_train::{Hooks, Settings};
 
 use crate::run::{on_threads, paths};
-use crate::{Result, Trained};
+use crate::{Result, TrainConfig, Trained};
 
 /// A job's first server. Dropping it stops it.
 #[derive(Debug)]
 pub struct Server {
     address: SocketAddr,
-    task: Task<Trained>,
+    task: Background<Trained>,
 }
 
 impl Server {
@@ -36,20 +37,39 @@ impl Server {
             #[command(flatten)]
             topology: Topology,
             #[command(flatten)]
-            settings: Settings,
+            training: TrainFlags,
         }
-        let Flags { own: Own { topology, mut settings }, security, resources } =
-            parse_flags(flags)?;
-        settings.resolve(topology.servers)?;
+        let Flags { own: Own { topology, training }, access, resources } = parse_flags(flags)?;
+        let (workers, servers) = (topology.workers.or(Some(1)), topology.servers);
+        let config = Settings { workers, servers, ..training.resolve()? }.check()?;
+        Self::spawn(&listen.to_string(), config, access, resources)
+    }
+
+    /// The same with typed settings. `flags` are those of the process alone: access and `--timeout`.
+    pub fn with_config(
+        listen: impl Display,
+        config: &TrainConfig,
+        flags: impl IntoIterator<Item: AsRef<OsStr>>,
+    ) -> Result<Self> {
+        #[derive(clap::Args)]
+        struct Own {}
+        let Flags { own: Own {}, access, resources } = parse_flags(flags)?;
+        let resources = Resources { threads: resources.threads.or(config.threads), ..resources };
+        Self::spawn(&listen.to_string(), config.checked.clone(), access, resources)
+    }
+
+    fn spawn(
+        listen: &str,
+        config: nagrad_train::TrainConfig,
+        access: AccessFlags,
+        resources: Resources,
+    ) -> Result<Self> {
         let context = context(&resources);
-        let listener = Listener::bind(&listen.to_string(), &security, &context)?;
+        let listener = Listener::bind(listen, &access.into(), &context)?;
         let (address, monitor) = (listener.address(), context.monitor.clone());
-        let task = Task::spawn(&context, resources, move || {
-            let mut hooks = Hooks {
-                model: None,
-                observer: &mut |progress| launch::publish(&monitor, progress),
-            };
-            Trained::of(listener.coordinate(topology, &settings, &mut hooks)?)
+        let task = Background::spawn(&context, resources, move || {
+            let observer = &mut |progress: &_| monitor.observe(progress);
+            Trained::of(listener.coordinate(&config, &mut Hooks { model: None, observer })?)
         })?;
         Ok(Self { address, task })
     }
@@ -72,7 +92,7 @@ impl Server {
 
 /// A further server, for a job with `--servers` above one. Dropping it stops it.
 #[derive(Debug)]
-pub struct Shard(Task<()>);
+pub struct Shard(Background<()>);
 
 impl Shard {
     /// Listens on an address and joins the first server. It takes the flags of `nagrad server --join`.
@@ -86,10 +106,10 @@ impl Shard {
             #[arg(long)]
             advertise: Option<String>,
         }
-        let Flags { own: Own { advertise }, security, resources } = parse_flags(flags)?;
+        let Flags { own: Own { advertise }, access, resources } = parse_flags(flags)?;
         let (context, join) = (context(&resources), join.to_string());
-        let listener = Listener::bind(&listen.to_string(), &security, &context)?;
-        Task::spawn(&context, resources, move || Ok(listener.hold_shard(&join, advertise)?))
+        let listener = Listener::bind(&listen.to_string(), &access.into(), &context)?;
+        Background::spawn(&context, resources, move || Ok(listener.hold_shard(&join, advertise)?))
             .map(Self)
     }
 
@@ -101,7 +121,7 @@ impl Shard {
 
 /// A worker. Dropping it stops it, and its rows move to the workers that hold the same files.
 #[derive(Debug)]
-pub struct Worker(Task<()>);
+pub struct Worker(Background<()>);
 
 impl Worker {
     /// Joins a server with these files or folders. It takes the flags of `nagrad worker`.
@@ -115,11 +135,11 @@ impl Worker {
             #[arg(long)]
             weights: Option<PathBuf>,
         }
-        let Flags { own: Own { weights }, security, resources } = parse_flags(flags)?;
-        let (context, holdings) =
-            (context(&resources), Holdings::new(&paths(data), resources.max_memory, weights)?);
-        let worker = launch::Joiner::new(&server.to_string(), holdings, &security, &context)?;
-        Task::spawn(&context, resources, move || Ok(worker.work()?)).map(Self)
+        let Flags { own: Own { weights }, access, resources } = parse_flags(flags)?;
+        let (context, files) =
+            (context(&resources), WorkerFiles::new(&paths(data), resources.max_memory, weights)?);
+        let worker = WorkerProcess::new(&server.to_string(), files, &access.into(), &context)?;
+        Background::spawn(&context, resources, move || Ok(worker.work()?)).map(Self)
     }
 
     /// Waits for the job to end.
@@ -128,12 +148,12 @@ impl Worker {
     }
 }
 
-#[derive(clap::Parser)]
+#[derive(clap::Args)]
 struct Flags<T: clap::Args> {
     #[command(flatten)]
     own: T,
     #[command(flatten)]
-    security: Security,
+    access: AccessFlags,
     #[command(flatten)]
     resources: Resources,
 }
@@ -144,12 +164,12 @@ fn context(resources: &Resources) -> Context {
 
 /// A thread that is stopped and joined when this is dropped.
 #[derive(Debug)]
-struct Task<T> {
+struct Background<T> {
     stop: Arc<AtomicBool>,
     thread: Option<JoinHandle<Result<T>>>,
 }
 
-impl<T: Send + 'static> Task<T> {
+impl<T: Send + 'static> Background<T> {
     fn spawn(
         context: &Context,
         resources: Resources,
@@ -157,7 +177,7 @@ impl<T: Send + 'static> Task<T> {
     ) -> Result<Self> {
         let thread = std::thread::Builder::new()
             .name("nagrad".into())
-            .spawn(move || on_threads(&resources, work));
+            .spawn(move || on_threads(resources.threads, work));
         let thread = thread.map_err(|cause| failed!("cannot start a thread: {cause}"))?;
         Ok(Self { stop: context.stop.clone(), thread: Some(thread) })
     }
@@ -168,13 +188,13 @@ impl<T: Send + 'static> Task<T> {
     }
 }
 
-impl<T> Task<T> {
+impl<T> Background<T> {
     fn stop(&self) {
         self.stop.store(true, Ordering::Relaxed);
     }
 }
 
-impl<T> Drop for Task<T> {
+impl<T> Drop for Background<T> {
     fn drop(&mut self) {
         self.stop();
         self.thread.take().map(JoinHandle::join);

@@ -2,7 +2,9 @@
 
 use std::fmt;
 
-/// A failure. Its text names the cause and the place.
+use nagrad_core::Place;
+
+/// A failure. Its text joins its setting, its place and its reason.
 #[derive(Debug)]
 pub struct Error(nagrad_core::Error);
 
@@ -29,6 +31,21 @@ impl Error {
             nagrad_core::Error::Interrupted => ErrorKind::Interrupted,
             _ => ErrorKind::Failed,
         }
+    }
+
+    /// The setting at fault, named as its flag is but without the leading dashes: `batch-size`.
+    pub fn setting(&self) -> Option<&str> {
+        self.0.detail()?.setting.as_deref()
+    }
+
+    /// Where in the input it went wrong.
+    pub fn place(&self) -> Option<&Place> {
+        self.0.detail()?.place.as_ref()
+    }
+
+    /// What went wrong, without the setting and the place.
+    pub fn reason(&self) -> &str {
+        self.0.cause()
     }
 }
 

@@ -1,6 +1,19 @@
 //! Train sparse linear models: in this process, or on a cluster of gRPC servers and workers.
 //!
-//! Everything is set with the flags of the `nagrad` command, so its manual applies here too.
+//! Settings are a typed [`TrainConfig`], with the names and defaults of the `nagrad` command's
+//! flags, so its manual applies here too. It trains on files, or on [`Rows`] in memory:
+//!
+//! ```
+//! use nagrad::{Rows, TrainConfig, sprs};
+//!
+//! let matrix = sprs::CsMat::new((3, 2), vec![0, 1, 2, 4], vec![0, 1, 0, 1], vec![1.0, 1.0, 2.0, 0.5]);
+//! let rows = Rows::from_matrix(matrix.view()).with_classes(&["spam", "ham", "spam"]);
+//! let model = TrainConfig::builder().l2(0.01).tol(1e-6).build()?.train(&rows)?.model;
+//! assert_eq!(model.evaluate(&rows)?.classification.unwrap().accuracy, 1.0);
+//! # Ok::<(), nagrad::Error>(())
+//! ```
+//!
+//! [`train`], [`Server`], [`Shard`] and [`Worker`] take the flags themselves. A real cluster fits in a test:
 //!
 //! ```
 //! # fn main() -> nagrad::Result<()> {
@@ -23,19 +36,25 @@
 //! # }
 //! ```
 //!
-//! [`train`] does the same with no socket. Logs go to the [`tracing`] subscriber, if there is one.
+//! Logs go to the [`tracing`] subscriber, if there is one.
 
 #![warn(missing_docs)]
 
 mod cluster;
+mod config;
 mod error;
 pub mod minimize;
 mod model;
+mod rows;
 mod run;
 
 pub use cluster::{Server, Shard, Worker};
+pub use config::{TrainConfig, TrainConfigBuilder};
 pub use error::{Error, ErrorKind, Result};
 pub use model::Model;
+pub use nagrad_core::Place;
 pub use nagrad_model::{ClassMetrics, Classification, Metrics, Regression};
-pub use nagrad_train::{StalenessSummary, Stop, Summary, WorkerSummary};
+pub use nagrad_train::{Amount, StalenessSummary, Stop, Summary, WorkerSummary};
+pub use rows::Rows;
 pub use run::{Trained, train};
+pub use sprs;

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::Result;
+use crate::{Metrics, Result, Rows};
 
 /// A linear model. A feature goes by its name in the data: `"17"`, `"age"` or `"sex=Female"`.
 ///
@@ -45,6 +45,16 @@ impl Model {
         let row: Vec<_> =
             row.iter().filter_map(|&(name, value)| Some((self.0.id(name)?, value))).collect();
         self.0.scores(&row)
+    }
+
+    /// The scores of many rows: each row's outputs in turn.
+    pub fn score_rows(&self, rows: &Rows) -> Result<Vec<f64>> {
+        Ok(self.0.score_rows(&rows.0)?)
+    }
+
+    /// How well it predicts labelled rows, as `nagrad eval` measures that.
+    pub fn evaluate(&self, rows: &Rows) -> Result<Metrics> {
+        Ok(self.0.evaluate_files(std::slice::from_ref(&rows.0))?)
     }
 
     /// The class of a row, or `None` for regression.

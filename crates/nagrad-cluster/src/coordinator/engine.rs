@@ -1,4 +1,4 @@
-//! The fleet as the driver's engine.
+//! The coordinator as the driver's engine.
 
 use std::time::Duration;
 
@@ -6,27 +6,31 @@ use nagrad_auto::{Oracle, Query, Screen, Screened, Sweep};
 use nagrad_core::{Error, Result, failed};
 
 use nagrad_optim::{Mass, Projection};
-use nagrad_train::{Engine, Memory, Order, Reply, Segment, Staleness, Tally};
+use nagrad_train::{
+    Engine, RunStats, Segment, ShardReply, ShardRequest, Staleness, WorkerCheckpoint,
+};
 
-use super::fleet::Fleet;
 use super::sequencer::Sequencer;
-use crate::protocol::{Answer, Command, Response, Schedule, Task, holding, lead};
+use super::state::Coordinator;
+use crate::protocol::{
+    Schedule, ServerReply, ServerRequest, WorkerReply, WorkerRequest, lead, payload,
+};
 
-impl Fleet<'_> {
+impl Coordinator<'_> {
     /// Does something with the workers. If they change before it or during it, begins the next
-    /// generation and returns [`Error::Regrouped`].
-    fn with_crew<T>(&mut self, operation: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let newcomers =
-            self.roster.len() > self.crew.links.len() && self.net.now() >= self.crew.closed_until;
+    /// generation and returns [`Error::Rebalanced`].
+    fn with_workers<T>(&mut self, operation: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let newcomers = self.membership.len() > self.active.links.len()
+            && self.net.now() >= self.active.closed_until;
         let intact = self.broken.is_none() && (!newcomers || self.interrupted());
-        match if intact { operation(self) } else { Err(Error::Regrouped) } {
-            Err(Error::Regrouped) => self.regroup().and(Err(Error::Regrouped)),
-            outcome => outcome.inspect(|_| self.setbacks = 0),
+        match if intact { operation(self) } else { Err(Error::Rebalanced) } {
+            Err(Error::Rebalanced) => self.rebalance().and(Err(Error::Rebalanced)),
+            outcome => outcome.inspect(|_| self.failures = 0),
         }
     }
 
     fn schedule(&self, segment: &Segment, has_ball: bool, steps: u64) -> Schedule {
-        let workers = self.crew.links.len() as u64;
+        let workers = self.active.links.len() as u64;
         // Those who get the rounds left over take turns, so that no rows count for more.
         let shift = workers - steps % workers;
         let part = |(rank, &rows): (u64, &u64)| {
@@ -40,7 +44,7 @@ impl Fleet<'_> {
         };
         Schedule {
             segment: *segment,
-            parts: (0..).zip(&self.crew.rows).map(part).collect(),
+            parts: (0..).zip(&self.active.rows).map(part).collect(),
             has_ball,
         }
     }
@@ -49,36 +53,36 @@ impl Fleet<'_> {
         &mut self,
         segment: &Segment,
         projection: &mut Projection,
-        tally: &mut Tally,
+        stats: &mut RunStats,
     ) -> Result<()> {
-        let schedule = self.schedule(segment, projection.has_ball(), tally.steps);
+        let schedule = self.schedule(segment, projection.has_ball(), stats.steps);
         let mut sequencer = Sequencer::new(&schedule, self.shards());
-        let delay = if segment.exact { 0 } else { self.settings.job.inject_delay.into() };
-        self.command(self.to_all(Command::Run(schedule.clone())), Some)?;
-        self.assign(|_| Task::Run(schedule.clone()));
+        let delay = if segment.exact { 0 } else { self.config.job.inject_delay.into() };
+        self.command(self.for_all_shards(ServerRequest::Run(schedule.clone())), Some)?;
+        self.assign(|_| WorkerRequest::Run(schedule.clone()));
         for version in 0..segment.rounds {
-            self.await_workers(|fleet| {
-                fleet
+            self.await_workers(|coordinator| {
+                coordinator
                     .arrivals
                     .drain(..)
                     .for_each(|(shard, rank, arrival)| sequencer.arrive(shard, rank, arrival));
-                if fleet.answers.iter().any(Option::is_some) {
+                if coordinator.worker_replies.iter().any(Option::is_some) {
                     Vec::new()
                 } else {
                     sequencer.awaited()
                 }
             })?;
-            if let Some(rank) = self.answers.iter().position(Option::is_some) {
-                let fault = match self.answers[rank].take() {
-                    Some(Ok(Answer::Diverged)) => {
-                        tally.diverged = true;
+            if let Some(rank) = self.worker_replies.iter().position(Option::is_some) {
+                let fault = match self.worker_replies[rank].take() {
+                    Some(Ok(WorkerReply::Diverged)) => {
+                        stats.diverged = true;
                         return Ok(());
                     }
                     Some(Err(fault)) => failed!("{fault}"),
                     _ => crate::protocol::out_of_turn(),
                 };
-                self.dismiss(self.crew.links[rank], fault);
-                return Err(Error::Regrouped);
+                self.dismiss(self.active.links[rank], fault);
+                return Err(Error::Rebalanced);
             }
             let pushes = sequencer.next();
             let single = pushes.first().filter(|_| !schedule.is_synchronous());
@@ -88,43 +92,46 @@ impl Fleet<'_> {
             }
             let (mut loss, mut all_rows) = (0.0, 0);
             for &(rank, push) in &pushes {
-                let rows = segment.selection.size.of(self.crew.rows[rank]);
-                tally.count_push(
+                let rows = segment.selection.size.of(self.active.rows[rank]);
+                stats.count_push(
                     rank,
                     rows,
                     version.saturating_sub(push.version) + delay,
                     push.bias,
                 );
-                tally.bytes_pushed = tally.bytes_pushed.saturating_add(push.bytes);
+                stats.bytes_pushed = stats.bytes_pushed.saturating_add(push.bytes);
                 (loss, all_rows) = (loss + push.loss, all_rows + rows);
             }
-            tally.count_loss(loss * self.crew.links.len() as f64 / pushes.len() as f64, all_rows);
+            stats.count_loss(loss * self.active.links.len() as f64 / pushes.len() as f64, all_rows);
         }
         Ok(())
     }
 
     /// One round on all shards: the update, and the search for one threshold over all of them.
     fn apply(&mut self, rank: Option<u32>, projection: &mut Projection) -> Result<()> {
-        let apply = self.to_all(Command::Apply(rank));
+        let apply = self.for_all_shards(ServerRequest::Apply(rank));
         if !projection.has_ball() {
             return self.tell(apply);
         }
         let parts: Vec<_> =
-            self.command(apply, holding!(Response::Applied))?.into_iter().flatten().collect();
+            self.command(apply, payload!(ServerReply::Applied))?.into_iter().flatten().collect();
         let Some(&(floor, _)) = parts.first() else { return Ok(()) };
         let mut first = Some(parts.into_iter().map(|(_, mass)| mass).sum::<Mass>());
         let threshold = projection.threshold(floor, |threshold| match first.take() {
             Some(mass) => Ok::<_, Error>(mass),
             None => Ok(self
-                .command(self.to_all(Command::Probe(threshold)), holding!(Response::Mass))?
+                .command(
+                    self.for_all_shards(ServerRequest::Probe(threshold)),
+                    payload!(ServerReply::Mass),
+                )?
                 .into_iter()
                 .sum()),
         })?;
-        self.tell(self.to_all(Command::Settle(threshold)))
+        self.tell(self.for_all_shards(ServerRequest::Settle(threshold)))
     }
 }
 
-impl Engine for Fleet<'_> {
+impl Engine for Coordinator<'_> {
     fn now(&self) -> Duration {
         self.net.now() - self.started
     }
@@ -134,15 +141,15 @@ impl Engine for Fleet<'_> {
     }
 
     fn worker_rows(&self) -> Vec<u64> {
-        self.crew.rows.clone()
+        self.active.rows.clone()
     }
 
     fn partition(&self) -> u64 {
-        self.crew.partition
+        self.active.partition
     }
 
     fn expected_delay(&self, staleness: Staleness) -> f64 {
-        let workers = self.crew.links.len();
+        let workers = self.active.links.len();
         let in_flight = workers as f64 * (1.0 + lead(staleness, workers) as f64);
         if staleness == Staleness::NONE { 0.0 } else { in_flight - 1.0 }
     }
@@ -151,48 +158,60 @@ impl Engine for Fleet<'_> {
         self.bytes
     }
 
-    fn order(&mut self, orders: Vec<(usize, Order)>) -> Result<Vec<Reply>> {
-        let commands = orders.into_iter().map(|(shard, order)| (shard, Command::Order(order)));
-        self.command(commands.collect(), holding!(Response::Reply))
+    fn request(&mut self, orders: Vec<(usize, ShardRequest)>) -> Result<Vec<ShardReply>> {
+        let commands =
+            orders.into_iter().map(|(shard, order)| (shard, ServerRequest::ShardRequest(order)));
+        self.command(commands.collect(), payload!(ServerReply::ShardReply))
     }
 
     fn run(
         &mut self,
         segment: &Segment,
         projection: &mut Projection,
-        tally: &mut Tally,
+        stats: &mut RunStats,
     ) -> Result<()> {
-        self.with_crew(|fleet| fleet.run_rounds(segment, projection, tally))
+        self.with_workers(|coordinator| coordinator.run_rounds(segment, projection, stats))
     }
 
-    fn distribute(&mut self) -> Result<()> {
-        self.with_crew(|fleet| fleet.ask(|_| Task::Adopt, Some).map(drop))
+    fn broadcast_model(&mut self) -> Result<()> {
+        self.with_workers(|coordinator| {
+            coordinator.ask(|_| WorkerRequest::LoadModel, Some).map(drop)
+        })
     }
 
-    fn memories(&mut self) -> Result<Vec<Memory>> {
-        self.with_crew(|fleet| fleet.ask(|_| Task::Remember, holding!(Answer::Memory)))
+    fn worker_checkpoints(&mut self) -> Result<Vec<WorkerCheckpoint>> {
+        self.with_workers(|coordinator| {
+            coordinator.ask(|_| WorkerRequest::SaveState, payload!(WorkerReply::WorkerCheckpoint))
+        })
     }
 
-    fn restore(&mut self, mut memories: Vec<Memory>) -> Result<()> {
-        let restore =
-            |rank| Task::Restore(memories.get_mut(rank).map(std::mem::take).unwrap_or_default());
-        self.with_crew(|fleet| fleet.ask(restore, Some).map(drop))
+    fn restore(&mut self, mut worker_checkpoints: Vec<WorkerCheckpoint>) -> Result<()> {
+        let restore = |rank| {
+            WorkerRequest::Restore(
+                worker_checkpoints.get_mut(rank).map(std::mem::take).unwrap_or_default(),
+            )
+        };
+        self.with_workers(|coordinator| coordinator.ask(restore, Some).map(drop))
     }
 }
 
-impl Oracle for Fleet<'_> {
+impl Oracle for Coordinator<'_> {
     fn sum(&mut self, query: &Query) -> Result<Vec<f64>> {
-        self.with_crew(|fleet| {
-            let terms = fleet.ask(|_| Task::Sum(query.clone()), holding!(Answer::Sums))?;
+        self.with_workers(|coordinator| {
+            let terms = coordinator
+                .ask(|_| WorkerRequest::Sum(query.clone()), payload!(WorkerReply::Sums))?;
             let agreeing =
-                |length: &usize| terms.iter().filter(|term| term.len() == *length).count();
+                |length: &usize| terms.iter().filter(|gradient| gradient.len() == *length).count();
             let length = terms.iter().map(Vec::len).rev().max_by_key(agreeing).unwrap_or(0);
-            if let Some(rank) = terms.iter().position(|term| term.len() != length) {
-                fleet.dismiss(fleet.crew.links[rank], failed!("it sent the wrong number of sums"));
-                return Err(Error::Regrouped);
+            if let Some(rank) = terms.iter().position(|gradient| gradient.len() != length) {
+                coordinator.dismiss(
+                    coordinator.active.links[rank],
+                    failed!("it sent the wrong number of sums"),
+                );
+                return Err(Error::Rebalanced);
             }
-            let add = |mut total: Vec<f64>, term: Vec<f64>| {
-                total.iter_mut().zip(term).for_each(|(total, term)| *total += term);
+            let add = |mut total: Vec<f64>, gradient: Vec<f64>| {
+                total.iter_mut().zip(gradient).for_each(|(total, gradient)| *total += gradient);
                 total
             };
             Ok(terms.into_iter().reduce(add).unwrap_or_default())
@@ -200,14 +219,14 @@ impl Oracle for Fleet<'_> {
     }
 
     fn screen(&mut self, sweep: &Sweep, screen: &Screen) -> Result<Screened> {
-        self.with_crew(|fleet| {
-            fleet.assign(|_| Task::Sweep(sweep.clone()));
-            fleet.await_deposits()?;
-            let parts = fleet.command(
-                fleet.to_all(Command::Screen(sweep.clone(), screen.clone())),
-                holding!(Response::Screened),
+        self.with_workers(|coordinator| {
+            coordinator.assign(|_| WorkerRequest::Sweep(sweep.clone()));
+            coordinator.await_uploads()?;
+            let parts = coordinator.command(
+                coordinator.for_all_shards(ServerRequest::Screen(sweep.clone(), screen.clone())),
+                payload!(ServerReply::Screened),
             )?;
-            fleet.collect(Some)?;
+            coordinator.collect(Some)?;
             Ok(screen.merge(parts))
         })
     }

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use nagrad_core::{Error, Result, failed};
 
-use super::fleet::Fleet;
-use crate::protocol::{Answer, Command, Control, Response, Task};
+use super::state::Coordinator;
+use crate::protocol::{Control, ServerReply, ServerRequest, WorkerReply, WorkerRequest};
 
 /// A peer that still shows signs of life gets a second for this many bytes of the job's data, on
 /// top of twice the timeout, to do any one thing.
@@ -14,10 +14,10 @@ const SLOWEST_READ: u64 = 1 << 20;
 /// How long a run that was told to stop waits for its workers.
 const GRACE: Duration = Duration::from_secs(5);
 
-impl Fleet<'_> {
-    fn patience(&self) -> Duration {
+impl Coordinator<'_> {
+    fn request_timeout(&self) -> Duration {
         2 * self.context.timeout
-            + Duration::from_secs((self.crew.file_bytes / SLOWEST_READ).min(u32::MAX.into()))
+            + Duration::from_secs((self.active.file_bytes / SLOWEST_READ).min(u32::MAX.into()))
     }
 
     pub(super) fn check_shards(&self) -> Result<()> {
@@ -25,17 +25,17 @@ impl Fleet<'_> {
     }
 
     /// Waits until `awaited` names no more workers. Those that it names for too long are cut off.
-    /// [`Error::Regrouped`] here means that a new generation is yet to begin.
+    /// [`Error::Rebalanced`] here means that a new generation is yet to begin.
     pub(super) fn await_workers(
         &mut self,
         mut awaited: impl FnMut(&mut Self) -> Vec<usize>,
     ) -> Result<()> {
-        let (deadline, mut told_at) = (self.net.now() + self.patience(), None);
+        let (deadline, mut told_at) = (self.net.now() + self.request_timeout(), None);
         loop {
             let (late, now) = (awaited(self), self.net.now());
             self.check_shards()?;
             if self.broken.is_some() {
-                return Err(Error::Regrouped);
+                return Err(Error::Rebalanced);
             }
             if late.is_empty() {
                 return Ok(());
@@ -43,122 +43,134 @@ impl Fleet<'_> {
             if self.context.stopping() && now >= *told_at.get_or_insert(now) + GRACE {
                 self.broken = Some("the run was told to stop".into());
             } else if now >= deadline {
-                let reason = format!("it made no progress for {:?}", self.patience());
-                late.into_iter().for_each(|rank| self.cut_off(self.crew.links[rank], &reason));
+                let reason = format!("it made no progress for {:?}", self.request_timeout());
+                late.into_iter().for_each(|rank| self.cut_off(self.active.links[rank], &reason));
             } else {
-                self.pump(deadline);
+                self.poll(deadline);
             }
         }
     }
 
-    /// Gives each worker its task, without waiting.
-    pub(super) fn assign(&mut self, mut task: impl FnMut(usize) -> Task) {
-        self.tickets.0 += 1;
-        self.answers = vec![None; self.crew.links.len()];
+    /// Gives each worker its request, without waiting.
+    pub(super) fn assign(&mut self, mut task: impl FnMut(usize) -> WorkerRequest) {
+        self.request_ids.0 += 1;
+        self.worker_replies = vec![None; self.active.links.len()];
         self.arrivals.clear();
-        for rank in 0..self.crew.links.len() {
-            self.send(self.crew.links[rank], Control::Task(self.tickets.0, task(rank)));
+        for rank in 0..self.active.links.len() {
+            self.send(
+                self.active.links[rank],
+                Control::WorkerRequest(self.request_ids.0, task(rank)),
+            );
         }
     }
 
-    /// The workers' answers by rank, each of which `content` must accept.
-    pub(super) fn collect<T>(&mut self, content: impl Fn(Answer) -> Option<T>) -> Result<Vec<T>> {
-        self.await_workers(|fleet| {
-            (0..fleet.answers.len()).filter(|&rank| fleet.answers[rank].is_none()).collect()
+    /// The workers' replies by rank, each of which `content` must accept.
+    pub(super) fn collect<T>(
+        &mut self,
+        content: impl Fn(WorkerReply) -> Option<T>,
+    ) -> Result<Vec<T>> {
+        self.await_workers(|coordinator| {
+            (0..coordinator.worker_replies.len())
+                .filter(|&rank| coordinator.worker_replies[rank].is_none())
+                .collect()
         })?;
-        let open = |answer: Option<Result<Answer>>| {
+        let open = |answer: Option<Result<WorkerReply>>| {
             answer.transpose()?.and_then(&content).ok_or_else(crate::protocol::out_of_turn)
         };
-        let answers: Vec<Result<T>> =
-            std::mem::take(&mut self.answers).into_iter().map(open).collect();
-        let faults: Vec<_> = answers
+        let worker_replies: Vec<Result<T>> =
+            std::mem::take(&mut self.worker_replies).into_iter().map(open).collect();
+        let faults: Vec<_> = worker_replies
             .iter()
             .enumerate()
             .filter_map(|(rank, it)| Some((rank, it.as_ref().err()?.clone())))
             .collect();
         // Input that is wrong at the first reading, or for everyone, is the job's fault.
-        let general = self.data.is_none() || faults.len() == answers.len();
+        let general = self.data.is_none() || faults.len() == worker_replies.len();
         if let Some((_, fault)) =
             faults.iter().find(|(_, fault)| general && matches!(fault, Error::Invalid(_)))
         {
             return Err(fault.clone());
         }
         for (rank, fault) in faults {
-            self.dismiss(self.crew.links[rank], failed!("{fault}"));
+            self.dismiss(self.active.links[rank], failed!("{fault}"));
         }
-        answers.into_iter().map(|answer| answer.map_err(|_| Error::Regrouped)).collect()
+        worker_replies.into_iter().map(|answer| answer.map_err(|_| Error::Rebalanced)).collect()
     }
 
     pub(super) fn ask<T>(
         &mut self,
-        task: impl FnMut(usize) -> Task,
-        content: impl Fn(Answer) -> Option<T>,
+        task: impl FnMut(usize) -> WorkerRequest,
+        content: impl Fn(WorkerReply) -> Option<T>,
     ) -> Result<Vec<T>> {
         self.assign(task);
         self.collect(content)
     }
 
     /// Waits until what each worker was to send is on every shard.
-    pub(super) fn await_deposits(&mut self) -> Result<()> {
-        let mut due = vec![self.shards(); self.crew.links.len()];
-        self.await_workers(|fleet| {
-            fleet
+    pub(super) fn await_uploads(&mut self) -> Result<()> {
+        let mut due = vec![self.shards(); self.active.links.len()];
+        self.await_workers(|coordinator| {
+            coordinator
                 .arrivals
                 .drain(..)
                 .for_each(|(_, rank, _)| due[rank] = due[rank].saturating_sub(1));
-            let failed = |rank: usize| matches!(fleet.answers.get(rank), Some(Some(Err(_))));
+            let failed =
+                |rank: usize| matches!(coordinator.worker_replies.get(rank), Some(Some(Err(_))));
             (0..due.len()).filter(|&rank| due[rank] > 0 && !failed(rank)).collect()
         })?;
-        if self.answers.iter().any(|answer| matches!(answer, Some(Err(_)))) {
-            self.answers.iter_mut().for_each(|answer| _ = answer.get_or_insert(Ok(Answer::Done)));
+        if self.worker_replies.iter().any(|answer| matches!(answer, Some(Err(_)))) {
+            self.worker_replies
+                .iter_mut()
+                .for_each(|answer| _ = answer.get_or_insert(Ok(WorkerReply::Done)));
             self.collect(Some)?;
         }
         Ok(())
     }
 
-    /// Gives these shards their commands, without waiting. The local one goes last, so that the
+    /// Gives these shards their requests, without waiting. The local one goes last, so that the
     /// others work meanwhile.
-    pub(super) fn tell(&mut self, commands: Vec<(usize, Command)>) -> Result<()> {
+    pub(super) fn tell(&mut self, commands: Vec<(usize, ServerRequest)>) -> Result<()> {
         self.check_shards()?;
-        self.tickets.1 += 1;
-        self.responses = vec![None; self.shards()];
+        self.request_ids.1 += 1;
+        self.server_replies = vec![None; self.shards()];
         for (shard, command) in commands.into_iter().rev() {
             match shard.checked_sub(1) {
-                Some(remote) => {
-                    self.send(self.remotes[remote].link, Control::Command(self.tickets.1, command))
-                }
-                None => self.local.obey(self.net, self.tickets.1, command),
+                Some(remote) => self.send(
+                    self.remotes[remote].link,
+                    Control::ServerRequest(self.request_ids.1, command),
+                ),
+                None => self.local.handle(self.net, self.request_ids.1, command),
             }
         }
-        self.take_local_reports();
+        self.take_local_events();
         Ok(())
     }
 
-    pub(super) fn to_all(&self, command: Command) -> Vec<(usize, Command)> {
+    pub(super) fn for_all_shards(&self, command: ServerRequest) -> Vec<(usize, ServerRequest)> {
         std::iter::repeat_n(command, self.shards()).enumerate().collect()
     }
 
-    /// The shards' responses in turn, each of which `content` must accept. Nothing that happens to
+    /// The shards' replies in turn, each of which `content` must accept. Nothing that happens to
     /// a worker ends this wait, so the shards never fall out of step.
     pub(super) fn command<T>(
         &mut self,
-        commands: Vec<(usize, Command)>,
-        content: impl Fn(Response) -> Option<T>,
+        commands: Vec<(usize, ServerRequest)>,
+        content: impl Fn(ServerReply) -> Option<T>,
     ) -> Result<Vec<T>> {
         let shards: Vec<_> = commands.iter().map(|&(shard, _)| shard).collect();
         self.tell(commands)?;
-        let deadline = self.net.now() + self.patience();
+        let deadline = self.net.now() + self.request_timeout();
         let mut contents = Vec::new();
         for shard in shards {
-            while self.responses[shard].is_none() {
+            while self.server_replies[shard].is_none() {
                 self.check_shards()?;
                 if self.net.now() < deadline {
-                    self.pump(deadline);
+                    self.poll(deadline);
                 } else {
                     self.cut_off(self.remotes[shard - 1].link, "it made no progress");
                 }
             }
-            let response = self.responses[shard].take().transpose()?.and_then(&content);
+            let response = self.server_replies[shard].take().transpose()?.and_then(&content);
             contents.push(response.ok_or_else(|| failed!("shard {shard} responded out of turn"))?);
         }
         Ok(contents)

@@ -9,12 +9,12 @@ pub(super) struct Sequencer {
     synchronous: bool,
     shards: usize,
     /// By rank.
-    lanes: Vec<Lane>,
+    queues: Vec<PushQueue>,
     /// The workers whose pushes are whole, in the order in which they became so.
     whole: VecDeque<usize>,
 }
 
-struct Lane {
+struct PushQueue {
     rounds: u64,
     applied: u64,
     /// The pushes that each shard has had.
@@ -25,24 +25,24 @@ struct Lane {
 
 impl Sequencer {
     pub(super) fn new(schedule: &Schedule, shards: usize) -> Self {
-        let lane = |&(rounds, _)| Lane {
+        let queue = |&(rounds, _)| PushQueue {
             rounds,
             applied: 0,
             arrived: vec![0; shards],
             pending: VecDeque::new(),
         };
-        let lanes = schedule.parts.iter().map(lane).collect();
-        Self { synchronous: schedule.is_synchronous(), shards, lanes, whole: VecDeque::new() }
+        let queues = schedule.parts.iter().map(queue).collect();
+        Self { synchronous: schedule.is_synchronous(), shards, queues, whole: VecDeque::new() }
     }
 
     pub(super) fn arrive(&mut self, shard: usize, rank: usize, arrival: Arrival) {
-        let lane = &mut self.lanes[rank];
-        let place = (lane.arrived[shard] - lane.applied) as usize;
-        lane.arrived[shard] += 1;
-        if place == lane.pending.len() {
-            lane.pending.push_back((0, Arrival { bytes: 0, ..arrival }));
+        let queue = &mut self.queues[rank];
+        let place = (queue.arrived[shard] - queue.applied) as usize;
+        queue.arrived[shard] += 1;
+        if place == queue.pending.len() {
+            queue.pending.push_back((0, Arrival { bytes: 0, ..arrival }));
         }
-        let (count, push) = &mut lane.pending[place];
+        let (count, push) = &mut queue.pending[place];
         *count += 1;
         push.bytes = push.bytes.saturating_add(arrival.bytes);
         push.version = push.version.min(arrival.version);
@@ -52,7 +52,7 @@ impl Sequencer {
     }
 
     fn has_push(&self, rank: usize) -> bool {
-        self.lanes[rank].pending.front().is_some_and(|&(count, _)| count == self.shards)
+        self.queues[rank].pending.front().is_some_and(|&(count, _)| count == self.shards)
     }
 
     /// The workers for whom the next gradient waits; none if it is ready.
@@ -61,23 +61,24 @@ impl Sequencer {
             return Vec::new();
         }
         let unfinished = || {
-            (0..self.lanes.len()).filter(|&rank| self.lanes[rank].applied < self.lanes[rank].rounds)
+            (0..self.queues.len())
+                .filter(|&rank| self.queues[rank].applied < self.queues[rank].rounds)
         };
-        let slowest = unfinished().map(|rank| self.lanes[rank].applied).min();
+        let slowest = unfinished().map(|rank| self.queues[rank].applied).min();
         unfinished()
-            .filter(|&rank| Some(self.lanes[rank].applied) == slowest && !self.has_push(rank))
+            .filter(|&rank| Some(self.queues[rank].applied) == slowest && !self.has_push(rank))
             .collect()
     }
 
     /// The pushes of the next gradient, with their workers' ranks, once nobody is awaited.
     pub(super) fn next(&mut self) -> Vec<(usize, Arrival)> {
-        let count = if self.synchronous { self.lanes.len() } else { 1 };
+        let count = if self.synchronous { self.queues.len() } else { 1 };
         let mut ranks: Vec<_> = self.whole.drain(..count.min(self.whole.len())).collect();
         ranks.sort_unstable();
         let take = |rank: usize| {
-            let lane = &mut self.lanes[rank];
-            lane.applied += 1;
-            Some((rank, lane.pending.pop_front()?.1))
+            let queue = &mut self.queues[rank];
+            queue.applied += 1;
+            Some((rank, queue.pending.pop_front()?.1))
         };
         ranks.into_iter().filter_map(take).collect()
     }

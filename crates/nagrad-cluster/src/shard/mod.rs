@@ -1,61 +1,62 @@
-//! A shard: a store, the workers that are attached to it, and the coordinator's commands.
+//! A shard on the network: its parameters, the workers attached to it, and the coordinator's requests.
 
-mod enrol;
 mod rounds;
 mod server;
+mod slots;
 
 use nagrad_core::{Result, failed};
 use nagrad_data::Vocabulary;
 use nagrad_net::{Link, Network};
-use nagrad_train::Store;
+use nagrad_train::ParameterShard;
 
 use self::rounds::Rounds;
 pub use self::server::ShardServer;
 use crate::protocol::{
-    Arrival, Command, Control, Generation, Packet, Report, Response, Ticket, out_of_turn,
+    Arrival, Control, Generation, Packet, RequestId, ServerEvent, ServerReply, ServerRequest,
+    out_of_turn,
 };
 
 #[derive(Default)]
-pub(crate) struct Shard {
+pub(crate) struct ShardHost {
     /// For the coordinator.
-    pub(crate) reports: Vec<Report>,
+    pub(crate) events: Vec<ServerEvent>,
     /// Exchanged with workers, and not yet reported.
     pub(crate) bytes: u64,
-    store: Option<Store>,
-    /// The store's first slots, which are the workers' features in the order of their ids.
-    enrolled: usize,
+    parameters: Option<ParameterShard>,
+    /// The number of its first slots, which are the workers' features in the order of their ids.
+    data_slots: usize,
     generation: Option<Generation>,
     /// By rank.
-    seats: Vec<Seat>,
+    sessions: Vec<Session>,
     rounds: Rounds,
 }
 
 #[derive(Default)]
-struct Seat {
+struct Session {
     link: Option<Link>,
-    /// A seat is taken once in a generation, so that nobody can carry on another's rounds.
+    /// A session is taken once in a generation, so that nobody can carry on another's rounds.
     taken: bool,
     introduced: bool,
-    /// The worker's features until they are enrolled, and their slots after.
+    /// The worker's features until they are data_slots, and their slots after.
     features: Vocabulary,
     slots: Vec<u32>,
     sums: Option<Vec<f64>>,
 }
 
-impl Shard {
+impl ShardHost {
     pub(crate) fn rank_of(&self, link: Link) -> Option<usize> {
-        self.seats.iter().position(|seat| seat.link == Some(link))
+        self.sessions.iter().position(|session| session.link == Some(link))
     }
 
     /// Cuts off every worker; `fresh` drops the state too.
     pub(crate) fn close(&mut self, net: &mut dyn Network, fresh: bool) {
-        self.seats.drain(..).filter_map(|seat| seat.link).for_each(|link| net.close(link));
+        self.sessions.drain(..).filter_map(|session| session.link).for_each(|link| net.close(link));
         (self.generation, self.rounds) = (None, Rounds::default());
-        self.store.take_if(|_| fresh);
+        self.parameters.take_if(|_| fresh);
     }
 
     /// Takes a message from a worker, or from a stranger who may be one.
-    pub(crate) fn hear(
+    pub(crate) fn receive_message(
         &mut self,
         net: &mut dyn Network,
         link: Link,
@@ -66,7 +67,7 @@ impl Shard {
         match (self.rank_of(link), packet) {
             (Some(rank), packet) => {
                 match packet.and_then(|packet| self.serve(net, rank, packet, bytes)) {
-                    Ok(Some(arrival)) => self.report(|generation| Report::Arrived {
+                    Ok(Some(arrival)) => self.report(|generation| ServerEvent::Arrived {
                         generation,
                         rank: rank as u32,
                         arrival,
@@ -81,9 +82,9 @@ impl Shard {
             (None, Ok(Packet::Control(Control::Attach { generation, rank })))
                 if Some(generation) == self.generation =>
             {
-                match self.seats.get_mut(rank as usize).filter(|seat| !seat.taken) {
-                    Some(seat) => {
-                        (seat.link, seat.taken) = (Some(link), true);
+                match self.sessions.get_mut(rank as usize).filter(|session| !session.taken) {
+                    Some(session) => {
+                        (session.link, session.taken) = (Some(link), true);
                         net.trust(link);
                     }
                     None => net.close(link),
@@ -94,20 +95,20 @@ impl Shard {
         }
     }
 
-    pub(crate) fn lose(&mut self, link: Link, reason: String, guilty: bool) {
+    pub(crate) fn lose(&mut self, link: Link, reason: String, broke_protocol: bool) {
         if let Some(rank) = self.rank_of(link) {
-            self.seats[rank].link = None;
-            self.report(|generation| Report::Lost {
+            self.sessions[rank].link = None;
+            self.report(|generation| ServerEvent::Lost {
                 generation,
                 rank: rank as u32,
                 reason,
-                guilty,
+                broke_protocol,
             });
         }
     }
 
-    fn report(&mut self, report: impl FnOnce(Generation) -> Report) {
-        self.reports.extend(self.generation.map(report));
+    fn report(&mut self, report: impl FnOnce(Generation) -> ServerEvent) {
+        self.events.extend(self.generation.map(report));
     }
 
     fn serve(
@@ -117,29 +118,29 @@ impl Shard {
         packet: Packet,
         bytes: u64,
     ) -> Result<Option<Arrival>> {
-        let seat = &mut self.seats[rank];
-        match (packet, &self.store) {
-            (Packet::Control(Control::Features(features)), _) if !seat.introduced => {
-                enrol::check(
+        let session = &mut self.sessions[rank];
+        match (packet, &self.parameters) {
+            (Packet::Control(Control::Features(features)), _) if !session.introduced => {
+                slots::check(
                     &features,
-                    self.store.as_ref().map(|store| &store.ids()[..self.enrolled]),
+                    self.parameters.as_ref().map(|parameters| &parameters.ids()[..self.data_slots]),
                 )?;
-                (seat.features, seat.introduced) = (features, true);
+                (session.features, session.introduced) = (features, true);
             }
             (Packet::Control(Control::Sums(sums)), _)
-                if seat.introduced && seat.sums.is_none() && self.rounds.is_over() =>
+                if session.introduced && session.sums.is_none() && self.rounds.is_over() =>
             {
-                seat.sums = Some(sums)
+                session.sums = Some(sums)
             }
-            (Packet::Control(Control::AskPublished), Some(store)) => {
+            (Packet::Control(Control::PullModel), Some(parameters)) => {
                 let mut coordinates = Vec::new();
-                store.coordinates(&seat.slots, &mut coordinates);
-                let published = Control::Published(store.published(&coordinates));
-                self.bytes += seat.link.map_or(0, |link| published.send(net, link));
+                parameters.coordinates(&session.slots, &mut coordinates);
+                let published = Control::ModelWeights(parameters.model(&coordinates));
+                self.bytes += session.link.map_or(0, |link| published.send(net, link));
                 return Ok(None);
             }
-            (Packet::Pull(pull), Some(store)) => {
-                self.rounds.pull(store, rank, pull)?;
+            (Packet::Pull(pull), Some(parameters)) => {
+                self.rounds.pull(parameters, rank, pull)?;
                 return self.release(net).map(|()| None);
             }
             (Packet::Push(push), _) => {
@@ -152,77 +153,92 @@ impl Shard {
 
     /// Answers the pulls that the staleness bound now allows.
     fn release(&mut self, net: &mut dyn Network) -> Result<()> {
-        self.rounds.release(self.store.as_ref().ok_or_else(out_of_turn)?, |rank, values| {
+        self.rounds.release(self.parameters.as_ref().ok_or_else(out_of_turn)?, |rank, values| {
             self.bytes +=
-                self.seats[rank].link.map_or(0, |link| Packet::Values(values).send(net, link));
+                self.sessions[rank].link.map_or(0, |link| Packet::Values(values).send(net, link));
         })
     }
 
-    pub(crate) fn obey(&mut self, net: &mut dyn Network, ticket: Ticket, command: Command) {
-        let response = self.carry_out(net, command).transpose();
-        self.reports.extend(response.map(|response| Report::Response(ticket, response)));
+    pub(crate) fn handle(
+        &mut self,
+        net: &mut dyn Network,
+        request_id: RequestId,
+        command: ServerRequest,
+    ) {
+        let response = self.execute(net, command).transpose();
+        self.events.extend(response.map(|response| ServerEvent::ServerReply(request_id, response)));
     }
 
-    fn carry_out(&mut self, net: &mut dyn Network, command: Command) -> Result<Option<Response>> {
-        Ok(Some(match (command, &mut self.store) {
-            (Command::Open { generation, workers, fresh }, _) => {
+    fn execute(
+        &mut self,
+        net: &mut dyn Network,
+        command: ServerRequest,
+    ) -> Result<Option<ServerReply>> {
+        Ok(Some(match (command, &mut self.parameters) {
+            (ServerRequest::Open { generation, workers, fresh }, _) => {
                 self.close(net, fresh);
                 self.generation = Some(generation);
-                self.seats.resize_with(workers as usize, Seat::default);
-                Response::Done
+                self.sessions.resize_with(workers as usize, Session::default);
+                ServerReply::Done
             }
-            (Command::Enrol { index, shards, problem }, store) => {
-                let store = match store {
-                    Some(store) => store,
+            (ServerRequest::AssignSlots { index, shards, problem }, parameters) => {
+                let parameters = match parameters {
+                    Some(parameters) => parameters,
                     None => {
-                        let union = enrol::union(self.seats.iter().map(|seat| &seat.features));
-                        self.enrolled = union.ids.len();
-                        store.insert(Store::new(union, index, shards, &problem)?)
+                        let union =
+                            slots::union(self.sessions.iter().map(|session| &session.features));
+                        self.data_slots = union.ids.len();
+                        parameters.insert(ParameterShard::new(union, index, shards, &problem)?)
                     }
                 };
-                for seat in &mut self.seats {
-                    seat.slots = enrol::slots(&std::mem::take(&mut seat.features).ids, store.ids())
-                        .collect();
-                    self.bytes += seat
+                for session in &mut self.sessions {
+                    session.slots =
+                        slots::slots(&std::mem::take(&mut session.features).ids, parameters.ids())
+                            .collect();
+                    self.bytes += session
                         .link
-                        .map_or(0, |link| Control::Slots(seat.slots.clone()).send(net, link));
+                        .map_or(0, |link| Control::Slots(session.slots.clone()).send(net, link));
                 }
-                Response::Features(self.enrolled as u32)
+                ServerReply::Features(self.data_slots as u32)
             }
-            (Command::Order(order), Some(store)) => Response::Reply(store.obey(order)?),
-            (Command::Screen(sweep, screen), Some(store)) => {
-                let width = sweep.width(store.outputs());
-                let (mut totals, mut cheats) = (vec![0.0; store.ids().len() * width], Vec::new());
+            (ServerRequest::ShardRequest(order), Some(parameters)) => {
+                ServerReply::ShardReply(parameters.handle(order)?)
+            }
+            (ServerRequest::Screen(sweep, screen), Some(parameters)) => {
+                let width = sweep.width(parameters.outputs());
+                let (mut totals, mut malformed) =
+                    (vec![0.0; parameters.ids().len() * width], Vec::new());
                 // In the order of the ranks, so that the same run gives the same bits.
-                for seat in &mut self.seats {
-                    let sums = seat.sums.take().unwrap_or_default();
-                    cheats.extend(seat.link.filter(|_| sums.len() != seat.slots.len() * width));
-                    for (&slot, sums) in seat.slots.iter().zip(sums.chunks(width.max(1))) {
+                for session in &mut self.sessions {
+                    let sums = session.sums.take().unwrap_or_default();
+                    malformed
+                        .extend(session.link.filter(|_| sums.len() != session.slots.len() * width));
+                    for (&slot, sums) in session.slots.iter().zip(sums.chunks(width.max(1))) {
                         totals[slot as usize * width..]
                             .iter_mut()
                             .zip(sums)
                             .for_each(|(total, sum)| *total += sum);
                     }
                 }
-                let screened = store.screen(&screen, &totals);
-                cheats.into_iter().for_each(|link| {
+                let screened = parameters.screen(&screen, &totals);
+                malformed.into_iter().for_each(|link| {
                     self.lose(link, "it sent the wrong number of sums".into(), true)
                 });
-                Response::Screened(screened)
+                ServerReply::Screened(screened)
             }
-            (Command::Run(schedule), _) => {
+            (ServerRequest::Run(schedule), _) => {
                 self.rounds.begin(schedule);
-                Response::Done
+                ServerReply::Done
             }
-            (Command::Apply(rank), Some(store)) => {
-                let response = self.rounds.apply(store, rank)?;
+            (ServerRequest::Apply(rank), Some(parameters)) => {
+                let response = self.rounds.apply(parameters, rank)?;
                 return self.release(net).map(|()| response);
             }
-            (Command::Probe(threshold), Some(store)) => {
-                Response::Mass(store.rule()?.mass(threshold))
+            (ServerRequest::Probe(threshold), Some(parameters)) => {
+                ServerReply::Mass(parameters.rule()?.mass(threshold))
             }
-            (Command::Settle(threshold), Some(store)) => {
-                self.rounds.settle(store, threshold)?;
+            (ServerRequest::Settle(threshold), Some(parameters)) => {
+                self.rounds.settle(parameters, threshold)?;
                 return self.release(net).map(|()| None);
             }
             (_, None) => return Err(failed!("this shard has no state")),

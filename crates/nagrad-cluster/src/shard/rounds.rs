@@ -7,9 +7,9 @@ use nagrad_core::{Result, failed};
 use nagrad_net::proto::{Pull, Push, Values};
 use nagrad_optim::Gradient;
 use nagrad_optim::gradient::Estimator;
-use nagrad_train::Store;
+use nagrad_train::ParameterShard;
 
-use crate::protocol::{Arrival, Response, Schedule, out_of_turn};
+use crate::protocol::{Arrival, Schedule, ServerReply, out_of_turn};
 use crate::push;
 
 const ABSENT: u32 = u32::MAX;
@@ -18,17 +18,17 @@ const ABSENT: u32 = u32::MAX;
 pub(super) struct Rounds {
     schedule: Option<Schedule>,
     /// By rank.
-    lanes: Vec<Lane>,
+    workers: Vec<WorkerRounds>,
     /// The gradients applied in this segment.
     version: u64,
     /// Between an update and its projection, there is no point to pull.
     projecting: bool,
-    sum: Sum,
+    sum: GradientSum,
 }
 
 /// One worker's rounds: `applied` ≤ `pushed` ≤ `answered` ≤ those pulled.
 #[derive(Default)]
-struct Lane {
+struct WorkerRounds {
     applied: u64,
     pushed: u64,
     answered: u64,
@@ -45,7 +45,7 @@ struct Round {
 
 impl Rounds {
     pub(super) fn begin(&mut self, schedule: Schedule) {
-        self.lanes = schedule.parts.iter().map(|_| Lane::default()).collect();
+        self.workers = schedule.parts.iter().map(|_| WorkerRounds::default()).collect();
         (self.schedule, self.version) = (Some(schedule), 0);
     }
 
@@ -53,56 +53,62 @@ impl Rounds {
         self.schedule.as_ref().is_none_or(|schedule| self.version >= schedule.segment.rounds)
     }
 
-    pub(super) fn pull(&mut self, store: &Store, rank: usize, pull: Pull) -> Result<()> {
-        let (schedule, lane) =
-            self.schedule.as_ref().zip(self.lanes.get_mut(rank)).ok_or_else(out_of_turn)?;
-        let next = lane.applied + lane.open.len() as u64;
+    pub(super) fn pull(
+        &mut self,
+        parameters: &ParameterShard,
+        rank: usize,
+        pull: Pull,
+    ) -> Result<()> {
+        let (schedule, worker) =
+            self.schedule.as_ref().zip(self.workers.get_mut(rank)).ok_or_else(out_of_turn)?;
+        let next = worker.applied + worker.open.len() as u64;
         if pull.round != next
             || next >= schedule.rounds_of(rank)
-            || next >= lane.pushed + schedule.depth() as u64
+            || next >= worker.pushed + schedule.depth() as u64
         {
             return Err(failed!("it pulled round {} out of turn", pull.round));
         }
-        let slots = store.ids().len();
+        let slots = parameters.ids().len();
         if pull.slots.len() > slots
             || pull.slots.iter().max().is_some_and(|&slot| slot as usize >= slots)
         {
             return Err(failed!("it pulled keys that this shard does not have"));
         }
         let mut coordinates = Vec::new();
-        store.coordinates(&pull.slots, &mut coordinates);
-        lane.open.push_back(Round { coordinates, version: 0, values: Vec::new(), loss: 0.0 });
+        parameters.coordinates(&pull.slots, &mut coordinates);
+        worker.open.push_back(Round { coordinates, version: 0, values: Vec::new(), loss: 0.0 });
         Ok(())
     }
 
     pub(super) fn release(
         &mut self,
-        store: &Store,
+        parameters: &ParameterShard,
         mut send: impl FnMut(usize, Values),
     ) -> Result<()> {
         let (Some(schedule), false) = (&self.schedule, self.projecting) else { return Ok(()) };
         let unfinished = self
-            .lanes
+            .workers
             .iter()
             .enumerate()
-            .filter(|&(rank, lane)| lane.applied < schedule.rounds_of(rank));
-        let slowest = unfinished.map(|(_, lane)| lane.applied).min().unwrap_or(0);
-        for (rank, lane) in self.lanes.iter_mut().enumerate() {
+            .filter(|&(rank, worker)| worker.applied < schedule.rounds_of(rank));
+        let slowest = unfinished.map(|(_, worker)| worker.applied).min().unwrap_or(0);
+        for (rank, worker) in self.workers.iter_mut().enumerate() {
             let limit = slowest
                 .saturating_add(schedule.segment.staleness.0)
-                .min(lane.applied + schedule.lead());
-            while lane.answered <= limit
-                && let Some(round) = lane.open.get_mut((lane.answered - lane.applied) as usize)
+                .min(worker.applied + schedule.lead());
+            while worker.answered <= limit
+                && let Some(round) =
+                    worker.open.get_mut((worker.answered - worker.applied) as usize)
             {
-                let mut values = Values { round: lane.answered, ..Values::default() };
+                let mut values = Values { round: worker.answered, ..Values::default() };
                 let wants_snapshot = schedule.segment.estimator == Estimator::Difference;
-                store.query(
+                parameters.query(
                     &round.coordinates,
                     &mut values.point,
                     wants_snapshot.then_some(&mut values.snapshot),
                 )?;
                 round.version = self.version;
-                lane.answered += 1;
+                worker.answered += 1;
                 send(rank, values);
             }
         }
@@ -111,15 +117,15 @@ impl Rounds {
 
     pub(super) fn push(&mut self, rank: usize, push: Push) -> Result<Arrival> {
         let due = self
-            .lanes
+            .workers
             .get_mut(rank)
-            .filter(|lane| push.round == lane.pushed && lane.pushed < lane.answered);
-        let lane = due.ok_or_else(|| failed!("it pushed round {} out of turn", push.round))?;
-        let round = &mut lane.open[(lane.pushed - lane.applied) as usize];
+            .filter(|worker| push.round == worker.pushed && worker.pushed < worker.answered);
+        let worker = due.ok_or_else(|| failed!("it pushed round {} out of turn", push.round))?;
+        let round = &mut worker.open[(worker.pushed - worker.applied) as usize];
         let arrival =
             Arrival { version: round.version, loss: push.loss, bias: push.bias, bytes: 0 };
         (round.loss, round.values) = (push.loss, push::unpack(push, round.coordinates.len())?);
-        lane.pushed += 1;
+        worker.pushed += 1;
         Ok(arrival)
     }
 
@@ -127,23 +133,23 @@ impl Rounds {
     /// all. Responds only if the coordinator has a ball to project on.
     pub(super) fn apply(
         &mut self,
-        store: &mut Store,
+        parameters: &mut ParameterShard,
         rank: Option<u32>,
-    ) -> Result<Option<Response>> {
+    ) -> Result<Option<ServerReply>> {
         let schedule = self.schedule.as_ref().ok_or_else(out_of_turn)?;
-        let workers = self.lanes.len();
+        let workers = self.workers.len();
         let ranks = rank.map_or(0..workers, |rank| rank as usize..rank as usize + 1);
         let (gain, tabled) =
             (workers as f64 / ranks.len() as f64, schedule.segment.estimator == Estimator::Table);
         self.sum.clear();
         for rank in ranks.clone() {
-            let lane = self
-                .lanes
+            let worker = self
+                .workers
                 .get_mut(rank)
-                .filter(|lane| lane.applied < lane.pushed)
+                .filter(|worker| worker.applied < worker.pushed)
                 .ok_or_else(out_of_turn)?;
-            let round = lane.open.pop_front().ok_or_else(out_of_turn)?;
-            lane.applied += 1;
+            let round = worker.open.pop_front().ok_or_else(out_of_turn)?;
+            worker.applied += 1;
             let fraction = tabled.then_some(schedule.parts[rank].1);
             if ranks.len() == 1 {
                 self.sum.take(round, gain, fraction)
@@ -151,25 +157,25 @@ impl Rounds {
                 self.sum.add(&round, fraction)
             }
         }
-        let floor = store.apply(self.sum.gradient(), schedule.segment.exact)?;
+        let floor = parameters.apply(self.sum.gradient(), schedule.segment.exact)?;
         self.version += 1;
         if !schedule.has_ball {
-            return floor.map_or(Ok(()), |floor| self.settle(store, floor)).map(|()| None);
+            return floor.map_or(Ok(()), |floor| self.settle(parameters, floor)).map(|()| None);
         }
         self.projecting = floor.is_some();
-        let rule = store.rule()?;
-        Ok(Some(Response::Applied(floor.map(|floor| (floor, rule.mass(floor))))))
+        let rule = parameters.rule()?;
+        Ok(Some(ServerReply::Applied(floor.map(|floor| (floor, rule.mass(floor))))))
     }
 
-    pub(super) fn settle(&mut self, store: &mut Store, threshold: f64) -> Result<()> {
+    pub(super) fn settle(&mut self, parameters: &mut ParameterShard, threshold: f64) -> Result<()> {
         self.projecting = false;
-        store.rule().map(|rule| rule.settle(threshold))
+        parameters.rule().map(|rule| rule.settle(threshold))
     }
 }
 
 /// Pushes added up into one gradient.
 #[derive(Default)]
-struct Sum {
+struct GradientSum {
     coordinates: Vec<u32>,
     values: Vec<f64>,
     table_change: Vec<f64>,
@@ -178,7 +184,7 @@ struct Sum {
     places: Vec<u32>,
 }
 
-impl Sum {
+impl GradientSum {
     fn clear(&mut self) {
         for &coordinate in &self.coordinates {
             if let Some(place) = self.places.get_mut(coordinate as usize) {

@@ -8,16 +8,16 @@ use std::time::Duration;
 use nagrad_core::Error;
 use nagrad_net::{Event, Network};
 
-use super::Shard;
+use super::ShardHost;
 use crate::protocol::{Control, Packet};
-use crate::uplink::{News, Uplink};
+use crate::uplink::{Uplink, UplinkEvent};
 use crate::{Context, Flow, Reactor};
 
 pub struct ShardServer {
     context: Context,
     uplink: Uplink,
     hello: Control,
-    shard: Shard,
+    shard: ShardHost,
     /// It has been told to stop, and serves until then for its state to be saved.
     leaving_by: Option<Duration>,
 }
@@ -35,27 +35,30 @@ impl ShardServer {
             Uplink::new(coordinator, context.clone()),
             Control::JoinAsShard { listens, advertised },
         );
-        Self { context, uplink, hello, shard: Shard::default(), leaving_by: None }
+        Self { context, uplink, hello, shard: ShardHost::default(), leaving_by: None }
     }
 }
 
 impl Reactor for ShardServer {
     fn handle(&mut self, net: &mut dyn Network, event: Event) -> Flow {
         match self.uplink.sort(net, event)? {
-            News::Control(Control::Command(ticket, command)) => {
-                self.shard.obey(net, ticket, command)
+            UplinkEvent::Control(Control::ServerRequest(request_id, command)) => {
+                self.shard.handle(net, request_id, command)
             }
-            News::Other(Event::Received(link, bytes)) => {
-                self.shard.hear(net, link, Packet::decode(&bytes), bytes.len() as u64);
+            UplinkEvent::Other(Event::Received(link, bytes)) => {
+                self.shard.receive_message(net, link, Packet::decode(&bytes), bytes.len() as u64);
             }
-            News::Other(Event::Closed(link, closure)) => {
+            UplinkEvent::Other(Event::Closed(link, closure)) => {
                 self.shard.lose(link, closure.reason, false)
             }
-            News::Reset => self.shard.close(net, true),
-            News::Control(_) | News::Other(Event::Opened(_)) | News::Nothing => {}
+            UplinkEvent::Reset => self.shard.close(net, true),
+            UplinkEvent::Control(_)
+            | UplinkEvent::Other(Event::Opened(_))
+            | UplinkEvent::Nothing => {}
         }
-        for report in self.shard.reports.drain(..) {
-            self.uplink.send(net, Control::Report(report, std::mem::take(&mut self.shard.bytes)));
+        for report in self.shard.events.drain(..) {
+            self.uplink
+                .send(net, Control::ServerEvent(report, std::mem::take(&mut self.shard.bytes)));
         }
         Continue(())
     }

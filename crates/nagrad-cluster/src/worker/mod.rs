@@ -1,8 +1,8 @@
-//! A worker: it holds rows, does the coordinator's tasks on them, and exchanges rounds with the shards.
+//! A worker: it holds rows, does the coordinator's requests on them, and exchanges rounds with the shards.
 
 mod attached;
-mod holdings;
-mod routes;
+mod files;
+mod routing;
 
 use std::ops::ControlFlow::{Break, Continue};
 use std::time::Duration;
@@ -12,21 +12,21 @@ use nagrad_data::Dataset;
 use nagrad_net::{Event, Network};
 use nagrad_train::Job;
 
-use self::attached::{Attached, Seat};
-pub use self::holdings::Holdings;
-use crate::protocol::{Answer, Control, File, Packet, Task, Ticket, out_of_turn};
-use crate::uplink::{News, Uplink};
+use self::attached::{Assignment, Attached};
+pub use self::files::WorkerFiles;
+use crate::protocol::{Control, File, Packet, RequestId, WorkerReply, WorkerRequest, out_of_turn};
+use crate::uplink::{Uplink, UplinkEvent};
 use crate::{Context, Flow, Reactor};
 
 pub struct Worker {
     context: Context,
     uplink: Uplink,
-    holdings: Holdings,
+    files: WorkerFiles,
     /// The data of the job, for a restarted coordinator not to start on a part of it.
     expected: Vec<File>,
     stage: Stage,
-    /// Of the task in hand.
-    ticket: Ticket,
+    /// Of the request in hand.
+    request_id: RequestId,
 }
 
 enum Stage {
@@ -36,10 +36,10 @@ enum Stage {
 }
 
 impl Worker {
-    pub fn new(server: &str, holdings: Holdings, context: Context) -> Self {
+    pub fn new(server: &str, files: WorkerFiles, context: Context) -> Self {
         context.monitor.update(|status| status.role = "worker".into());
         let uplink = Uplink::new(server, context.clone());
-        Self { context, uplink, holdings, expected: Vec::new(), stage: Stage::Idle, ticket: 0 }
+        Self { context, uplink, files, expected: Vec::new(), stage: Stage::Idle, request_id: 0 }
     }
 
     fn leave(&mut self, net: &mut dyn Network) -> Stage {
@@ -50,50 +50,61 @@ impl Worker {
     }
 
     /// `None` if the answer has to wait for the shards.
-    fn perform(&mut self, net: &mut dyn Network, task: Task) -> Result<Option<Answer>> {
+    fn execute(
+        &mut self,
+        net: &mut dyn Network,
+        task: WorkerRequest,
+    ) -> Result<Option<WorkerReply>> {
         Ok(Some(match (task, &mut self.stage) {
-            (Task::Survey(options, files), _) => {
-                Answer::Surveys(self.holdings.survey(&options, &files)?)
+            (WorkerRequest::Survey(options, files), _) => {
+                WorkerReply::Surveys(self.files.survey(&options, &files)?)
             }
-            (Task::Load { job, schema, shares, expected }, _) => {
+            (WorkerRequest::Load { job, schema, shares, expected }, _) => {
                 self.leave(net);
                 self.context.announce("reading", true);
-                let dataset = self.holdings.load(&job, &schema, &shares)?;
+                let dataset = self.files.load(&job, &schema, &shares)?;
                 let (rows, labels) = (dataset.count() as u64, dataset.labels().clone());
                 tracing::info!("read {rows} rows");
                 self.context
                     .monitor
-                    .update(|status| (status.rows, status.method) = (rows, job.method.clone()));
+                    .update(|status| (status.rows, status.method) = (rows, job.method.name.into()));
                 (self.stage, self.expected) = (Stage::Loaded(job, Box::new(dataset)), expected);
-                Answer::Loaded((rows, labels))
+                WorkerReply::Loaded((rows, labels))
             }
-            (Task::Classify(classes), Stage::Loaded(_, dataset)) => {
+            (WorkerRequest::Classify(classes), Stage::Loaded(_, dataset)) => {
                 dataset.classify(&classes)?;
-                Answer::Profile(Profile::of(&**dataset)?)
+                WorkerReply::Profile(Profile::of(&**dataset)?)
             }
-            (Task::Attach { generation, rank, problem, total_weight, mut shards }, _) => {
+            (WorkerRequest::Attach { generation, rank, problem, total_weight, mut shards }, _) => {
                 let Stage::Loaded(job, dataset) = self.leave(net) else {
                     return Err(out_of_turn());
                 };
                 shards.insert(0, self.uplink.address.clone());
-                let seat = Seat { generation, rank, problem, total_weight, job };
-                self.stage = Stage::Attached(Box::new(Attached::new(net, seat, *dataset, shards)));
+                let assignment = Assignment { generation, rank, problem, total_weight, job };
+                self.stage =
+                    Stage::Attached(Box::new(Attached::new(net, assignment, *dataset, shards)));
                 self.context.announce("training", true);
                 return Ok(None);
             }
-            (task, Stage::Attached(attached)) => return attached.perform(net, task),
-            // The coordinator has been told, and is about to regroup.
+            (task, Stage::Attached(attached)) => return attached.execute(net, task),
+            // The coordinator has been told, and is about to rebalance.
             (_, Stage::Idle) => return Ok(None),
             _ => return Err(out_of_turn()),
         }))
     }
 
-    fn hear_shard(&mut self, net: &mut dyn Network, event: Event) -> Result<Option<Answer>> {
+    fn receive_from_shard(
+        &mut self,
+        net: &mut dyn Network,
+        event: Event,
+    ) -> Result<Option<WorkerReply>> {
         let Stage::Attached(attached) = &mut self.stage else { return Ok(None) };
         let (Event::Opened(link) | Event::Received(link, _) | Event::Closed(link, _)) = event;
         let Some((shard, address)) = attached.shard_of(link) else { return Ok(None) };
         match event {
-            Event::Received(_, bytes) => attached.hear(net, shard, Packet::decode(&bytes)?),
+            Event::Received(_, bytes) => {
+                attached.receive_message(net, shard, Packet::decode(&bytes)?)
+            }
             Event::Closed(_, closure) => {
                 let reason = format!("the shard at {address}: {}", closure.reason);
                 self.uplink
@@ -109,20 +120,20 @@ impl Worker {
 impl Reactor for Worker {
     fn handle(&mut self, net: &mut dyn Network, event: Event) -> Flow {
         let answer = match self.uplink.sort(net, event)? {
-            News::Control(Control::Task(ticket, task)) => {
-                self.ticket = ticket;
-                self.perform(net, task)
+            UplinkEvent::Control(Control::WorkerRequest(request_id, task)) => {
+                self.request_id = request_id;
+                self.execute(net, task)
             }
-            News::Control(_) => Err(out_of_turn()),
-            News::Other(event) => self.hear_shard(net, event),
-            News::Reset => {
+            UplinkEvent::Control(_) => Err(out_of_turn()),
+            UplinkEvent::Other(event) => self.receive_from_shard(net, event),
+            UplinkEvent::Reset => {
                 self.leave(net);
                 Ok(None)
             }
-            News::Nothing => Ok(None),
+            UplinkEvent::Nothing => Ok(None),
         };
         if let Some(answer) = answer.transpose() {
-            self.uplink.send(net, Control::Answer(self.ticket, answer));
+            self.uplink.send(net, Control::WorkerReply(self.request_id, answer));
         }
         Continue(())
     }
@@ -131,10 +142,8 @@ impl Reactor for Worker {
         if self.context.stopping() {
             return Break(Err(Error::Interrupted));
         }
-        let hello = || Control::JoinAsWorker {
-            files: self.holdings.files(),
-            expected: self.expected.clone(),
-        };
+        let hello =
+            || Control::JoinAsWorker { files: self.files.files(), expected: self.expected.clone() };
         self.uplink.tick(net, hello)
     }
 

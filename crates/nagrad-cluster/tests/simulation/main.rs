@@ -10,11 +10,11 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use nagrad_cluster::{Holdings, Topology, coordinate};
+use nagrad_cluster::{WorkerFiles, coordinate};
 use nagrad_core::{Error, Result};
+use nagrad_flags::parse_settings;
 use nagrad_model::Model;
-use nagrad_train::Examples;
-use nagrad_train::{Hooks, Outcome, Settings, parse_flags};
+use nagrad_train::{Hooks, Outcome, Settings, TrainConfig, TrainingSet};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
@@ -72,7 +72,7 @@ impl Data {
 }
 
 fn settings(flags: &str) -> Settings {
-    parse_flags(format!("--l2 {L2} --radius {RADIUS} {flags}").split_whitespace()).unwrap()
+    parse_settings(format!("--l2 {L2} --radius {RADIUS} {flags}").split_whitespace()).unwrap()
 }
 
 fn hooks<T>(run: impl FnOnce(&mut Hooks) -> T) -> T {
@@ -80,20 +80,13 @@ fn hooks<T>(run: impl FnOnce(&mut Hooks) -> T) -> T {
 }
 
 /// Runs the coordinator as a supervisor would: again after a kill or a failure, some times over.
-fn supervise(
-    world: &mut World,
-    topology: Topology,
-    settings: &Settings,
-    tries: u64,
-) -> Result<Outcome> {
+fn supervise(world: &mut World, config: &TrainConfig, tries: u64) -> Result<Outcome> {
     let mut last = Err(Error::Interrupted);
     for incarnation in 0..tries {
         let context = world.contexts[0].clone();
         context.stop.store(false, Ordering::Relaxed);
         world.wires.listening[0] = true;
-        let run = || {
-            hooks(|hooks| coordinate(world, &context, incarnation << 32, topology, settings, hooks))
-        };
+        let run = || hooks(|hooks| coordinate(world, &context, incarnation << 32, config, hooks));
         match catch_unwind(AssertUnwindSafe(run)) {
             Ok(ended @ (Ok(_) | Err(Error::Invalid(_)))) => return ended,
             Ok(ended) => last = ended,
@@ -120,7 +113,7 @@ fn simulate(seed: u64, data: &Data, references: &[Outcome]) -> (u64, u64) {
     let late = if shared { rng.random_range(0..=2) } else { 0 };
     let holdings = |worker: usize| {
         let files = if shared { &data.files[..] } else { &data.files[worker % 3..][..1] };
-        Some(Holdings::new(files, None, None).unwrap())
+        Some(WorkerFiles::new(files, None, None).unwrap())
     };
     let roles = (0..servers).map(|_| None).chain((0..workers + late).map(holdings)).collect();
     let mut world = World::new(roles, Pcg64Mcg::seed_from_u64(rng.random()));
@@ -157,8 +150,8 @@ fn simulate(seed: u64, data: &Data, references: &[Outcome]) -> (u64, u64) {
     let mut settings = settings(JOBS[job].0);
     (settings.checkpoint, settings.checkpoint_every) =
         (rng.random_bool(0.6).then(|| folder.path().into()), 0.2);
-    let topology = Topology { workers: Some(workers as u32), servers: servers as u32 };
-    let ended = supervise(&mut world, topology, &settings, if doomed { 2 } else { 20 });
+    (settings.workers, settings.servers) = (Some(workers as u32), servers as u32);
+    let ended = supervise(&mut world, &settings.check().unwrap(), if doomed { 2 } else { 20 });
     world.over = true;
     world.idle(time + 5 * TIMEOUT);
     assert!((1..hosts).all(|host| !world.is_running(host)), "a process never exits");
@@ -192,8 +185,9 @@ fn faults_never_hang_a_job_or_spoil_its_model() {
     let folder = tempfile::tempdir().unwrap();
     let data = Data::write(folder.path());
     let references = JOBS.map(|(flags, _)| {
-        let examples = Examples::read(&data.files, &settings(flags), None).unwrap();
-        hooks(|hooks| examples.train(&settings(flags), &AtomicBool::new(false), hooks)).unwrap()
+        let config = settings(flags).check().unwrap();
+        let set = TrainingSet::read(&data.files, &config, None).unwrap();
+        hooks(|hooks| set.train(&config, &AtomicBool::new(false), hooks)).unwrap()
     });
     let (mut failed, mut regrouped, mut largest_lead) = (Vec::new(), 0, 0);
     for seed in seeds.clone() {

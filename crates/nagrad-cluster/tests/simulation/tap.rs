@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use nagrad_cluster::protocol::{Command, Control, Packet, Schedule, Task};
+use nagrad_cluster::protocol::{Control, Packet, Schedule, ServerRequest, WorkerRequest};
 use nagrad_net::Link;
 
 use crate::wires::Host;
@@ -11,7 +11,7 @@ use crate::wires::Host;
 pub(crate) struct Tap {
     /// Each worker's generation and rank.
     seats: BTreeMap<Host, (u64, usize)>,
-    /// The segment that each worker is in, by its generation and ticket.
+    /// The segment that each worker is in, by its generation and request_id.
     working_on: BTreeMap<Host, (u64, u64)>,
     /// Each segment's schedule, and the pushes that each rank has sent in it.
     segments: BTreeMap<(u64, u64), (Schedule, Vec<u64>)>,
@@ -37,22 +37,28 @@ impl Tap {
 
     pub(crate) fn received(&mut self, host: Host, link: Link, bytes: &[u8]) {
         match Packet::decode(bytes).unwrap() {
-            Packet::Control(Control::Task(_, Task::Attach { generation, rank, .. })) => {
+            Packet::Control(Control::WorkerRequest(
+                _,
+                WorkerRequest::Attach { generation, rank, .. },
+            )) => {
                 self.seats.insert(host, (generation, rank as usize));
                 self.generations += u64::from(rank == 0);
             }
-            Packet::Control(Control::Task(ticket, Task::Run(schedule)))
+            Packet::Control(Control::WorkerRequest(request_id, WorkerRequest::Run(schedule)))
                 if self.seats.contains_key(&host) =>
             {
                 let (segment, none) =
-                    ((self.seats[&host].0, ticket), vec![0; schedule.parts.len()]);
+                    ((self.seats[&host].0, request_id), vec![0; schedule.parts.len()]);
                 self.working_on.insert(host, segment);
                 self.segments.entry(segment).or_insert((schedule, none));
             }
             Packet::Control(Control::Attach { generation, rank }) => {
                 self.attached.insert(link, (generation, rank as usize));
             }
-            Packet::Control(Control::Command(_, Command::Open { generation, workers, .. })) => {
+            Packet::Control(Control::ServerRequest(
+                _,
+                ServerRequest::Open { generation, workers, .. },
+            )) => {
                 self.unapplied.insert(host, (generation, vec![0; workers as usize]));
             }
             Packet::Push(_) if host != 0 => {
@@ -61,7 +67,7 @@ impl Tap {
                 assert_eq!(generation, *current, "an old generation's push got through");
                 counts[rank] += 1;
             }
-            Packet::Control(Control::Command(_, Command::Apply(only))) => {
+            Packet::Control(Control::ServerRequest(_, ServerRequest::Apply(only))) => {
                 let counts = (0..).zip(&mut self.unapplied.get_mut(&host).unwrap().1);
                 for (_, count) in counts.filter(|&(rank, _)| only.is_none_or(|only| only == rank)) {
                     *count =

@@ -8,7 +8,7 @@ use std::ops::ControlFlow;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use nagrad_cluster::{Context, Holdings, Reactor, ShardServer, Worker};
+use nagrad_cluster::{Context, Reactor, ShardServer, Worker, WorkerFiles};
 use nagrad_core::Error;
 use nagrad_net::{Event, Link, Network};
 use rand::Rng;
@@ -40,7 +40,7 @@ pub(crate) struct Killed;
 pub(crate) struct World {
     pub(crate) wires: Wires,
     /// `None` for a server.
-    roles: Vec<Option<Holdings>>,
+    roles: Vec<Option<WorkerFiles>>,
     pub(crate) contexts: Vec<Context>,
     reactors: Vec<Option<Box<dyn Reactor>>>,
     alarms: Vec<Option<Duration>>,
@@ -53,7 +53,7 @@ pub(crate) struct World {
 }
 
 impl World {
-    pub(crate) fn new(roles: Vec<Option<Holdings>>, rng: Pcg64Mcg) -> Self {
+    pub(crate) fn new(roles: Vec<Option<WorkerFiles>>, rng: Pcg64Mcg) -> Self {
         let context =
             |_| Context { timeout: TIMEOUT, monitor: Default::default(), stop: Default::default() };
         let hosts = roles.len();

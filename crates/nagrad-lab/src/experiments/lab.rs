@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use nagrad_cluster::launch::{Joiner, Listener};
-use nagrad_cluster::{Context, Holdings, Topology};
+use nagrad_cluster::launch::{Listener, WorkerProcess};
+use nagrad_cluster::{Context, WorkerFiles};
 use nagrad_core::{Result, failed};
-use nagrad_train::Examples;
-use nagrad_train::{Hooks, Measure, Outcome, Progress, Settings, parse_flags};
+use nagrad_flags::parse_settings;
+use nagrad_train::{Hooks, Measure, Outcome, Progress, Settings, TrainConfig, TrainingSet};
 use rayon::prelude::*;
 use tempfile::TempDir;
 
@@ -27,7 +27,7 @@ pub struct Lab {
 pub(super) struct Task {
     path: PathBuf,
     flags: Vec<String>,
-    examples: Examples,
+    examples: TrainingSet,
 }
 
 /// The measured points of one run for each seed.
@@ -75,33 +75,34 @@ impl Task {
     pub(super) fn new(path: &Path, test: Option<&Path>, flags: &str) -> Result<Self> {
         let test = test.map(|path| format!("--test={}", path.display()));
         let flags: Vec<_> = flags.split_whitespace().map(String::from).chain(test).collect();
-        let examples = Examples::read(&[path.into()], &parse_flags(&flags)?, None)?;
+        let examples = TrainingSet::read(&[path.into()], &parse_settings(&flags)?.check()?, None)?;
         Ok(Self { path: path.into(), flags, examples })
     }
 
-    fn settings(&self, flags: &str) -> Result<Settings> {
-        parse_flags(self.flags.iter().map(String::as_str).chain(flags.split_whitespace()))
+    fn config(&self, flags: &str, workers: Option<u32>) -> Result<TrainConfig> {
+        let flags = self.flags.iter().map(String::as_str).chain(flags.split_whitespace());
+        Settings { workers, ..parse_settings(flags)? }.check()
     }
 
     /// A proven lower bound on the optimum, and how far below it that can be.
     pub(super) fn optimum(&self, tolerance: f64) -> Result<(f64, f64)> {
-        let settings = self.settings(&format!("--tol {tolerance}"))?;
+        let config = self.config(&format!("--tol {tolerance}"), None)?;
         let hooks = &mut Hooks { model: None, observer: &mut |_| {} };
         let summary =
-            quietly(|| self.examples.train(&settings, &AtomicBool::new(false), hooks))?.summary;
+            quietly(|| self.examples.train(&config, &AtomicBool::new(false), hooks))?.summary;
         let gap = summary.gap.unwrap_or(f64::INFINITY).min(summary.objective);
         Ok((summary.objective - gap, gap))
     }
 
     fn train(&self, flags: &str, workers: Option<u32>) -> Result<Vec<(Progress, Measure)>> {
-        let (settings, mut points) = (self.settings(flags)?, Vec::new());
+        let (config, mut points) = (self.config(flags, workers)?, Vec::new());
         let observer = &mut |progress: &Progress| {
             points.extend(progress.measure.clone().map(|measure| (progress.clone(), measure)));
         };
         let hooks = &mut Hooks { model: None, observer };
         quietly(|| match workers {
-            None => self.examples.train(&settings, &AtomicBool::new(false), hooks),
-            Some(workers) => on_cluster(&self.path, &settings, workers, hooks),
+            None => self.examples.train(&config, &AtomicBool::new(false), hooks),
+            Some(workers) => on_cluster(&self.path, &config, workers, hooks),
         })?;
         Ok(points)
     }
@@ -110,7 +111,7 @@ impl Task {
 /// Every worker holds the whole file, and the server shares its rows out.
 fn on_cluster(
     path: &Path,
-    settings: &Settings,
+    config: &TrainConfig,
     workers: u32,
     hooks: &mut Hooks,
 ) -> Result<Outcome> {
@@ -122,9 +123,9 @@ fn on_cluster(
     let listener = Listener::bind("127.0.0.1:0", &Default::default(), &context)?;
     let address = listener.address().to_string();
     let join = |_| {
-        Joiner::new(
+        WorkerProcess::new(
             &address,
-            Holdings::new(&[path.into()], None, None)?,
+            WorkerFiles::new(&[path.into()], None, None)?,
             &Default::default(),
             &context,
         )
@@ -133,8 +134,7 @@ fn on_cluster(
     std::thread::scope(|scope| {
         // Whatever stops a worker reaches the server as an error too.
         joiners.into_iter().for_each(|joiner| drop(scope.spawn(|| quietly(|| joiner.work()))));
-        let outcome =
-            listener.coordinate(Topology { workers: Some(workers), servers: 1 }, settings, hooks);
+        let outcome = listener.coordinate(config, hooks);
         context.stop.store(true, Ordering::Relaxed);
         outcome
     })

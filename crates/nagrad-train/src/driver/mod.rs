@@ -1,6 +1,9 @@
 //! The one loop of every run: advance, measure, checkpoint, stop, save.
 
+mod diagnostics;
+mod measure;
 mod results;
+mod trace;
 
 use std::path::Path;
 
@@ -11,12 +14,11 @@ use nagrad_model::{Model, WholeFile};
 use nagrad_optim::Build;
 use serde_json::json;
 
-use crate::checkpoint::Folder;
-use crate::course::{self, Course};
-use crate::resume::{Checkpoints, Memories};
-use crate::trace::Trace;
-use crate::{Budget, Data, Engine, Progress, Settings, Stop, Summary, Tally};
-use crate::{init, measure, verdict};
+use self::trace::Trace;
+use crate::checkpoint::{Checkpoints, Folder, WorkerCheckpoints};
+use crate::init;
+use crate::optimizer::{self, Optimizer};
+use crate::{Budget, DataInfo, Engine, Progress, RunStats, Settings, Stop, Summary, TrainConfig};
 
 /// Where a run's results go.
 pub struct Hooks<'a> {
@@ -31,30 +33,18 @@ pub struct Outcome {
     pub model: Option<Model>,
 }
 
-/// Trains on stores that are fresh, from the checkpoint if there is one, and saves the model.
+/// Trains on shards that are fresh, from the checkpoint if there is one, and saves the model.
 pub fn drive(
     engine: &mut dyn Engine,
-    settings: &Settings,
-    data: &Data,
+    config: &TrainConfig,
+    data: &DataInfo,
     hooks: &mut Hooks,
 ) -> Result<Outcome> {
     let load_seconds = engine.now().as_secs_f64();
-    let mut driver = Driver::begin(engine, settings, data)?;
+    let mut driver = Driver::begin(engine, config, data)?;
     let ended = driver.train(hooks.observer);
-    let saved = match ended {
-        Ok(_) | Err(Error::Interrupted) => driver.steadily(Driver::checkpoint).map(drop),
-        Err(ref error) => Err(error.clone()),
-    };
-    if let Err(Error::Failed(_)) = saved {
-        // If only workers were lost, the state is whole and worth keeping. If not, this fails too.
-        _ = driver.save(None);
-    }
-    if let (Err(Error::Interrupted), Ok(()), Some(folder)) = (&ended, &saved, &settings.checkpoint)
-    {
-        let (step, folder) = (driver.tally.steps, folder.display());
-        tracing::info!("stopped at step {step}; the same command resumes from {folder}");
-    }
-    let stop = ended.map_err(|error| saved.clone().err().unwrap_or(error))?;
+    let stop = ended.map_err(|error| driver.abandon(error))?;
+    let saved = driver.last_checkpoint();
     // A finished run's model is worth having even without its last checkpoint.
     let outcome = driver.finish(stop, load_seconds, hooks);
     match (saved, hooks.model.filter(|_| outcome.is_ok())) {
@@ -63,7 +53,7 @@ pub fn drive(
         (Ok(()), _) => {}
     }
     let outcome = outcome?;
-    if let Some(folder) = settings.checkpoint.as_deref().filter(|_| settings.discard_checkpoint) {
+    if let Some(folder) = config.checkpoint.as_deref().filter(|_| config.discard_checkpoint) {
         hooks.model.map_or(Ok(()), WholeFile::make_durable)?;
         Folder::open(folder)?.clear()?;
     }
@@ -72,37 +62,44 @@ pub fn drive(
 
 struct Driver<'a> {
     engine: &'a mut dyn Engine,
-    settings: &'a Settings,
-    data: &'a Data,
+    config: &'a TrainConfig,
+    data: &'a DataInfo,
+    /// The problem as the user stated it, before any choice of penalty.
     given: Problem,
     budget: Budget,
-    course: Box<dyn Course>,
-    tally: Tally,
+    optimizer: Box<dyn Optimizer>,
+    stats: RunStats,
     checkpoints: Option<Checkpoints>,
     trace: Option<Trace>,
     test: Option<Dataset>,
-    /// The engine's time at which the tally's seconds were zero.
+    /// The engine's time at which the training seconds were zero.
     origin: f64,
 }
 
 impl<'a> Driver<'a> {
-    fn begin(engine: &'a mut dyn Engine, settings: &'a Settings, data: &'a Data) -> Result<Self> {
-        let Settings { job, .. } = settings;
-        let (method, given) = (job.method()?, job.problem(data.classes.names.len())?);
-        method.check(&given, &job.options(), data.shards() as u32)?;
+    fn begin(
+        engine: &'a mut dyn Engine,
+        config: &'a TrainConfig,
+        data: &'a DataInfo,
+    ) -> Result<Self> {
+        let job = &config.job;
+        let (method, given) = (job.method, job.problem(data.classes.names.len()));
+        method.check(&given, &job.set, data.shards() as u32)?;
         let test =
-            (!settings.test.is_empty()).then(|| load_test(settings, data, &given)).transpose()?;
-        let folder = settings.checkpoint.as_deref().map(Folder::open).transpose()?;
-        if let Some(path) = &settings.init {
-            init::seed(engine, data, &given, path)?;
-            measure::confine(engine, data, given.penalty.radius)?;
+            (!config.test.is_empty()).then(|| load_test(config, data, &given)).transpose()?;
+        let folder = config.checkpoint.as_deref().map(Folder::open).transpose()?;
+        if let Some(model) = &config.initial_model {
+            init::start_from(engine, data, &given, model)?;
+            measure::project(engine, data, given.penalty.radius)?;
         }
-        let mut course = until_steady(|| course::begin(engine, job, data))?;
-        let mut tally = Tally::new(data.profile.rows);
+        let mut optimizer = retry_after_rebalance(|| optimizer::begin(engine, job, data))?;
+        let mut stats = RunStats::new(data.profile.rows);
         let mut checkpoints =
-            folder.map(|it| Checkpoints::new(it, engine, settings, data)).transpose()?;
+            folder.map(|it| Checkpoints::new(it, engine, config, data)).transpose()?;
         let resumed = match &mut checkpoints {
-            Some(saved) => until_steady(|| saved.resume(engine, data, &mut *course, &mut tally))?,
+            Some(saved) => {
+                retry_after_rebalance(|| saved.resume(engine, data, &mut *optimizer, &mut stats))?
+            }
             None => false,
         };
         if resumed && engine.interrupted() {
@@ -110,7 +107,7 @@ impl<'a> Driver<'a> {
             return Err(Error::Interrupted);
         }
         let mut trace =
-            settings.trace.as_deref().map(|path| Trace::open(path, resumed)).transpose()?;
+            config.trace.as_deref().map(|path| Trace::open(path, resumed)).transpose()?;
         if let Some(trace) = &mut trace {
             let start = json!({
                 "format": nagrad_model::TRACE_FORMAT, "method": method.name, "loss": given.loss.name(),
@@ -120,18 +117,18 @@ impl<'a> Driver<'a> {
             trace.write("start", start)?;
         }
         let budget = match method.build {
-            Build::Auto => settings.budget,
-            _ => settings.budget.or_epochs(method.epochs(), job.tol.is_some()),
+            Build::Auto => config.budget,
+            _ => config.budget.or_epochs(method.epochs(), job.tol.is_some()),
         };
-        let origin = engine.now().as_secs_f64() - tally.seconds;
+        let origin = engine.now().as_secs_f64() - stats.seconds;
         Ok(Self {
             engine,
-            settings,
+            config,
             data,
             given,
             budget,
-            course,
-            tally,
+            optimizer,
+            stats,
             checkpoints,
             trace,
             test,
@@ -140,41 +137,41 @@ impl<'a> Driver<'a> {
     }
 
     fn problem(&self) -> Problem {
-        self.course.problem().unwrap_or(self.given)
+        self.optimizer.problem().unwrap_or(self.given)
     }
 
     /// Repeats an operation until it gets through with the same workers.
-    fn steadily<T>(&mut self, mut operation: impl FnMut(&mut Self) -> Result<T>) -> Result<T> {
-        until_steady(|| operation(self))
+    fn retrying<T>(&mut self, mut operation: impl FnMut(&mut Self) -> Result<T>) -> Result<T> {
+        retry_after_rebalance(|| operation(self))
     }
 
     fn train(&mut self, observer: &mut dyn FnMut(&Progress)) -> Result<Stop> {
-        let Settings { job, trace_every, checkpoint_every, .. } = self.settings;
-        let measures_itself = self.course.problem().is_some();
+        let Settings { job, trace_every, checkpoint_every, .. } = &**self.config;
+        let measures_itself = self.optimizer.problem().is_some();
         let watched = self.trace.is_some() || self.test.is_some() || trace_every.is_some();
         let measured = watched || (job.tol.is_some() && !measures_itself);
         let (mut mark, mut saved_at) = (self.next_mark(), self.engine.now());
         loop {
-            if let Some(stop) = self.ended().or(self.budget.reached(&self.tally)) {
+            if let Some(stop) = self.ended().or(self.budget.reached(&self.stats)) {
                 return Ok(stop);
             }
             if self.engine.interrupted() {
                 return Err(Error::Interrupted);
             }
             let limit = if measured { self.budget.min(mark) } else { self.budget };
-            match self.course.advance(self.engine, &limit, &mut self.tally) {
-                Err(Error::Regrouped) if !self.tally.diverged => continue,
-                _ if self.tally.diverged => {
-                    return Err(verdict::diverged(job, self.tally.steps + 1));
+            match self.optimizer.advance(self.engine, &limit, &mut self.stats) {
+                Err(Error::Rebalanced) if !self.stats.diverged => continue,
+                _ if self.stats.diverged => {
+                    return Err(diagnostics::diverged(job, self.stats.steps + 1));
                 }
                 outcome => outcome?,
             }
-            self.tally.seconds = self.engine.now().as_secs_f64() - self.origin;
-            let due = measured && (measures_itself || mark.reached(&self.tally).is_some());
-            let measure = due.then(|| self.steadily(|driver| driver.measure(false))).transpose()?;
+            self.stats.seconds = self.engine.now().as_secs_f64() - self.origin;
+            let due = measured && (measures_itself || mark.reached(&self.stats).is_some());
+            let measure = due.then(|| self.retrying(|driver| driver.measure(false))).transpose()?;
             let met = job.tol.zip(measure.as_ref()).is_some_and(|(tol, it)| it.meets(tol));
             let overdue = (self.engine.now() - saved_at).as_secs_f64() >= *checkpoint_every;
-            let checkpointed = overdue && self.steadily(Self::checkpoint)?;
+            let checkpointed = overdue && self.retrying(Self::checkpoint)?;
             if checkpointed {
                 saved_at = self.engine.now();
             }
@@ -192,24 +189,54 @@ impl<'a> Driver<'a> {
 
     /// The next point at which to measure. Measuring costs a few passes, so the intervals widen.
     fn next_mark(&self) -> Budget {
-        let Some(every) = self.settings.trace_every else {
+        let Some(every) = self.config.trace_every else {
             let marks =
                 std::iter::successors(Some(0.25), |at: &f64| Some(at + (at / 8.0).ceil().min(*at)));
-            let epochs = marks.into_iter().find(|&at| at > self.tally.epochs());
+            let epochs = marks.into_iter().find(|&at| at > self.stats.epochs());
             return Budget { epochs, ..Budget::default() };
         };
         Budget {
-            steps: Some((self.tally.steps / every + 1).saturating_mul(every)),
+            steps: Some((self.stats.steps / every + 1).saturating_mul(every)),
             ..Budget::default()
         }
     }
 
     fn ended(&self) -> Option<Stop> {
-        Some(match self.course.status()?.end.as_ref()? {
-            End::Converged if self.settings.job.tol.is_some() => Stop::Tol,
+        Some(match self.optimizer.status()?.end.as_ref()? {
+            End::Converged if self.config.job.tol.is_some() => Stop::Tol,
             End::Converged => Stop::Converged,
             End::Stalled => Stop::Stalled,
         })
+    }
+
+    /// Saves what it can of a run that cannot finish, and returns the error to end with.
+    fn abandon(&mut self, error: Error) -> Error {
+        match &error {
+            Error::Interrupted => {
+                if let Err(unsaved) = self.last_checkpoint() {
+                    return unsaved;
+                }
+                if let Some(folder) = &self.config.checkpoint {
+                    let (step, folder) = (self.stats.steps, folder.display());
+                    tracing::info!(
+                        "stopped at step {step}; the same command resumes from {folder}"
+                    );
+                }
+            }
+            // If only workers were lost, the shards' state is whole. If not, this fails too.
+            Error::Failed(_) => _ = self.save(None),
+            _ => {}
+        }
+        error
+    }
+
+    /// Saves without the workers' state if they fail.
+    fn last_checkpoint(&mut self) -> Result<()> {
+        let saved = self.retrying(Self::checkpoint).map(drop);
+        if let Err(Error::Failed(_)) = saved {
+            _ = self.save(None);
+        }
+        saved
     }
 
     /// Says whether there is a folder to save in.
@@ -217,35 +244,35 @@ impl<'a> Driver<'a> {
         if self.checkpoints.is_none() {
             return Ok(false);
         }
-        let memories = match self.engine.memories() {
+        let worker_checkpoints = match self.engine.worker_checkpoints() {
             Err(Error::Interrupted) => {
                 tracing::warn!(
                     "saving without waiting for the workers; a resume will be right, but not to the bit"
                 );
                 None
             }
-            memories => Some((self.engine.partition(), memories?)),
+            worker_checkpoints => Some((self.engine.partition(), worker_checkpoints?)),
         };
-        self.save(memories).map(|()| true)
+        self.save(worker_checkpoints).map(|()| true)
     }
 
-    fn save(&mut self, memories: Memories) -> Result<()> {
+    fn save(&mut self, worker_checkpoints: WorkerCheckpoints) -> Result<()> {
         let Some(checkpoints) = &mut self.checkpoints else { return Ok(()) };
-        checkpoints.save(self.engine, self.data, &*self.course, &self.tally, memories)
+        checkpoints.save(self.engine, self.data, &*self.optimizer, &self.stats, worker_checkpoints)
     }
 }
 
-fn until_steady<T>(mut operation: impl FnMut() -> Result<T>) -> Result<T> {
+fn retry_after_rebalance<T>(mut operation: impl FnMut() -> Result<T>) -> Result<T> {
     loop {
         match operation() {
-            Err(Error::Regrouped) => {}
+            Err(Error::Rebalanced) => {}
             outcome => return outcome,
         }
     }
 }
 
-fn load_test(settings: &Settings, data: &Data, problem: &Problem) -> Result<Dataset> {
-    let sources = nagrad_data::discover(&settings.test)?;
+fn load_test(config: &TrainConfig, data: &DataInfo, problem: &Problem) -> Result<Dataset> {
+    let sources = nagrad_data::discover(&config.test)?;
     let parts: Vec<_> = sources.into_iter().map(|source| (source, Share::WHOLE)).collect();
     let options = LoadOptions { classes: problem.loss.classifies(), ..LoadOptions::default() };
     nagrad_data::load(&parts, &data.schema, &options)

@@ -1,23 +1,24 @@
 //! What the driver makes of the method's state: measures, progress, the summary and the model.
 
-use nagrad_core::{Error, Norms, Result, invalid};
+use nagrad_core::{Norms, Result};
 use nagrad_model::{Header, Metrics, Model, Writer};
 use serde_json::json;
 
-use super::{Driver, Hooks, Outcome};
-use crate::{Measure, Progress, Stop, Summary, WorkerSummary, measure, verdict};
+use super::{Driver, Hooks, Outcome, diagnostics, measure};
+use crate::{Measure, Progress, Stop, Summary, WorkerSummary};
 
 impl Driver<'_> {
-    /// Publishes the model and measures it. Until the `last` time, a method's own word will do.
+    /// Takes the model from the method's state and measures it. Until the `last` time, a method
+    /// that measures itself is believed.
     pub(super) fn measure(&mut self, last: bool) -> Result<Measure> {
         let problem = self.problem();
-        self.engine.order(self.data.to_all(self.course.publish()))?;
-        let norms = measure::confine(self.engine, self.data, problem.penalty.radius)?;
-        let diverged = verdict::diverged(&self.settings.job, self.tally.steps);
+        self.engine.request(self.data.for_all_shards(self.optimizer.publish()))?;
+        let norms = measure::project(self.engine, self.data, problem.penalty.radius)?;
+        let diverged = diagnostics::diverged(&self.config.job, self.stats.steps);
         if !norms.l1.is_finite() {
             return Err(diverged);
         }
-        let status = self.course.status();
+        let status = self.optimizer.status();
         let searching = status.is_some_and(|status| status.searching);
         let objective = match status {
             Some(status) if !last => status.objective,
@@ -29,7 +30,7 @@ impl Driver<'_> {
         let bound = match status {
             Some(status) if !(last && searching) => status.lower_bound,
             // The bound costs more than the objective, so it is left out if nobody would see it.
-            _ if !last && self.trace.is_none() && self.settings.job.tol.is_none() => None,
+            _ if !last && self.trace.is_none() && self.config.job.tol.is_none() => None,
             _ => nagrad_auto::lower_bound(self.engine, &problem)?,
         };
         let Norms { nonzeros, l1: l1_norm, .. } = norms;
@@ -41,10 +42,7 @@ impl Driver<'_> {
         let Some(test) = &self.test else { return Ok(None) };
         let mut model = Model::empty(self.header(serde_json::Value::Null));
         measure::export(self.engine, self.data, self.given.outputs, &mut model)?;
-        model.evaluate(test).map(Some).map_err(|cause| match cause {
-            Error::Invalid(_) => invalid!("--test: {cause}"),
-            _ => cause,
-        })
+        model.evaluate(test).map(Some).map_err(|error| error.about("test"))
     }
 
     fn header(&self, training: serde_json::Value) -> Header {
@@ -53,21 +51,21 @@ impl Driver<'_> {
     }
 
     pub(super) fn progress(&self, measure: Option<Measure>) -> Progress {
-        let (tally, staleness) = (&self.tally, self.tally.staleness());
+        let (stats, staleness) = (&self.stats, self.stats.staleness());
         Progress {
-            steps: tally.steps,
-            epochs: tally.epochs(),
-            seconds: tally.seconds,
-            rows_per_second: tally.per_second(tally.epochs() * self.data.profile.rows as f64),
-            loss: tally.loss.or(self.course.status().map(|status| status.loss)),
-            bias: tally.bias.hypot(self.course.bias()),
-            projection_rounds: self.course.projection_rounds(),
+            steps: stats.steps,
+            epochs: stats.epochs(),
+            seconds: stats.seconds,
+            rows_per_second: stats.per_second(stats.epochs() * self.data.profile.rows as f64),
+            loss: stats.loss.or(self.optimizer.status().map(|status| status.loss)),
+            bias: stats.bias.hypot(self.optimizer.bias()),
+            projection_rounds: self.optimizer.projection_rounds(),
             bytes_sent: self.engine.bytes_sent(),
-            bytes_pushed: tally.bytes_pushed,
+            bytes_pushed: stats.bytes_pushed,
             staleness_mean: staleness.mean,
             staleness_max: staleness.max,
             measure,
-            used: self.budget.used(tally),
+            used: self.budget.used(stats),
             checkpointed: false,
         }
     }
@@ -78,10 +76,10 @@ impl Driver<'_> {
         load_seconds: f64,
         hooks: &mut Hooks,
     ) -> Result<Outcome> {
-        let measure = self.steadily(|driver| driver.measure(true))?;
-        let (job, problem) = (&self.settings.job, self.problem());
-        let mut summary = self.summary(stop, measure.clone(), load_seconds)?;
-        verdict::judge(job, &problem, &self.data.profile, &summary, measure.searching)?;
+        let measure = self.retrying(|driver| driver.measure(true))?;
+        let (job, problem) = (&self.config.job, self.problem());
+        let mut summary = self.summary(stop, measure.clone(), load_seconds);
+        diagnostics::check_outcome(job, &problem, &self.data.profile, &summary, measure.searching)?;
         let header = self.header(json!({
             "method": summary.method, "l1": summary.l1, "l2": summary.l2, "radius": summary.radius,
             "intercept": problem.intercept, "seed": job.seed, "rows": summary.rows,
@@ -109,19 +107,19 @@ impl Driver<'_> {
         Ok(Outcome { summary, model })
     }
 
-    fn summary(&self, stop: Stop, measure: Measure, load_seconds: f64) -> Result<Summary> {
-        let (tally, penalty) = (&self.tally, self.problem().penalty);
+    fn summary(&self, stop: Stop, measure: Measure, load_seconds: f64) -> Summary {
+        let (stats, penalty) = (&self.stats, self.problem().penalty);
         let worker = |(rank, rows)| WorkerSummary {
             rows,
-            rows_per_second: tally.per_second(tally.rows_of(rank, rows)),
+            rows_per_second: stats.per_second(stats.rows_of(rank, rows)),
         };
-        let met = self.settings.job.tol.is_some_and(|tol| measure.meets(tol));
-        Ok(Summary {
-            method: self.settings.job.method()?.name.into(),
+        let met = self.config.job.tol.is_some_and(|tol| measure.meets(tol));
+        Summary {
+            method: self.config.job.method.name.into(),
             rows: self.data.profile.rows,
             features: self.data.feature_count(),
-            steps: tally.steps,
-            epochs: tally.epochs(),
+            steps: stats.steps,
+            epochs: stats.epochs(),
             objective: measure.objective,
             gap: measure.gap,
             nonzeros: measure.nonzeros,
@@ -138,12 +136,12 @@ impl Driver<'_> {
             } else {
                 stop
             },
-            projection_rounds: self.course.projection_rounds(),
+            projection_rounds: self.optimizer.projection_rounds(),
             bytes_sent: 0,
-            bytes_pushed: tally.bytes_pushed,
-            staleness: tally.staleness(),
+            bytes_pushed: stats.bytes_pushed,
+            staleness: stats.staleness(),
             workers: self.engine.worker_rows().into_iter().enumerate().map(worker).collect(),
             test: measure.test,
-        })
+        }
     }
 }

@@ -5,28 +5,49 @@ use std::io::{self, Write};
 use std::net::SocketAddr;
 use std::process::{Child, Command, Stdio};
 
-use nagrad_cluster::Topology;
-use nagrad_cluster::launch::Resources;
+use nagrad_cluster::Context;
+use nagrad_cluster::launch::Listener;
 use nagrad_core::{Result, failed};
 use nagrad_data::Source;
+use nagrad_flags::Resources;
+use nagrad_net::Security;
+use nagrad_train::{Hooks, Outcome, TrainConfig};
 
-use crate::{config, console};
+use crate::config::PREFIX;
+use crate::process::Running;
 
-pub(crate) struct Children(Vec<Child>);
+/// Trains on a server in this process, with the other servers and the workers as its children.
+pub(crate) fn train(
+    sources: &[Source],
+    config: &TrainConfig,
+    resources: &Resources,
+    running: &Running,
+    hooks: &mut Hooks,
+) -> Result<Outcome> {
+    // Other users of this machine can reach its loopback too.
+    let token = nagrad_net::random_token()?;
+    let security = Security { token: Some(token.clone()), ..Security::default() };
+    let context = Context::new(resources.timeout, &running.monitor, &running.stop);
+    let listener = Listener::bind("127.0.0.1:0", &security, &context)?;
+    let _children = Children::start(listener.address(), &token, sources, config, resources)?;
+    listener.coordinate(config, hooks)
+}
+
+struct Children(Vec<Child>);
 
 impl Children {
-    pub(crate) fn start(
+    fn start(
         server: SocketAddr,
         token: &str,
         sources: &[Source],
-        topology: Topology,
+        config: &TrainConfig,
         resources: &Resources,
     ) -> Result<Self> {
-        let (workers, mut children) = (topology.workers.unwrap_or(0), Self(Vec::new()));
+        let (workers, mut children) = (config.workers.unwrap_or(0), Self(Vec::new()));
         let threads = (rayon::current_num_threads() / workers.max(1) as usize).max(1);
         let common =
             [format!("--timeout={}", resources.timeout.as_secs_f64()), "--supervised".into()];
-        for _ in 1..topology.servers {
+        for _ in 1..config.servers {
             children.spawn(token, |command| {
                 command
                     .args([
@@ -48,6 +69,8 @@ impl Children {
                     ])
                     .args(&common);
                 command.args(resources.max_memory.map(|bytes| format!("--max-memory={bytes}")));
+                // A pipe reaches the workers as a copy, which errors should not name.
+                command.args(sources.iter().map(|source| format!("--name={}", source.name())));
                 command.arg("--").args(sources.iter().map(Source::path));
             })?;
         }
@@ -58,8 +81,8 @@ impl Children {
         let spawn = || -> io::Result<()> {
             let mut command = Command::new(std::env::current_exe()?);
             describe(&mut command);
-            for (name, _) in std::env::vars_os()
-                .filter(|(name, _)| name.to_string_lossy().starts_with(config::PREFIX))
+            for (name, _) in
+                std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with(PREFIX))
             {
                 command.env_remove(name);
             }
@@ -82,16 +105,4 @@ impl Drop for Children {
             let _ = child.wait();
         }
     }
-}
-
-/// The child's side: returns the token, and ends the process when the parent is gone.
-pub(crate) fn follow_parent() -> Result<String> {
-    console::silence();
-    let mut token = String::new();
-    io::stdin().read_line(&mut token).map_err(|cause| failed!("cannot read the token: {cause}"))?;
-    std::thread::spawn(|| {
-        let _ = io::copy(&mut io::stdin(), &mut io::sink());
-        std::process::exit(1);
-    });
-    Ok(token)
 }

@@ -1,5 +1,6 @@
 //! Flags that are not on the command line: those of `NAGRAD_*` variables, then those of `--config`.
 
+use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
@@ -7,7 +8,7 @@ use clap::builder::BoolishValueParser;
 use clap::error::ErrorKind;
 use clap::parser::ValueSource;
 use clap::{Arg, ArgAction, Command};
-use nagrad_core::{Result, invalid};
+use nagrad_core::{Error, Place, Result, invalid};
 use toml::de::{DeTable, DeValue};
 
 pub(crate) const PREFIX: &str = "NAGRAD_";
@@ -36,16 +37,31 @@ fn is_switch(arg: &Arg) -> bool {
     matches!(arg.get_action(), ArgAction::SetTrue)
 }
 
-/// The command line, with the flags of its `--config` file that are not otherwise given.
-pub(crate) fn with_file(parser: &Command, mut words: Vec<OsString>) -> Result<Vec<OsString>> {
-    let Ok(matches) = parser.clone().ignore_errors(true).try_get_matches_from(&words) else {
-        return Ok(words);
+/// Where in the `--config` file each of its settings stands.
+#[derive(Default)]
+pub(crate) struct Origins(BTreeMap<String, Place>);
+
+impl Origins {
+    /// Points an error at the line of its setting, if that came from the file.
+    pub(crate) fn locate(&self, error: Error) -> Error {
+        match error.detail().and_then(|detail| self.0.get(detail.setting.as_ref()?)) {
+            Some(place) => error.at(place.clone()),
+            None => error,
+        }
+    }
+}
+
+/// Adds to a command line the flags of its `--config` file that are not otherwise given.
+pub(crate) fn add_file(parser: &Command, words: &mut Vec<OsString>) -> Result<Origins> {
+    let mut origins = Origins::default();
+    let Ok(matches) = parser.clone().ignore_errors(true).try_get_matches_from(&*words) else {
+        return Ok(origins);
     };
-    let Some((name, given)) = matches.subcommand() else { return Ok(words) };
+    let Some((name, given)) = matches.subcommand() else { return Ok(origins) };
     let (Ok(Some(path)), Some(command)) =
         (given.try_get_one::<PathBuf>("config"), parser.find_subcommand(name))
     else {
-        return Ok(words);
+        return Ok(origins);
     };
     let mut flags = Vec::new();
     for Entry { place, key, values } in read(path)? {
@@ -58,7 +74,7 @@ pub(crate) fn with_file(parser: &Command, mut words: Vec<OsString>) -> Result<Ve
             {
                 continue;
             }
-            return Err(invalid!("{place}: `{key}` is not a flag of `nagrad {name}`"));
+            return Err(invalid!("`{key}` is not a flag of `nagrad {name}`").at(place));
         };
         if matches!(
             given.value_source(arg.get_id().as_str()),
@@ -67,21 +83,22 @@ pub(crate) fn with_file(parser: &Command, mut words: Vec<OsString>) -> Result<Ve
             continue;
         }
         if values.len() > 1 && !matches!(arg.get_action(), ArgAction::Append) {
-            return Err(invalid!("{place}: `{key}` takes one value"));
+            return Err(invalid!("`{key}` takes one value").at(place));
         }
         for value in values {
             let flag = match (is_switch(arg), value.to_lowercase().as_str()) {
                 (true, "true") => format!("--{key}"),
                 (true, "false") => continue,
-                (true, _) => return Err(invalid!("{place}: `{key}` is true or false")),
+                (true, _) => return Err(invalid!("`{key}` is true or false").at(place)),
                 (false, _) => format!("--{key}={value}"),
             };
-            check(command, &flag).map_err(|cause| invalid!("{place}: {cause}"))?;
+            check(command, &flag).map_err(|error| error.at(place.clone()))?;
             flags.push(flag.into());
         }
+        origins.0.insert(key, place);
     }
     words.splice(2..2, flags);
-    Ok(words)
+    Ok(origins)
 }
 
 fn find<'a>(command: &'a Command, key: &str) -> Option<&'a Arg> {
@@ -89,19 +106,19 @@ fn find<'a>(command: &'a Command, key: &str) -> Option<&'a Arg> {
 }
 
 /// Tries one flag alone, so that a wrong value is reported with its line.
-fn check(command: &Command, flag: &str) -> Result<(), String> {
+fn check(command: &Command, flag: &str) -> Result<()> {
     match command.clone().try_get_matches_from(["nagrad", flag]) {
         Err(error)
             if matches!(error.kind(), ErrorKind::InvalidValue | ErrorKind::ValueValidation) =>
         {
-            Err(nagrad_train::cause_of(&error))
+            Err(nagrad_flags::cause_of(&error))
         }
         _ => Ok(()),
     }
 }
 
 struct Entry {
-    place: String,
+    place: Place,
     key: String,
     values: Vec<String>,
 }
@@ -110,17 +127,17 @@ fn read(path: &Path) -> Result<Vec<Entry>> {
     let text = nagrad_data::read_text(path)?;
     let place = |offset: usize| {
         let line = 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
-        format!("{}, line {line}", path.display())
+        Place::new(path.display()).on_line(line as u64)
     };
     let table = DeTable::parse(&text).map_err(|error| {
-        invalid!("{}: {}", place(error.span().map_or(0, |span| span.start)), error.message())
+        Error::invalid(error.message()).at(place(error.span().map_or(0, |span| span.start)))
     })?;
     let mut entries: Vec<Entry> = Vec::new();
     for (key, value) in table.get_ref() {
         let (place, key) =
             (place(key.span().start), key.get_ref().trim().to_lowercase().replace('_', "-"));
         if entries.iter().any(|entry| entry.key == key) {
-            return Err(invalid!("{place}: `{key}` is set twice"));
+            return Err(invalid!("`{key}` is set twice").at(place));
         }
         let pair = |(name, value): (&toml::Spanned<_>, &toml::Spanned<_>)| {
             Some(format!("{}={}", name.get_ref(), scalar(value.get_ref())?))
@@ -134,7 +151,8 @@ fn read(path: &Path) -> Result<Vec<Entry>> {
             other => scalar(other).map(|value| vec![value]),
         };
         let values = values.ok_or_else(|| {
-            invalid!("{place}: `{key}` must be a flag with a number, a string or a list of them")
+            invalid!("`{key}` must be a flag with a number, a string or a list of them")
+                .at(place.clone())
         })?;
         entries.push(Entry { place, key, values });
     }

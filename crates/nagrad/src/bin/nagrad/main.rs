@@ -48,8 +48,9 @@ fn main() -> ExitCode {
 
 fn run() -> Result<()> {
     let parser = config::with_environment(Cli::command());
-    let words = config::with_file(&parser, std::env::args_os().collect())?;
+    let mut words = std::env::args_os().collect();
+    let origins = config::add_file(&parser, &mut words)?;
     let cli =
         Cli::from_arg_matches(&parser.get_matches_from(words)).unwrap_or_else(|error| error.exit());
-    cli.command.run()
+    cli.command.run().map_err(|error| origins.locate(error))
 }

@@ -1,19 +1,18 @@
 //! What `train`, `server` and `worker` set up before their work: logs, threads, signals, metrics.
 
+use std::io;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
-use nagrad_cluster::Context;
-use nagrad_cluster::launch::Resources;
 use nagrad_core::{Result, failed};
+use nagrad_flags::{AccessFlags, Resources};
 use nagrad_net::{Guard, Monitor, Security};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag;
 use signal_hook::iterator::Signals;
 
-use crate::children;
 use crate::console::{self, Logs};
 
 /// A signal repeated this soon is the same one: `timeout` sends it to a process and to its group.
@@ -44,7 +43,7 @@ pub(crate) struct Process {
 #[command(about = None, long_about = None, next_help_heading = "Access")]
 pub(crate) struct Access {
     #[command(flatten)]
-    security: Security,
+    flags: AccessFlags,
     /// Started by `train --workers`, which is on standard input
     #[arg(long, hide = true)]
     supervised: bool,
@@ -52,31 +51,30 @@ pub(crate) struct Access {
 
 impl Access {
     pub(crate) fn security(self) -> Result<Security> {
-        let token = self.supervised.then(children::follow_parent).transpose()?;
-        Ok(Security { token, ..self.security })
+        let token = self.supervised.then(follow_parent).transpose()?;
+        Ok(Security { token, ..self.flags.into() })
     }
 }
 
+/// A process that has started.
+pub(crate) struct Running {
+    pub(crate) monitor: Monitor,
+    /// Set by a signal.
+    pub(crate) stop: Arc<AtomicBool>,
+    /// The metrics are served for as long as this lives.
+    _metrics: Option<Guard>,
+}
+
 impl Process {
-    /// The metrics are served for as long as the guard lives.
-    pub(crate) fn start(&self, role: &str) -> Result<(Context, Option<Guard>)> {
+    pub(crate) fn start(&self, role: &str) -> Result<Running> {
         console::start_logs(&self.logs);
         let threads =
             rayon::ThreadPoolBuilder::new().num_threads(self.resources.threads.unwrap_or(0).into());
         threads.build_global().map_err(|cause| failed!("cannot start threads: {cause}"))?;
-        let context = Context {
-            timeout: self.resources.timeout,
-            monitor: Monitor::default(),
-            stop: Arc::default(),
-        };
-        context
-            .monitor
-            .update(|status| (status.role, status.state) = (role.into(), "starting".into()));
-        let guard = self
-            .metrics_listen
-            .as_deref()
-            .map(|address| context.monitor.serve(address))
-            .transpose()?;
+        let (monitor, stop) = (Monitor::default(), Arc::<AtomicBool>::default());
+        monitor.update(|status| (status.role, status.state) = (role.into(), "starting".into()));
+        let guard =
+            self.metrics_listen.as_deref().map(|address| monitor.serve(address)).transpose()?;
         if let Some(guard) = &guard {
             tracing::info!("metrics are at http://{}/metrics", guard.address());
         }
@@ -85,7 +83,7 @@ impl Process {
                 .and_then(|_| {
                     flag::register_usize(signal, SIGNAL_CODE.clone(), 128 + signal as usize)
                 })
-                .and_then(|_| flag::register(signal, context.stop.clone()))
+                .and_then(|_| flag::register(signal, stop.clone()))
                 .map_err(|cause| failed!("cannot handle signals: {cause}"))?;
         }
         let signals = Signals::new([SIGINT, SIGTERM]);
@@ -95,7 +93,7 @@ impl Process {
             std::thread::sleep(ECHO);
             AT_ONCE.store(true, Ordering::Relaxed);
         });
-        Ok((context, guard))
+        Ok(Running { monitor, stop, _metrics: guard })
     }
 }
 
@@ -109,4 +107,16 @@ pub(crate) fn abandonable<T>(work: impl FnOnce() -> T) -> T {
     let result = work();
     AT_ONCE.store(false, Ordering::Relaxed);
     result
+}
+
+/// For a process that `train --workers` started: returns the token, and ends the process when the parent is gone.
+fn follow_parent() -> Result<String> {
+    console::silence();
+    let mut token = String::new();
+    io::stdin().read_line(&mut token).map_err(|cause| failed!("cannot read the token: {cause}"))?;
+    std::thread::spawn(|| {
+        let _ = io::copy(&mut io::stdin(), &mut io::sink());
+        std::process::exit(1);
+    });
+    Ok(token)
 }

@@ -2,10 +2,11 @@
 
 use std::path::PathBuf;
 
-use nagrad_cluster::{Context, Topology, launch};
 use nagrad_core::{Result, failed};
+use nagrad_flags::{Topology, TrainFlags};
 use nagrad_model::WholeFile;
-use nagrad_train::{Hooks, Outcome, Progress, Settings, Stop, Summary};
+use nagrad_net::Monitor;
+use nagrad_train::{Hooks, Outcome, Progress, Settings, Stop, Summary, TrainConfig};
 
 use crate::commands::report::Planned;
 use crate::console::{self, Meter};
@@ -25,7 +26,7 @@ pub(crate) struct Session {
     #[arg(long, value_name = "FILE")]
     report: Option<PathBuf>,
     #[command(flatten)]
-    settings: Settings,
+    flags: TrainFlags,
 }
 
 impl Session {
@@ -34,11 +35,12 @@ impl Session {
         data: &[PathBuf],
         topology: Topology,
         process: &Process,
-        context: &Context,
-        train: impl FnOnce(&Settings, &mut Hooks) -> Result<Outcome>,
+        monitor: &Monitor,
+        train: impl FnOnce(&TrainConfig, &mut Hooks) -> Result<Outcome>,
     ) -> Result<()> {
-        let Self { output, json, report, mut settings } = self;
-        settings.resolve(topology.servers)?;
+        let Self { output, json, report, flags } = self;
+        let Topology { workers, servers } = topology;
+        let mut settings = Settings { workers, servers, ..flags.resolve()? };
         output.iter().try_for_each(|path| WholeFile::check(path))?;
         let Settings { init, test, trace, job, .. } = &settings;
         let inputs = data.iter().chain(test).chain(&job.weights).chain(&process.config);
@@ -46,13 +48,14 @@ impl Session {
         // A model may replace the one that it continues.
         check_distinct(trace.iter().chain(&report), init)?;
         let report = report.map(|page| Planned::new(page, &mut settings.trace)).transpose()?;
+        let config = settings.check()?;
         let mut meter = Meter::new(&process.logs);
         let mut observer = |progress: &Progress| {
-            launch::publish(&context.monitor, progress);
+            monitor.observe(progress);
             meter.show(progress);
         };
         let outcome =
-            train(&settings, &mut Hooks { model: output.as_deref(), observer: &mut observer });
+            train(&config, &mut Hooks { model: output.as_deref(), observer: &mut observer });
         drop(meter);
         let summary = outcome?.summary;
         report.map_or(Ok(()), Planned::write)?;

@@ -1,6 +1,7 @@
 use std::path::PathBuf;
 
 use nagrad_core::Result;
+use nagrad_flags::one_of;
 use nagrad_model::{Export, Model};
 
 use crate::outputs::check_distinct;
@@ -16,8 +17,8 @@ Examples:
 pub(crate) struct Args {
     /// A model file
     model: PathBuf,
-    /// The format to write
-    #[arg(long)]
+    /// A model file for liblinear-predict, or a table of feature, class and weight
+    #[arg(long, value_parser = one_of(&[("liblinear", Export::Liblinear), ("csv", Export::Csv)]))]
     format: Export,
     /// Where to save it
     #[arg(short, long, value_name = "FILE")]

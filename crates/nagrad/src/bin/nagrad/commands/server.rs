@@ -1,6 +1,7 @@
-use nagrad_cluster::Topology;
+use nagrad_cluster::Context;
 use nagrad_cluster::launch::Listener;
 use nagrad_core::Result;
+use nagrad_flags::Topology;
 
 use crate::process::{Access, Process};
 use crate::session::Session;
@@ -37,11 +38,12 @@ pub(crate) struct Args {
 pub(super) fn run(args: Args) -> Result<()> {
     let Args { listen, join, advertise, topology, session, access, process } = args;
     let security = access.security()?;
-    let (context, _metrics) = process.start("server")?;
+    let running = process.start("server")?;
+    let context = Context::new(process.resources.timeout, &running.monitor, &running.stop);
     match join {
         Some(first) => Listener::bind(&listen, &security, &context)?.hold_shard(&first, advertise),
-        None => session.run(&[], topology, &process, &context, |settings, hooks| {
-            Listener::bind(&listen, &security, &context)?.coordinate(topology, settings, hooks)
+        None => session.run(&[], topology, &process, &running.monitor, |config, hooks| {
+            Listener::bind(&listen, &security, &context)?.coordinate(config, hooks)
         }),
     }
 }

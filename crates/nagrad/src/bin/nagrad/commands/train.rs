@@ -1,13 +1,10 @@
 use std::path::PathBuf;
 
-use nagrad_cluster::Topology;
-use nagrad_cluster::launch::Listener;
-use nagrad_core::{Error, Result, invalid};
-use nagrad_data::Source;
-use nagrad_net::Security;
-use nagrad_train::Examples;
+use nagrad_core::Result;
+use nagrad_flags::Topology;
+use nagrad_train::TrainingSet;
 
-use crate::children::Children;
+use crate::children;
 use crate::process::{Process, abandonable};
 use crate::session::Session;
 
@@ -39,36 +36,14 @@ pub(crate) struct Args {
 
 pub(super) fn run(args: Args) -> Result<()> {
     let Args { data, topology, session, process } = args;
-    let (context, _metrics) = process.start("server")?;
-    if topology.workers.is_none() && topology.servers > 1 {
-        return Err(invalid!("--servers needs --workers"));
-    }
-    session.run(&data, topology, &process, &context, |settings, hooks| {
-        if topology.workers.is_none() {
-            let examples =
-                abandonable(|| Examples::read(&data, settings, process.resources.max_memory))?;
-            context
-                .monitor
-                .update(|status| (status.state, status.ready) = ("training".into(), true));
-            return examples.train(settings, &context.stop, hooks);
+    let running = process.start("server")?;
+    session.run(&data, topology, &process, &running.monitor, |config, hooks| {
+        if config.workers.is_some() {
+            let sources = abandonable(|| nagrad_data::discover(&data))?;
+            return children::train(&sources, config, &process.resources, &running, hooks);
         }
-        let sources = abandonable(|| nagrad_data::discover(&data))?;
-        // Other users of this machine can reach its loopback too.
-        let token = nagrad_net::random_token()?;
-        let security = Security { token: Some(token.clone()), ..Security::default() };
-        let listener = Listener::bind("127.0.0.1:0", &security, &context)?;
-        let _children =
-            Children::start(listener.address(), &token, &sources, topology, &process.resources)?;
-        listener.coordinate(topology, settings, hooks).map_err(|error| renamed(error, &sources))
+        let set = abandonable(|| TrainingSet::read(&data, config, process.resources.max_memory))?;
+        running.monitor.update(|status| (status.state, status.ready) = ("training".into(), true));
+        set.train(config, &running.stop, hooks)
     })
-}
-
-/// The workers know a pipe only by the path of its copy.
-fn renamed(error: Error, sources: &[Source]) -> Error {
-    let Error::Invalid(_) = error else { return error };
-    let text = error.to_string();
-    let rename = |text: String, source: &Source| {
-        text.replace(&*source.path().to_string_lossy(), source.name())
-    };
-    Error::invalid(sources.iter().fold(text, rename))
 }

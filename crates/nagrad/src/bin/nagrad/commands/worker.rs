@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
-use nagrad_cluster::Holdings;
-use nagrad_cluster::launch::Joiner;
+use nagrad_cluster::launch::WorkerProcess;
+use nagrad_cluster::{Context, WorkerFiles};
 use nagrad_core::Result;
 
 use crate::process::{Access, Process};
@@ -21,6 +21,9 @@ pub(crate) struct Args {
     /// One weight for each row of this worker's files [default: the server's --weights, read here]
     #[arg(long, value_name = "FILE")]
     weights: Option<PathBuf>,
+    /// What errors call each file, for `train --workers`
+    #[arg(long, hide = true)]
+    name: Vec<String>,
     #[command(flatten)]
     access: Access,
     #[command(flatten)]
@@ -28,9 +31,10 @@ pub(crate) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let Args { server, data, weights, access, process } = args;
+    let Args { server, data, weights, name, access, process } = args;
     let security = access.security()?;
-    let (context, _metrics) = process.start("worker")?;
-    let holdings = Holdings::new(&data, process.resources.max_memory, weights)?;
-    Joiner::new(&server, holdings, &security, &context)?.work()
+    let running = process.start("worker")?;
+    let context = Context::new(process.resources.timeout, &running.monitor, &running.stop);
+    let files = WorkerFiles::new(&data, process.resources.max_memory, weights)?.named(name);
+    WorkerProcess::new(&server, files, &security, &context)?.work()
 }

@@ -1,0 +1,211 @@
+//! The beginning of a generation: wait for enough processes, share out the rows, have them read,
+//! and link every worker to every shard.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use nagrad_core::{Error, Profile, Result, failed};
+use nagrad_data::{Labels, Schema};
+use nagrad_net::Link;
+use nagrad_train::{DataInfo, Engine, ShardRequest, agree_classes};
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::state::{ActiveWorkers, Coordinator};
+use crate::protocol::{FileId, ServerReply, ServerRequest, WorkerReply, WorkerRequest, payload};
+
+/// The wait after a failed attempt, in which news of who else is gone can arrive.
+const PAUSE: Duration = Duration::from_millis(200);
+/// The least time between a generation's start and its being given up for a newcomer.
+const SHORTEST_GENERATION: Duration = Duration::from_millis(250);
+
+impl Coordinator<'_> {
+    /// Begins a generation, on `fresh` shards or on those that hold the state.
+    pub(super) fn begin_generation(&mut self, fresh: bool) -> Result<DataInfo> {
+        let mut trusted = None;
+        loop {
+            let links = self.await_members(trusted.take())?;
+            let started = self.net.now();
+            match self.load_and_attach(links, fresh) {
+                Err(Error::Rebalanced) => {}
+                deployed => {
+                    let now = self.net.now();
+                    self.active.closed_until = now + SHORTEST_GENERATION.max(4 * (now - started));
+                    self.detached.clear();
+                    self.last_good.clone_from(&self.active.links);
+                    return deployed;
+                }
+            }
+            let cause = self.broken.clone().unwrap_or_default();
+            tracing::debug!("{cause}");
+            // A worker that cannot reach a shard is given the whole timeout, in a bounded number of tries.
+            let until = self.net.now()
+                + PAUSE.max(self.context.timeout / 32).min(PAUSE * (1 << self.failures.min(16)));
+            self.count_failure(&cause)?;
+            while self.net.now() < until && !self.context.stopping() {
+                self.poll(until);
+            }
+            trusted = Some(self.active.links.clone());
+        }
+    }
+
+    /// Begins a new generation on the state as it is.
+    pub(super) fn rebalance(&mut self) -> Result<()> {
+        if let Some(cause) = self.broken.clone() {
+            self.count_failure(&cause)?;
+        }
+        self.begin_generation(false)?;
+        self.command(
+            self.for_all_shards(ServerRequest::ShardRequest(ShardRequest::ForgetTable)),
+            Some,
+        )?;
+        tracing::info!("going on with {} workers", self.active.links.len());
+        Ok(())
+    }
+
+    /// Waits for all servers and for workers that hold all the rows, and returns those by rank.
+    /// After a failed attempt, newcomers are left out if those `trusted` with it can do without.
+    fn await_members(&mut self, trusted: Option<Vec<Link>>) -> Result<Vec<Link>> {
+        let (timeout, wanted) = (self.context.timeout, self.config.workers.unwrap_or(1) as usize);
+        let deadline = self.net.now() + timeout;
+        self.context.announce("waiting", true);
+        let mut told = false;
+        loop {
+            self.check_shards()?;
+            if self.interrupted() {
+                return Err(Error::Interrupted);
+            }
+            let (all, servers) = (self.membership.ranked(), self.remotes.len() + 1);
+            let lack = if servers < self.shards() {
+                format!("{} of the {} servers", self.shards() - servers, self.shards())
+            } else if !self.membership.is_settled() && all.len() < wanted {
+                format!("{} of the {wanted} workers", wanted - all.len())
+            } else if let Some(file) = self.membership.missing(&all) {
+                format!("a worker that holds {}", file.name)
+            } else {
+                let known: Vec<_> = all
+                    .iter()
+                    .copied()
+                    .filter(|link| trusted.iter().flatten().any(|it| it == link))
+                    .collect();
+                let enough =
+                    self.membership.is_settled() && self.membership.missing(&known).is_none();
+                return Ok(if enough { known } else { all });
+            };
+            if self.net.now() >= deadline {
+                let cause =
+                    self.broken.as_ref().map_or(String::new(), |cause| format!(" ({cause})"));
+                return Err(failed!("gave up after waiting {timeout:?} for {lack}{cause}"));
+            }
+            if !std::mem::replace(&mut told, true) {
+                tracing::info!("waiting for {lack}");
+            }
+            self.poll(deadline);
+        }
+    }
+
+    fn load_and_attach(&mut self, links: Vec<Link>, fresh: bool) -> Result<DataInfo> {
+        let (job, files) = (&self.config.job, self.membership.held(&links));
+        let (shares, workers) = (self.membership.shares(&links), links.len() as u32);
+        let ids: Vec<Vec<_>> = links
+            .iter()
+            .map(|&link| self.membership.files_of(link).iter().map(|it| it.id).collect())
+            .collect();
+        let partition = xxh3_64(&postcard::to_stdvec(&ids).unwrap_or_default());
+        let file_bytes =
+            files.iter().fold(0, |sum, file| file.id.content.bytes.saturating_add(sum));
+        self.active = ActiveWorkers { links, partition, file_bytes, ..ActiveWorkers::default() };
+        (self.generation, self.broken) = (self.generation.wrapping_add(1), None);
+        let generation = self.generation;
+        self.context.announce("reading", true);
+        self.command(
+            self.for_all_shards(ServerRequest::Open { generation, workers, fresh }),
+            Some,
+        )?;
+
+        let schema = match &self.data {
+            Some(data) => data.schema.clone(),
+            None => self.agree_schema(&ids)?,
+        };
+        let load = |rank: usize| WorkerRequest::Load {
+            job: Box::new(job.clone()),
+            schema: Box::new(schema.clone()),
+            shares: shares[rank].clone(),
+            expected: files.clone(),
+        };
+        let (rows, labels): (Vec<u64>, Vec<_>) =
+            self.ask(load, payload!(WorkerReply::Loaded))?.into_iter().unzip();
+        let classes = match &self.data {
+            Some(data) => data.classes.clone(),
+            None => {
+                let labels = labels.into_iter().try_fold(Labels::default(), Labels::merge)?;
+                let names: Vec<_> = files.iter().map(|file| file.name.as_str()).collect();
+                agree_classes(
+                    &labels,
+                    rows.iter().fold(0, |sum, &rows| rows.saturating_add(sum)),
+                    &names,
+                    self.config,
+                )?
+            }
+        };
+        let profiles =
+            self.ask(|_| WorkerRequest::Classify(classes.clone()), payload!(WorkerReply::Profile))?;
+        self.active.rows = profiles.iter().map(|profile| profile.rows).collect();
+        let found = profiles.into_iter().fold(Profile::default(), Profile::merge);
+        let profile = self.data.as_ref().map_or(found, |data| data.profile);
+        if found.rows != profile.rows
+            || (found.weight - profile.weight).abs() > 1e-9 * profile.weight
+        {
+            return Err(self.blame_newcomers(failed!( "the workers now hold {} rows of weight {}, not {} of weight {}; do their --weights differ?",
+                found.rows,
+                found.weight,
+                profile.rows,
+                profile.weight )));
+        }
+
+        let (problem, total_weight, shards) =
+            (job.problem(classes.names.len()), profile.weight, self.config.servers);
+        let addresses: Vec<_> =
+            self.remotes.iter().take(self.shards() - 1).map(|it| it.address.clone()).collect();
+        self.assign(|rank| WorkerRequest::Attach {
+            generation,
+            rank: rank as u32,
+            problem,
+            total_weight,
+            shards: addresses.clone(),
+        });
+        self.await_uploads()?;
+        let enrol = (0..shards)
+            .map(|index| (index as usize, ServerRequest::AssignSlots { index, shards, problem }));
+        let features = self.command(enrol.collect(), payload!(ServerReply::Features))?;
+        self.collect(Some)?;
+
+        let contents = files.iter().map(|file| file.id.content).collect();
+        for (link, refusal) in self.membership.settle(files) {
+            self.dismiss(link, refusal);
+        }
+        self.context.announce("training", true);
+        self.context.monitor.update(|status| status.rows = profile.rows);
+        Ok(self
+            .data
+            .get_or_insert(DataInfo { schema, classes, profile, features, files: contents })
+            .clone())
+    }
+
+    /// Sends away those who were not in the last good generation, if there are any, for this fault.
+    fn blame_newcomers(&mut self, fault: Error) -> Error {
+        let mut newcomers = self.active.links.clone();
+        newcomers.retain(|link| !self.last_good.contains(link));
+        newcomers.iter().for_each(|&link| self.dismiss(link, fault.clone()));
+        if newcomers.is_empty() { fault } else { Error::Rebalanced }
+    }
+
+    /// Has each distinct file looked at by its first holder. `ids` lists each worker's files.
+    fn agree_schema(&mut self, ids: &[Vec<FileId>]) -> Result<Schema> {
+        let (options, mut seen) = (&self.config.job.read, BTreeSet::new());
+        let survey = |rank: usize| {
+            let unseen = (0..ids[rank].len()).filter(|&file| seen.insert(ids[rank][file]));
+            WorkerRequest::Survey(Box::new(options.clone()), unseen.collect())
+        };
+        Schema::agree(&self.ask(survey, payload!(WorkerReply::Surveys))?.concat(), options)
+    }
+}

@@ -1,0 +1,117 @@
+//! Who has joined, which files they hold, and how those are shared out so that each row counts once.
+
+use std::collections::BTreeMap;
+
+use nagrad_core::{Result, invalid};
+use nagrad_data::Share;
+use nagrad_net::Link;
+
+use crate::protocol::{File, FileId};
+
+#[derive(Default)]
+pub(super) struct Membership {
+    workers: BTreeMap<Link, Member>,
+    /// The job's data, once training has begun on it.
+    settled: Option<Vec<File>>,
+}
+
+struct Member {
+    files: Vec<File>,
+    expected: Vec<File>,
+}
+
+impl Membership {
+    pub(super) fn join(&mut self, link: Link, files: Vec<File>, expected: Vec<File>) -> Result<()> {
+        self.check_files(&files)?;
+        self.workers.insert(link, Member { files, expected });
+        Ok(())
+    }
+
+    fn check_files(&self, files: &[File]) -> Result<()> {
+        let Some(settled) = &self.settled else { return Ok(()) };
+        let known = |file: &&File| settled.binary_search_by_key(&file.id, |it| it.id).is_ok();
+        match files.iter().find(|file| file.id.content.bytes > 0 && !known(file)) {
+            Some(file) => Err(invalid!(
+                "training has begun, and the rows of {} are not part of it",
+                file.name
+            )),
+            None => Ok(()),
+        }
+    }
+
+    pub(super) fn leave(&mut self, link: Link) -> bool {
+        self.workers.remove(&link).is_some()
+    }
+
+    pub(super) fn contains(&self, link: Link) -> bool {
+        self.workers.contains_key(&link)
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.workers.len()
+    }
+
+    pub(super) fn is_settled(&self) -> bool {
+        self.settled.is_some()
+    }
+
+    pub(super) fn files_of(&self, link: Link) -> &[File] {
+        self.workers.get(&link).map_or(&[], |member| &member.files)
+    }
+
+    /// All workers by rank. The order follows from their files, so that it does not matter who
+    /// came first: those with the same files are interchangeable.
+    pub(super) fn ranked(&self) -> Vec<Link> {
+        let mut links: Vec<_> = self.workers.keys().copied().collect();
+        links.sort_by_cached_key(|&link| {
+            Vec::from_iter(self.files_of(link).iter().map(|file| file.id))
+        });
+        links
+    }
+
+    /// The distinct files that these workers hold, in order.
+    pub(super) fn held(&self, active: &[Link]) -> Vec<File> {
+        let files = active.iter().rev().flat_map(|&link| self.files_of(link));
+        files
+            .map(|file| (file.id, file.clone()))
+            .collect::<BTreeMap<_, _>>()
+            .into_values()
+            .collect()
+    }
+
+    /// A file of the job that none of these workers holds. Before training begins, the workers of
+    /// an earlier coordinator say what the job's files are.
+    pub(super) fn missing(&self, active: &[Link]) -> Option<&File> {
+        let held = self.held(active);
+        let remembered = self.workers.values().flat_map(|member| &member.expected);
+        let mut wanted =
+            self.settled.iter().flatten().chain(remembered.filter(|_| !self.is_settled()));
+        wanted.find(|file| {
+            file.id.content.bytes > 0 && held.binary_search_by_key(&file.id, |it| it.id).is_err()
+        })
+    }
+
+    /// For each of these workers, its share of each of its files.
+    pub(super) fn shares(&self, active: &[Link]) -> Vec<Vec<Share>> {
+        let mut holders = BTreeMap::<FileId, u32>::new();
+        let mut next = |file: &File| {
+            let count = holders.entry(file.id).or_default();
+            (file.id, std::mem::replace(count, *count + 1))
+        };
+        let indexes: Vec<Vec<_>> = active
+            .iter()
+            .map(|&link| self.files_of(link).iter().map(&mut next).collect())
+            .collect();
+        let share = |(id, index)| Share { index, of: holders[&id] };
+        indexes.into_iter().map(|own| own.into_iter().map(share).collect()).collect()
+    }
+
+    /// Fixes the job's data, and returns the workers that came meanwhile with other rows.
+    pub(super) fn settle(&mut self, files: Vec<File>) -> Vec<(Link, nagrad_core::Error)> {
+        self.settled.get_or_insert(files);
+        let refusal = |(&link, member): (&Link, &Member)| {
+            Some((link, self.check_files(&member.files).err()?))
+        };
+        self.workers.iter().filter_map(refusal).collect()
+    }
+}

@@ -1,0 +1,156 @@
+//! The processes of a job as the coordinator knows them.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
+
+use nagrad_core::{Result, failed};
+use nagrad_net::{Link, Network};
+use nagrad_train::{DataInfo, TrainConfig};
+
+use super::membership::Membership;
+use crate::Context;
+use crate::node::POLL;
+use crate::protocol::{Arrival, Control, Generation, RequestId, ServerReply, WorkerReply};
+use crate::shard::ShardHost;
+
+/// How long the coordinator stays for the others to hear that the job is over.
+const SHUTDOWN_WAIT: Duration = Duration::from_secs(2);
+/// The job is given up after this many failures with no work done between them.
+const MOST_FAILURES: u32 = 100;
+
+pub(super) struct Coordinator<'a> {
+    pub(super) net: &'a mut dyn Network,
+    pub(super) context: &'a Context,
+    pub(super) config: &'a TrainConfig,
+    pub(super) started: Duration,
+    pub(super) bytes: u64,
+
+    pub(super) local: ShardHost,
+    /// The further servers. The first `servers - 1` hold shards 1, 2, …; any more are spares.
+    pub(super) remotes: Vec<RemoteServer>,
+    /// Why the shards' state is no longer whole.
+    pub(super) shard_loss: Option<String>,
+    pub(super) membership: Membership,
+    /// Links that have yet to say who they are, and when they opened.
+    pub(super) unidentified: BTreeMap<Link, Duration>,
+
+    pub(super) generation: Generation,
+    pub(super) active: ActiveWorkers,
+    /// What the first generation read, which every later one must find again.
+    pub(super) data: Option<DataInfo>,
+    /// The workers of the last generation that got under way.
+    pub(super) last_good: Vec<Link>,
+    /// Why this generation cannot go on.
+    pub(super) broken: Option<String>,
+    /// Since when each worker has failed to link to the shards.
+    pub(super) detached: BTreeMap<Link, Duration>,
+    pub(super) failures: u32,
+    /// Set once the job is over, for whoever joins after.
+    pub(super) ending: Option<Result<()>>,
+
+    /// Of the last request to the workers, and of the last to the servers.
+    pub(super) request_ids: (RequestId, RequestId),
+    /// By rank, and by shard.
+    pub(super) worker_replies: Vec<Option<Result<WorkerReply>>>,
+    pub(super) server_replies: Vec<Option<Result<ServerReply>>>,
+    /// The shard, the rank and what arrived there.
+    pub(super) arrivals: VecDeque<(usize, usize, Arrival)>,
+}
+
+pub(super) struct RemoteServer {
+    pub(super) link: Link,
+    pub(super) address: String,
+    pub(super) leaving: bool,
+}
+
+/// The workers of this generation, by rank.
+#[derive(Default)]
+pub(super) struct ActiveWorkers {
+    pub(super) links: Vec<Link>,
+    pub(super) rows: Vec<u64>,
+    pub(super) partition: u64,
+    pub(super) file_bytes: u64,
+    /// Newcomers wait until then, so that rebalancing never takes most of the time.
+    pub(super) closed_until: Duration,
+}
+
+impl<'a> Coordinator<'a> {
+    pub(super) fn new(
+        net: &'a mut dyn Network,
+        context: &'a Context,
+        config: &'a TrainConfig,
+        generation: Generation,
+    ) -> Self {
+        Self {
+            started: net.now(),
+            net,
+            context,
+            config,
+            bytes: 0,
+            local: ShardHost::default(),
+            remotes: Vec::new(),
+            shard_loss: None,
+            membership: Membership::default(),
+            unidentified: BTreeMap::new(),
+            generation,
+            active: ActiveWorkers::default(),
+            data: None,
+            last_good: Vec::new(),
+            broken: None,
+            detached: BTreeMap::new(),
+            failures: 0,
+            ending: None,
+            request_ids: (0, 0),
+            worker_replies: Vec::new(),
+            server_replies: Vec::new(),
+            arrivals: VecDeque::new(),
+        }
+    }
+
+    pub(super) fn shards(&self) -> usize {
+        self.config.servers as usize
+    }
+
+    pub(super) fn send(&mut self, link: Link, control: Control) {
+        self.bytes += control.send(self.net, link);
+    }
+
+    /// Takes one event, or waits a little, but not past `deadline`.
+    pub(super) fn poll(&mut self, deadline: Duration) {
+        if let Some(event) = self.net.next(deadline.min(self.net.now() + POLL)) {
+            self.take(event);
+        }
+    }
+
+    pub(super) fn count_failure(&mut self, cause: &str) -> Result<()> {
+        self.failures += 1;
+        if self.failures < MOST_FAILURES {
+            return Ok(());
+        }
+        Err(failed!("gave up after {MOST_FAILURES} failures in a row; the last: {cause}"))
+    }
+
+    /// Lets go of the servers that were waiting to leave, and says why the state is not whole.
+    pub(super) fn take_shard_loss(&mut self) -> Option<String> {
+        while let Some(link) =
+            self.remotes.iter().find(|remote| remote.leaving).map(|remote| remote.link)
+        {
+            self.cut_off(link, "it was told to stop");
+        }
+        self.shard_loss.take()
+    }
+
+    /// Tells everyone how the job ended, and stays until they have left, or for a short while.
+    pub(super) fn finish(&mut self, ending: Result<()>) {
+        self.context.announce(if ending.is_ok() { "done" } else { "failed" }, true);
+        let remotes = self.remotes.iter().map(|remote| remote.link);
+        for link in self.membership.ranked().into_iter().chain(remotes).collect::<Vec<_>>() {
+            self.send(link, Control::Finish(ending.clone()));
+        }
+        self.ending = Some(ending);
+        let deadline = self.net.now() + SHUTDOWN_WAIT;
+        while self.membership.len() + self.remotes.len() > 0 && self.net.now() < deadline {
+            self.poll(deadline);
+        }
+    }
+}

@@ -1,0 +1,70 @@
+//! The files that a worker can read.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use nagrad_core::{Result, failed};
+use nagrad_data::{Dataset, LoadOptions, ReadOptions, Schema, Share, Source, Survey};
+use nagrad_train::Job;
+
+use crate::protocol::{File, FileId, out_of_turn};
+
+#[derive(Clone)]
+pub struct WorkerFiles {
+    sources: Vec<(Source, FileId)>,
+    max_memory: Option<u64>,
+    weights: Option<PathBuf>,
+}
+
+impl WorkerFiles {
+    /// `weights` takes the place of the job's file of row weights.
+    pub fn new(
+        paths: &[PathBuf],
+        max_memory: Option<u64>,
+        weights: Option<PathBuf>,
+    ) -> Result<Self> {
+        let (mut sources, mut copies) = (Vec::new(), BTreeMap::new());
+        for source in nagrad_data::discover(paths)? {
+            let content = source.fingerprint()?;
+            let copy = *copies.entry(content).and_modify(|copy| *copy += 1).or_insert(0);
+            sources.push((source, FileId { content, copy }));
+        }
+        Ok(Self { sources, max_memory, weights })
+    }
+
+    /// Gives the first files these names in messages, in place of their paths.
+    #[must_use]
+    pub fn named(mut self, names: Vec<String>) -> Self {
+        for ((source, _), name) in self.sources.iter_mut().zip(names) {
+            *source = source.clone().renamed(name);
+        }
+        self
+    }
+
+    pub(super) fn files(&self) -> Vec<File> {
+        self.sources
+            .iter()
+            .map(|(source, id)| File { id: *id, name: source.name().into() })
+            .collect()
+    }
+
+    pub(super) fn survey(&self, options: &ReadOptions, files: &[usize]) -> Result<Vec<Survey>> {
+        let survey =
+            |&file: &usize| Survey::of(&self.sources.get(file).ok_or_else(out_of_turn)?.0, options);
+        files.iter().map(survey).collect()
+    }
+
+    pub(super) fn load(&self, job: &Job, schema: &Schema, shares: &[Share]) -> Result<Dataset> {
+        let mut parts = Vec::new();
+        for ((source, id), &share) in self.sources.iter().zip(shares) {
+            if source.fingerprint()? != id.content {
+                return Err(failed!("{} has changed since the worker started", source.name()));
+            }
+            parts.push((source.clone(), share));
+        }
+        let weights = self.weights.clone().or_else(|| job.weights.clone());
+        let options =
+            LoadOptions { classes: job.loss.classifies(), max_memory: self.max_memory, weights };
+        nagrad_data::load(&parts, schema, &options)
+    }
+}

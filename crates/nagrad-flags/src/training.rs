@@ -1,0 +1,180 @@
+//! The flags of `train` and of the first server.
+
+use std::ffi::OsStr;
+use std::path::PathBuf;
+
+use clap::builder::PossibleValuesParser;
+use nagrad_core::{Loss, Result};
+use nagrad_data::ClassWeight;
+use nagrad_optim::gradient::{BatchSize, Compression};
+use nagrad_optim::{METHODS, Options};
+use nagrad_train::{Amount, Bias, Budget, Job, Settings, Staleness, loss_named};
+
+use crate::input::InputFlags;
+use crate::parse::parse_flags;
+
+const BUDGET: &str = "Budget (the first one reached ends the run)";
+const PROBLEM: &str = "Problem";
+const METHOD: &str = "Method";
+const GRADIENTS: &str = "Stale and biased gradients";
+
+#[derive(clap::Args)]
+#[command(about = None, long_about = None, next_help_heading = "Saving and watching")]
+pub struct TrainFlags {
+    /// Start from this model's weights and, if no penalty is given to `auto`, keep its penalty
+    #[arg(long, value_name = "MODEL")]
+    init: Option<PathBuf>,
+    /// Save checkpoints in this folder, and resume from it when it holds this job
+    #[arg(long, value_name = "DIR")]
+    checkpoint: Option<PathBuf>,
+    /// Seconds between checkpoints
+    #[arg(long, value_name = "SECONDS", default_value = "60")]
+    checkpoint_every: f64,
+    /// Remove the checkpoints once the model is saved, so that the folder can serve another job
+    #[arg(long)]
+    discard_checkpoint: bool,
+    /// Score these rows as the run goes; they never influence it
+    #[arg(long, value_name = "DATA")]
+    test: Vec<PathBuf>,
+    /// Write the run's progress here, as JSON Lines
+    #[arg(long, value_name = "FILE")]
+    trace: Option<PathBuf>,
+    /// Measure the model every so many steps [default: at widening intervals]
+    #[arg(long, value_name = "STEPS")]
+    trace_every: Option<u64>,
+
+    /// Passes over the rows
+    #[arg(long, help_heading = BUDGET, value_name = "X")]
+    epochs: Option<f64>,
+    /// Updates of the parameters
+    #[arg(long, help_heading = BUDGET, value_name = "N")]
+    steps: Option<u64>,
+    /// Seconds of training, not counting the reading of the data
+    #[arg(long, help_heading = BUDGET, value_name = "SECONDS")]
+    max_time: Option<f64>,
+
+    /// The loss: the first three classify, the others regress
+    #[arg(long, help_heading = PROBLEM, default_value = "logistic", ignore_case = true)]
+    #[arg(value_parser = PossibleValuesParser::new(Loss::NAMES))]
+    loss: String,
+    /// Where the Huber loss turns from square to linear
+    #[arg(long, help_heading = PROBLEM, value_name = "X", default_value = "1")]
+    huber_delta: f64,
+    /// Keep the weights in an L1 ball of this radius
+    #[arg(long, help_heading = PROBLEM, value_name = "R|auto")]
+    radius: Option<Amount>,
+    /// The L1 penalty
+    #[arg(long, help_heading = PROBLEM, value_name = "X|auto")]
+    l1: Option<Amount>,
+    /// The L2 penalty
+    #[arg(long, help_heading = PROBLEM, value_name = "X|auto")]
+    l2: Option<Amount>,
+    /// Fit no intercept
+    #[arg(long, help_heading = PROBLEM)]
+    no_intercept: bool,
+    /// A file with one weight for each row
+    #[arg(long, help_heading = PROBLEM, value_name = "FILE")]
+    weights: Option<PathBuf>,
+    /// Weights for the classes
+    #[arg(long, help_heading = PROBLEM, value_name = "balanced|CLASS=WEIGHT,...")]
+    #[arg(allow_hyphen_values = true)]
+    class_weight: Option<ClassWeight>,
+    /// Choose an `auto` amount by cross-validation in this many folds, not on one held-out part
+    #[arg(long, help_heading = PROBLEM, value_name = "K")]
+    folds: Option<u32>,
+
+    /// The method; `nagrad methods` describes them
+    #[arg(long, help_heading = METHOD, value_name = "NAME", default_value = "auto", ignore_case = true)]
+    #[arg(hide_possible_values = true)]
+    #[arg(value_parser = PossibleValuesParser::new(METHODS.iter().map(|method| method.name)))]
+    method: String,
+    /// Stop once the proven gap is at most this share of the objective
+    #[arg(long, help_heading = METHOD, value_name = "X")]
+    tol: Option<f64>,
+    /// The rule's step size [default: from the data]
+    #[arg(long, help_heading = METHOD, value_name = "X")]
+    step: Option<f64>,
+    /// A setting of the method; repeat for more
+    #[arg(long, help_heading = METHOD, value_name = "KEY=VALUE", value_parser = key_value)]
+    set: Vec<(String, String)>,
+    /// Rows in one worker's gradient [default: from the data]
+    #[arg(long, help_heading = METHOD, value_name = "N|full")]
+    batch_size: Option<BatchSize>,
+    /// How far a projection may leave the L1 norm from the radius; 0 is exact
+    #[arg(long, help_heading = METHOD, value_name = "X")]
+    projection_tol: Option<f64>,
+    /// The seed of all random choices
+    #[arg(long, help_heading = METHOD, value_name = "N", default_value = "0")]
+    seed: u64,
+
+    /// 0: each step averages all workers' gradients. S: each push is a step, and a worker runs at
+    /// most S rounds ahead of the slowest
+    #[arg(long, help_heading = GRADIENTS, value_name = "S|unbounded", default_value = "0")]
+    staleness: Staleness,
+    /// Push only the largest values (a tenth, or SHARE), 8 bits a value, or both
+    #[arg(long, help_heading = GRADIENTS, value_name = "topk[:SHARE]|8bit|topk,8bit")]
+    compress: Option<Compression>,
+    /// Drop what compression left out, rather than add it to a later push
+    #[arg(long, help_heading = GRADIENTS)]
+    no_error_feedback: bool,
+    /// Add SIZE/t^DECAY times one fixed Gaussian vector to the gradient of step t
+    #[arg(long, help_heading = GRADIENTS, value_name = "SIZE[:DECAY]")]
+    inject_bias: Option<Bias>,
+    /// Hold each gradient back for this many steps
+    #[arg(long, help_heading = GRADIENTS, value_name = "STEPS", default_value = "0")]
+    inject_delay: u32,
+
+    #[command(flatten)]
+    input: InputFlags,
+}
+
+impl TrainFlags {
+    /// The settings of an embedded run. A cluster adds its topology.
+    pub fn resolve(self) -> Result<Settings> {
+        let job = Job {
+            loss: loss_named(&self.loss, self.huber_delta)?,
+            radius: self.radius,
+            l1: self.l1,
+            l2: self.l2,
+            intercept: !self.no_intercept,
+            weights: self.weights,
+            class_weight: self.class_weight,
+            folds: self.folds,
+            method: self.method.try_into()?,
+            tol: self.tol,
+            step: self.step,
+            set: Options(self.set.into_iter().collect()),
+            batch_size: self.batch_size,
+            projection_tol: self.projection_tol,
+            seed: self.seed,
+            staleness: self.staleness,
+            compress: self.compress,
+            error_feedback: !self.no_error_feedback,
+            inject_bias: self.inject_bias,
+            inject_delay: self.inject_delay,
+            read: self.input.into(),
+        };
+        Ok(Settings {
+            job,
+            budget: Budget { epochs: self.epochs, steps: self.steps, max_time: self.max_time },
+            init: self.init,
+            checkpoint: self.checkpoint,
+            checkpoint_every: self.checkpoint_every,
+            discard_checkpoint: self.discard_checkpoint,
+            test: self.test,
+            trace: self.trace,
+            trace_every: self.trace_every,
+            ..Settings::default()
+        })
+    }
+}
+
+/// The settings that these training flags state.
+pub fn parse_settings(flags: impl IntoIterator<Item: AsRef<OsStr>>) -> Result<Settings> {
+    parse_flags::<TrainFlags>(flags)?.resolve()
+}
+
+fn key_value(text: &str) -> Result<(String, String), &'static str> {
+    let (key, value) = text.split_once('=').ok_or("expected KEY=VALUE")?;
+    Ok((key.trim().into(), value.trim().into()))
+}

@@ -1,0 +1,114 @@
+//! The settings that decide what a run computes. Workers take them from the server, and a
+//! checkpoint resumes only under the same ones.
+
+use std::path::PathBuf;
+
+use nagrad_auto::Choose;
+use nagrad_core::{Loss, Penalty, Problem, Result, invalid};
+use nagrad_data::{ClassWeight, ReadOptions};
+use nagrad_optim::gradient::{BatchSize, Compression};
+use nagrad_optim::{Build, Options};
+use serde::{Deserialize, Serialize};
+
+use super::values::{Amount, Bias, MethodName, Staleness};
+
+/// Each field has the meaning of the flag with its name. `None` leaves the choice to nagrad.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Job {
+    pub loss: Loss,
+    pub radius: Option<Amount>,
+    pub l1: Option<Amount>,
+    pub l2: Option<Amount>,
+    pub intercept: bool,
+    pub weights: Option<PathBuf>,
+    pub class_weight: Option<ClassWeight>,
+    pub folds: Option<u32>,
+
+    pub method: MethodName,
+    pub tol: Option<f64>,
+    pub step: Option<f64>,
+    pub set: Options,
+    pub batch_size: Option<BatchSize>,
+    pub projection_tol: Option<f64>,
+    pub seed: u64,
+
+    pub staleness: Staleness,
+    pub compress: Option<Compression>,
+    pub error_feedback: bool,
+    pub inject_bias: Option<Bias>,
+    pub inject_delay: u32,
+
+    pub read: ReadOptions,
+}
+
+impl Default for Job {
+    fn default() -> Self {
+        Self {
+            loss: Loss::Logistic,
+            radius: None,
+            l1: None,
+            l2: None,
+            intercept: true,
+            weights: None,
+            class_weight: None,
+            folds: None,
+            method: MethodName::default(),
+            tol: None,
+            step: None,
+            set: Options::default(),
+            batch_size: None,
+            projection_tol: None,
+            seed: 0,
+            staleness: Staleness::NONE,
+            compress: None,
+            error_feedback: true,
+            inject_bias: None,
+            inject_delay: 0,
+            read: ReadOptions::default(),
+        }
+    }
+}
+
+impl Job {
+    /// The problem for this many classes, with no penalty yet where that is to be chosen.
+    pub fn problem(&self, classes: usize) -> Problem {
+        let given = |amount: Option<Amount>| amount.and_then(Amount::given);
+        let (l1, l2) = (given(self.l1).unwrap_or(0.0), given(self.l2).unwrap_or(0.0));
+        Problem {
+            loss: self.loss,
+            outputs: if classes > 2 { classes } else { 1 },
+            intercept: self.intercept,
+            penalty: Penalty { l1, l2, radius: given(self.radius) },
+        }
+    }
+
+    pub(crate) fn is_auto(&self) -> bool {
+        matches!(self.method.build, Build::Auto)
+    }
+
+    /// What method `auto` is to choose by validation.
+    pub(crate) fn choice(&self) -> Choose {
+        match [self.l1, self.l2, self.radius] {
+            _ if !self.is_auto() => Choose::Nothing,
+            [None, None, None] => Choose::Kind,
+            [Some(Amount::Auto), ..] => Choose::L1,
+            [_, Some(Amount::Auto), _] => Choose::L2,
+            [.., Some(Amount::Auto)] => Choose::Radius,
+            _ => Choose::Nothing,
+        }
+    }
+
+    /// Whether the method takes gradients of batches, and not exact sums.
+    pub(crate) fn samples_rows(&self) -> bool {
+        !self.is_auto() && !self.method.is_full_gradient()
+    }
+}
+
+/// The loss with this name, in any case.
+pub fn loss_named(name: &str, huber_delta: f64) -> Result<Loss> {
+    if !(huber_delta.is_finite() && huber_delta > 0.0) {
+        return Err(invalid!("expected a number above 0, not {huber_delta}").about("huber-delta"));
+    }
+    let unknown = || invalid!("`{name}` is not one of {}", Loss::NAMES.join(", ")).about("loss");
+    Loss::named(&name.to_lowercase(), huber_delta).ok_or_else(unknown)
+}

@@ -1,0 +1,64 @@
+//! The settings of a run. Every front end fills in [`Settings`], and checking those is the only way
+//! to get the [`TrainConfig`] that a run needs.
+
+mod check;
+mod job;
+mod settings;
+mod values;
+
+use std::ops::Deref;
+use std::sync::Arc;
+
+use nagrad_auto::Choose;
+use nagrad_core::Result;
+use nagrad_model::{Header, Model};
+
+pub use self::job::{Job, loss_named};
+pub use self::settings::{Budget, Settings};
+pub use self::values::{Amount, Bias, Staleness};
+
+/// Settings that are in range and go together.
+#[derive(Clone, Debug)]
+pub struct TrainConfig {
+    settings: Settings,
+    /// The model that `init` names.
+    pub(crate) initial_model: Option<Arc<Model>>,
+}
+
+impl Settings {
+    /// Refuses whatever can be known to be wrong without opening the data.
+    pub fn check(mut self) -> Result<TrainConfig> {
+        check::ranges(&self)?;
+        check::paths(&self)?;
+        let initial_model = self.init.as_deref().map(Model::load).transpose();
+        let initial_model = initial_model.map_err(|error| error.about("init"))?.map(Arc::new);
+        if let Some(model) = &initial_model {
+            inherit_penalty(&mut self.job, model.header());
+        }
+        check::combinations(&self)?;
+        check::warn_of_unused(&self);
+        Ok(TrainConfig { settings: self, initial_model })
+    }
+}
+
+impl Deref for TrainConfig {
+    type Target = Settings;
+
+    fn deref(&self) -> &Settings {
+        &self.settings
+    }
+}
+
+/// Gives `auto` an earlier model's penalty, since a search for one would start from zero.
+fn inherit_penalty(job: &mut Job, Header { loss, training, .. }: &Header) {
+    if job.choice() == Choose::Kind && job.folds.is_none() && *loss == job.loss {
+        let amount = |key| training[key].as_f64().filter(|&it| it > 0.0).map(Amount::Given);
+        [job.l1, job.l2, job.radius] = ["l1", "l2", "radius"].map(amount);
+        if job.choice() == Choose::Nothing {
+            tracing::info!("keeping the penalty of the --init model");
+        }
+    }
+    if job.choice() != Choose::Nothing {
+        tracing::warn!("the search for a penalty does not start from --init; give --l1 or --l2");
+    }
+}

@@ -1,0 +1,87 @@
+//! From a method's state to a model: made feasible, measured on all rows, and exported in pages.
+
+use nagrad_core::{Norms, Problem, Result};
+use nagrad_model::Sink;
+use nagrad_optim::{Mass, Projection};
+use serde::Serialize;
+
+use crate::engine::ask;
+use crate::{DataInfo, Engine, ShardRequest};
+
+/// A saved model stays this share inside the ball, so that it is feasible however its norm is summed.
+const MARGIN: f64 = 1e-12;
+const LARGEST: usize = 30;
+
+/// Projects the model once, exactly, if they are outside the ball.
+pub(crate) fn project(
+    engine: &mut dyn Engine,
+    data: &DataInfo,
+    radius: Option<f64>,
+) -> Result<Norms> {
+    let threshold = Projection::exact(radius).threshold(0.0, |threshold| {
+        ask!(engine, data.for_all_shards(ShardRequest::Mass(threshold)), Mass)
+            .map(|parts| parts.into_iter().sum::<Mass>())
+    })?;
+    let mut shrink = |threshold, scale| -> Result<Norms> {
+        Ok(ask!(engine, data.for_all_shards(ShardRequest::Shrink { threshold, scale }), Norms)?
+            .into_iter()
+            .sum())
+    };
+    let norms = shrink(threshold, 1.0)?;
+    match radius.map(|radius| radius * (1.0 - MARGIN)) {
+        Some(limit) if norms.l1 > limit => shrink(0.0, limit / norms.l1),
+        _ => Ok(norms),
+    }
+}
+
+/// The objective of the model, which stay with the workers for a bound to start from.
+pub(crate) fn objective(engine: &mut dyn Engine, problem: &Problem, norms: Norms) -> Result<f64> {
+    engine.broadcast_model()?;
+    Ok(nagrad_auto::mean_loss(engine)? + problem.penalty.value(norms))
+}
+
+#[derive(Serialize)]
+pub(crate) struct Weight {
+    feature: String,
+    output: usize,
+    weight: f64,
+}
+
+/// Streams the model into a sink, and returns the largest.
+pub(crate) fn export(
+    engine: &mut dyn Engine,
+    data: &DataInfo,
+    outputs: usize,
+    sink: &mut dyn Sink,
+) -> Result<Vec<Weight>> {
+    let mut largest: Vec<Weight> = Vec::new();
+    for output in 0..outputs {
+        for shard in 0..data.shards() {
+            for page in 0.. {
+                let pages =
+                    ask!(engine, vec![(shard, ShardRequest::Export { output, page })], Page)?;
+                let Some(named) = pages.into_iter().flatten().next() else { break };
+                if (shard, page) == (0, 0) {
+                    sink.output(named.intercepts.first().copied().unwrap_or(0.0))?;
+                }
+                sink.weights(&named.features, &named.values)?;
+                for (place, (&weight, id)) in
+                    named.values.iter().zip(&named.features.ids).enumerate()
+                {
+                    if largest
+                        .get(LARGEST - 1)
+                        .is_none_or(|least| weight.abs() > least.weight.abs())
+                    {
+                        let name = named.features.names.as_ref().and_then(|names| names.get(place));
+                        let feature = name.cloned().unwrap_or_else(|| id.to_string());
+                        let rank =
+                            largest.partition_point(|other| other.weight.abs() >= weight.abs());
+                        largest.insert(rank, Weight { feature, output, weight });
+                        largest.truncate(LARGEST);
+                    }
+                }
+            }
+        }
+    }
+    Ok(largest)
+}

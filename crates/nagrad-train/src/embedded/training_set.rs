@@ -1,0 +1,53 @@
+//! The rows of an embedded run.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use nagrad_core::{Profile, Result, Rows};
+use nagrad_data::{LoadOptions, RowSource, Schema, Share, Vocabulary};
+
+use crate::{DataInfo, TrainConfig, agree_classes};
+
+/// Rows that are read and labelled, on which any number of runs can train.
+pub struct TrainingSet {
+    pub(crate) rows: Arc<dyn Rows>,
+    pub(crate) vocabulary: Vocabulary,
+    pub(crate) data: DataInfo,
+    pub(crate) reading: Duration,
+}
+
+impl TrainingSet {
+    /// Reads files, or folders of files.
+    pub fn read(paths: &[PathBuf], config: &TrainConfig, max_memory: Option<u64>) -> Result<Self> {
+        let started = Instant::now();
+        let set = Self::from_sources(&nagrad_data::discover(paths)?, config, max_memory)?;
+        Ok(Self { reading: started.elapsed(), ..set })
+    }
+
+    pub fn from_sources(
+        sources: &[impl RowSource + Clone],
+        config: &TrainConfig,
+        max_memory: Option<u64>,
+    ) -> Result<Self> {
+        let (started, job) = (Instant::now(), &config.job);
+        let samples: Result<Vec<_>> = sources.iter().map(|it| it.sample(&job.read)).collect();
+        let schema = Schema::agree(&samples?, &job.read)?;
+        let recognised = sources.iter().filter(|_| config.checkpoint.is_some());
+        let files = recognised.map(RowSource::fingerprint).collect::<Result<_>>()?;
+        let options = LoadOptions {
+            classes: job.loss.classifies(),
+            max_memory,
+            weights: job.weights.clone(),
+        };
+        let parts: Vec<_> = sources.iter().map(|source| (source.clone(), Share::WHOLE)).collect();
+        let mut dataset = nagrad_data::load(&parts, &schema, &options)?;
+        let names: Vec<_> = sources.iter().map(RowSource::name).collect();
+        let classes = agree_classes(dataset.labels(), dataset.count() as u64, &names, config)?;
+        dataset.classify(&classes)?;
+        let vocabulary = dataset.vocabulary().clone();
+        let (profile, features) = (Profile::of(&dataset)?, vec![vocabulary.ids.len() as u32]);
+        let data = DataInfo { schema, classes, profile, features, files };
+        Ok(Self { rows: Arc::new(dataset), vocabulary, data, reading: started.elapsed() })
+    }
+}

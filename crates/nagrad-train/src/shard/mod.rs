@@ -1,0 +1,251 @@
+//! One shard of the parameters: its part of the optimiser's state, and its part of the model that
+//! is taken from that state. The embedded engine and the servers both use it.
+
+mod injection;
+mod model;
+
+use nagrad_auto::{Screen, Screened, Weights};
+use nagrad_core::{Norms, Problem, Result, failed};
+use nagrad_data::Vocabulary;
+use nagrad_optim::gradient::scramble;
+use nagrad_optim::{Build, Gradient, Mass, Method, Persist, Phase, Rule, Setup};
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::Xxh3;
+
+use self::injection::Injector;
+use self::model::ModelShard;
+pub(crate) use self::model::NamedWeights;
+pub use self::model::select;
+use crate::Bias;
+
+/// Saved state travels in pieces of this many bytes, so that the driver never holds it all.
+const PIECE: usize = 1 << 20;
+
+/// What the driver asks of a shard between segments.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum ShardRequest {
+    /// Take an earlier model's weights as the model.
+    Initialize(NamedWeights),
+    /// Take these weights as the model.
+    SetWeights(Weights),
+    /// Take the rule's output as the model.
+    Publish,
+    /// Build the rule, starting from the model.
+    Begin {
+        method: String,
+        setup: Box<Setup>,
+        bias: Option<Bias>,
+        delay: u32,
+    },
+    Status,
+    Layout,
+    ForgetTable,
+    /// The next three concern the model.
+    Fetch,
+    Mass(f64),
+    Shrink {
+        threshold: f64,
+        scale: f64,
+    },
+    Export {
+        output: usize,
+        page: usize,
+    },
+    /// A piece of the saved state; the first one takes the snapshot, and an empty one ends it.
+    Save(usize),
+    /// A piece of the state to restore; an empty one ends it.
+    Load(Vec<u8>),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum ShardReply {
+    Done(()),
+    Status(RuleStatus),
+    Layout(SlotLayout),
+    Weights(Weights),
+    Mass(Mass),
+    Norms(Norms),
+    Page(Option<NamedWeights>),
+    Piece(Vec<u8>),
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct RuleStatus {
+    pub(crate) phase: Phase,
+    pub(crate) steps: u64,
+    pub(crate) squared_bias: f64,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct SlotLayout {
+    pub(crate) slots: u32,
+    /// Of the features, in the order of their slots.
+    pub(crate) digest: u64,
+}
+
+pub struct ParameterShard {
+    model: ModelShard,
+    rule: Option<Box<dyn Rule>>,
+    injector: Injector,
+    transfer: Vec<u8>,
+}
+
+impl ParameterShard {
+    /// Shard `index` of `shards`, with a slot for each of these features.
+    pub fn new(vocabulary: Vocabulary, index: u32, shards: u32, problem: &Problem) -> Result<Self> {
+        let model = ModelShard::new(vocabulary, index, shards, problem)?;
+        Ok(Self { model, rule: None, injector: Injector::default(), transfer: Vec::new() })
+    }
+
+    /// The shard that owns a feature. By hash, since ranges would put all small ids on one.
+    pub fn owner(id: u64, shards: u32) -> usize {
+        (scramble(0, id) % u64::from(shards)) as usize
+    }
+
+    /// The features, by slot.
+    pub fn ids(&self) -> &[u64] {
+        self.model.ids()
+    }
+
+    pub fn outputs(&self) -> usize {
+        self.model.outputs
+    }
+
+    /// Writes the coordinates of these slots, and then those of the intercepts if it has them.
+    pub fn coordinates(&self, slots: &[u32], coordinates: &mut Vec<u32>) {
+        let (outputs, constrained) = (self.model.outputs as u32, self.model.constrained());
+        coordinates.clear();
+        if outputs == 1 {
+            coordinates.extend_from_slice(slots);
+        } else {
+            coordinates.extend(slots.iter().flat_map(|slot| slot * outputs..(slot + 1) * outputs));
+        }
+        coordinates.extend(constrained as u32..(constrained + self.model.free) as u32);
+    }
+
+    /// Writes the model at these coordinates.
+    pub fn model(&self, coordinates: &[u32]) -> Vec<f64> {
+        let weight = |&at: &u32| self.model.weights.get(at as usize).copied().unwrap_or(0.0);
+        coordinates.iter().map(weight).collect()
+    }
+
+    pub fn rule(&mut self) -> Result<&mut (dyn Rule + 'static)> {
+        self.rule.as_deref_mut().ok_or_else(no_rule)
+    }
+
+    /// Writes the query point, and the snapshot if one is wanted.
+    pub fn query(
+        &self,
+        coordinates: &[u32],
+        point: &mut Vec<f64>,
+        snapshot: Option<&mut Vec<f64>>,
+    ) -> Result<()> {
+        let rule = self.rule.as_deref().ok_or_else(no_rule)?;
+        point.resize(coordinates.len(), 0.0);
+        rule.query(coordinates, point);
+        if let Some(snapshot) = snapshot {
+            snapshot.resize(coordinates.len(), 0.0);
+            rule.snapshot(coordinates, snapshot);
+        }
+        Ok(())
+    }
+
+    /// [`Rule::apply`], after any injected bias and delay unless the gradient must be `exact`.
+    pub fn apply(&mut self, gradient: Gradient, exact: bool) -> Result<Option<f64>> {
+        let rule = self.rule.as_deref_mut().ok_or_else(no_rule)?;
+        let step = rule.steps() + 1;
+        Ok(rule.apply(&if exact { gradient } else { self.injector.pass(gradient, step) }))
+    }
+
+    /// Screens the sums of a sweep, which are laid out by slot.
+    pub fn screen(&self, screen: &Screen, sums: &[f64]) -> Screened {
+        screen.apply(sums, |slot| self.model.key_of(slot))
+    }
+
+    pub fn handle(&mut self, request: ShardRequest) -> Result<ShardReply> {
+        let model = &mut self.model;
+        Ok(match request {
+            ShardRequest::Initialize(start) => ShardReply::Done(model.seed(&start)?),
+            ShardRequest::SetWeights(weights) => ShardReply::Done(model.place(&weights)?),
+            ShardRequest::Publish => {
+                self.rule.as_deref().ok_or_else(no_rule)?.output(model.zeros());
+                ShardReply::Done(())
+            }
+            ShardRequest::Begin { method, setup, bias, delay } => {
+                ShardReply::Done(self.begin(&method, *setup, bias, delay)?)
+            }
+            ShardRequest::Status => {
+                let (phase, steps) = self.rule().map(|rule| (rule.phase(), rule.steps()))?;
+                ShardReply::Status(RuleStatus {
+                    phase,
+                    steps,
+                    squared_bias: self.injector.squared_bias(steps),
+                })
+            }
+            ShardRequest::Layout => {
+                let mut digest = Xxh3::new();
+                model.ids().iter().for_each(|id| digest.update(&id.to_le_bytes()));
+                ShardReply::Layout(SlotLayout {
+                    slots: model.slots() as u32,
+                    digest: digest.digest(),
+                })
+            }
+            ShardRequest::ForgetTable => {
+                self.rule.iter_mut().for_each(|rule| rule.forget_table());
+                self.injector.forget_table();
+                ShardReply::Done(())
+            }
+            ShardRequest::Fetch => ShardReply::Weights(model.fetch()),
+            ShardRequest::Mass(threshold) => ShardReply::Mass(model.mass(threshold)),
+            ShardRequest::Shrink { threshold, scale } => {
+                ShardReply::Norms(model.shrink(threshold, scale))
+            }
+            ShardRequest::Export { output, page } => ShardReply::Page(model.export(output, page)),
+            ShardRequest::Save(piece) => ShardReply::Piece(self.save(piece)?),
+            ShardRequest::Load(piece) => ShardReply::Done(self.load(&piece)?),
+        })
+    }
+
+    fn begin(&mut self, method: &str, setup: Setup, bias: Option<Bias>, delay: u32) -> Result<()> {
+        let Build::Rule(build) = Method::named(method)?.build else { return Err(no_rule()) };
+        let ModelShard { outputs, free, .. } = self.model;
+        let setup = Setup { constrained: self.model.constrained(), free, ..setup };
+        self.rule = Some(build(&setup, &std::mem::take(&mut self.model.weights))?);
+        let features = self.ids().iter().map(|&id| scramble(1, id)).chain((free > 0).then_some(0));
+        let identities = features.flat_map(|id| (0..outputs as u64).map(move |output| id ^ output));
+        self.injector = Injector::new(bias, delay, setup.seed, identities);
+        Ok(())
+    }
+
+    /// The rule's state, the injector's, and the length of the first in eight bytes.
+    fn save(&mut self, piece: usize) -> Result<Vec<u8>> {
+        if let (0, Some(rule)) = (piece, &self.rule) {
+            self.transfer = rule.save()?;
+            let length = self.transfer.len() as u64;
+            self.transfer.extend(self.injector.save()?);
+            self.transfer.extend(length.to_le_bytes());
+        }
+        let bytes = self.transfer.chunks(PIECE).nth(piece).unwrap_or_default().to_vec();
+        if bytes.is_empty() {
+            self.transfer = Vec::new();
+        }
+        Ok(bytes)
+    }
+
+    fn load(&mut self, piece: &[u8]) -> Result<()> {
+        self.transfer.extend_from_slice(piece);
+        let (true, Some(rule)) = (piece.is_empty(), &mut self.rule) else { return Ok(()) };
+        let transfer = std::mem::take(&mut self.transfer);
+        let parts = transfer.split_last_chunk().and_then(|(state, length)| {
+            state.split_at_checked(usize::try_from(u64::from_le_bytes(*length)).ok()?)
+        });
+        let (state, injector) =
+            parts.ok_or_else(|| failed!("a shard's saved state is cut short"))?;
+        rule.load(state)?;
+        self.injector.load(injector)
+    }
+}
+
+fn no_rule() -> nagrad_core::Error {
+    failed!("this shard holds no rule")
+}

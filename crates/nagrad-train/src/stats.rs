@@ -1,0 +1,82 @@
+//! The running counts of a run. Checkpoints carry them.
+
+use serde::{Deserialize, Serialize};
+
+use crate::StalenessSummary;
+
+/// Staleness beyond this many steps shares the histogram's last bin.
+const LAST_BIN: u64 = 1023;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct RunStats {
+    pub steps: u64,
+    /// Of training, across resumes.
+    pub(crate) seconds: f64,
+    /// The rows in the data.
+    size: u64,
+    /// The rows that each worker has put into gradients, by rank.
+    pub(crate) rows: Vec<u64>,
+    /// Work that is not counted in `rows`, in passes over the data.
+    passes: f64,
+    /// A moving average of the batches' losses.
+    pub(crate) loss: Option<f64>,
+    /// A moving average of the length of the error that compression put into a push.
+    pub(crate) bias: f64,
+    pub bytes_pushed: u64,
+    staleness: Vec<u64>,
+    staleness_sum: u64,
+    staleness_max: u64,
+    /// A gradient was not finite, and was not applied.
+    pub diverged: bool,
+}
+
+impl RunStats {
+    pub(crate) fn new(size: u64) -> Self {
+        Self { size, ..Self::default() }
+    }
+
+    pub(crate) fn epochs(&self) -> f64 {
+        self.passes + self.rows.iter().map(|&rows| rows as f64).sum::<f64>() / self.size as f64
+    }
+
+    /// Counts one worker's push, which was applied `staleness` steps after its pull.
+    pub fn count_push(&mut self, rank: usize, rows: u64, staleness: u64, bias: f64) {
+        let bin = staleness.min(LAST_BIN) as usize;
+        for (counts, index, count) in [(&mut self.rows, rank, rows), (&mut self.staleness, bin, 1)]
+        {
+            counts.resize(counts.len().max(index + 1), 0);
+            counts[index] += count;
+        }
+        self.staleness_sum += staleness;
+        self.staleness_max = self.staleness_max.max(staleness);
+        self.bias += 0.05 * (bias - self.bias);
+    }
+
+    /// Counts the estimate of the loss that one round gave, from that many rows.
+    pub fn count_loss(&mut self, loss: f64, rows: u64) {
+        let rate = (rows as f64 / self.size.min(10_000) as f64).min(1.0);
+        self.loss = Some(self.loss.map_or(loss, |mean| mean + rate * (loss - mean)));
+    }
+
+    pub(crate) fn count_passes(&mut self, passes: f64) {
+        self.passes += passes;
+    }
+
+    /// The rows that a worker which holds `held` has gone through.
+    pub(crate) fn rows_of(&self, rank: usize, held: u64) -> f64 {
+        self.rows.get(rank).map_or(0.0, |&rows| rows as f64) + self.passes * held as f64
+    }
+
+    pub(crate) fn per_second(&self, count: f64) -> f64 {
+        if self.seconds > 0.0 { count / self.seconds } else { 0.0 }
+    }
+
+    pub(crate) fn staleness(&self) -> StalenessSummary {
+        let pushes: u64 = self.staleness.iter().sum();
+        StalenessSummary {
+            mean: self.staleness_sum as f64 / pushes.max(1) as f64,
+            max: self.staleness_max,
+            histogram: self.staleness.clone(),
+        }
+    }
+}

@@ -1,0 +1,111 @@
+//! A worker's rows and the gradients that it computes from them. The embedded engine and the worker
+//! processes both use it.
+
+use std::sync::Arc;
+
+use nagrad_auto::{Anchors, Evaluator};
+use nagrad_core::{Problem, Result, Rows};
+use nagrad_optim::gradient::{Batch, Batcher, Compressor, Differentiator, Estimate, scramble};
+use serde::{Deserialize, Serialize};
+
+use crate::{Job, Segment};
+
+pub struct WorkerState {
+    pub batcher: Batcher,
+    pub gradient: LocalGradient,
+    pub evaluator: Evaluator,
+    /// With those of the intercepts, whether or not the problem has any.
+    coordinates: usize,
+}
+
+/// This worker's share of the present gradient.
+pub struct LocalGradient {
+    pub estimate: Estimate,
+    /// Every value is a multiple of this from −127 to 127; zero if they are not rounded.
+    pub unit: f64,
+    /// The length of the error that compression made.
+    pub bias: f64,
+    differentiator: Differentiator,
+    compressor: Option<Compressor>,
+}
+
+/// The part of a worker's state that a resume cannot compute again. Empty parts stand for zeros.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct WorkerCheckpoint {
+    table: Vec<f64>,
+    residual: Vec<f64>,
+    anchors: Anchors,
+}
+
+impl WorkerState {
+    /// `keys` gives the key of each of the rows' slots; `total_weight` is over all workers.
+    pub fn new(
+        rows: Arc<dyn Rows>,
+        job: &Job,
+        problem: Problem,
+        total_weight: f64,
+        rank: u32,
+        keys: Vec<u32>,
+    ) -> Self {
+        let (feedback, slots) = (job.error_feedback, rows.features() + 1);
+        let compressor =
+            job.compress.map(|how| Compressor::new(how, feedback, slots, problem.outputs));
+        let differentiator = Differentiator::new(rows.clone(), &problem, total_weight);
+        Self {
+            batcher: Batcher::new(rows.clone(), &problem, scramble(job.seed, rank.into())),
+            gradient: LocalGradient {
+                estimate: Estimate::default(),
+                unit: 0.0,
+                bias: 0.0,
+                differentiator,
+                compressor,
+            },
+            evaluator: Evaluator::new(rows, problem, total_weight, keys),
+            coordinates: slots * problem.outputs,
+        }
+    }
+
+    /// Makes these weights, by slot and with any intercepts last, the evaluator's point.
+    pub fn load_model(&mut self, mut weights: Vec<f64>) -> Result<()> {
+        self.batcher.release();
+        weights.resize(self.coordinates, 0.0);
+        self.evaluator.set_point(weights)
+    }
+
+    pub fn checkpoint(&self) -> WorkerCheckpoint {
+        let LocalGradient { differentiator, compressor, .. } = &self.gradient;
+        WorkerCheckpoint {
+            table: differentiator.table().to_vec(),
+            residual: compressor.as_ref().map_or(Vec::new(), |it| it.residual().to_vec()),
+            anchors: self.evaluator.memory(),
+        }
+    }
+
+    pub fn restore(&mut self, memory: WorkerCheckpoint) -> Result<()> {
+        self.evaluator.restore(memory.anchors);
+        self.gradient.differentiator.restore(memory.table)?;
+        self.gradient.compressor.as_mut().map_or(Ok(()), |it| it.restore(memory.residual))
+    }
+}
+
+impl LocalGradient {
+    /// Computes it at the query point and the snapshot. Returns whether it is finite.
+    pub fn compute(
+        &mut self,
+        segment: &Segment,
+        batch: &Batch,
+        points: (&[f64], &[f64]),
+    ) -> Result<bool> {
+        self.differentiator.estimate(batch, segment.estimator, points, &mut self.estimate)?;
+        let Estimate { values, loss, .. } = &mut self.estimate;
+        // No early exit, so that the check is vectorised.
+        let finite = values.iter().fold(loss.is_finite(), |all, value| all & value.is_finite());
+        (self.unit, self.bias) = match &mut self.compressor {
+            Some(compressor) if finite && !segment.exact => {
+                compressor.compress(&batch.slots, values)
+            }
+            _ => (0.0, 0.0),
+        };
+        Ok(finite && self.bias.is_finite())
+    }
+}
