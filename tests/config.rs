@@ -49,7 +49,8 @@ fn a_resaved_file_gives_the_same_model() {
 
 #[test]
 fn a_wrong_line_is_named() {
-    let cases: [(&[u8], &str); 5] = [
+    let cases: [(&[u8], &str); 6] = [
+        (b"l1 = -1", "line 2: expected a number from 0 up"),
         (b"l1 = 0,25", "line 2"),
         (b"l1 = \"0,25\"", "0,25"),
         (b"l3 = 1", "l3"),

@@ -9,6 +9,7 @@ mod errors;
 mod failures;
 mod inputs;
 mod intruders;
+mod library;
 #[cfg(unix)]
 mod manual;
 mod methods;

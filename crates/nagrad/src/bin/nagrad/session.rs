@@ -108,6 +108,12 @@ fn describe(summary: &Summary, model: &std::path::Path) -> String {
             staleness.mean, staleness.max
         );
     }
+    if let Some(radius) = summary.radius.filter(|_| method != "auto") {
+        text += &format!(
+            "ball       radius {radius}, {} projection rounds\n",
+            summary.projection_rounds
+        );
+    }
     if let Some(test) = &summary.test {
         let accuracy =
             test.classification.iter().map(|it| format!("accuracy {:.2}%", 100.0 * it.accuracy));
