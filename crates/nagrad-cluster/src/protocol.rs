@@ -86,7 +86,7 @@ pub enum Control {
     Welcome,
     WorkerRequest(RequestId, WorkerRequest),
     ServerRequest(RequestId, ServerRequest),
-    /// The job is over, at least for the receiver.
+    /// The receiver is to exit with this result.
     Finish(Result<()>),
 
     // Between a worker and a shard.
@@ -135,8 +135,8 @@ pub struct FileId {
 /// What the coordinator asks of a worker. The first four, in order, begin a generation.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum WorkerRequest {
-    /// Look at these of your files.
-    Survey(Box<ReadOptions>, Vec<usize>),
+    /// Sample these of your files, to find their schema.
+    Sample(Box<ReadOptions>, Vec<usize>),
     /// Read this share of each of your files.
     Load {
         job: Box<Job>,
@@ -153,11 +153,11 @@ pub enum WorkerRequest {
         total_weight: f64,
         shards: Vec<String>,
     },
-    /// Answered only if it goes wrong: the pushes say the rest.
+    /// Pull and push for one segment. A worker replies only if that fails.
     Run(Schedule),
     Sum(Query),
     Sweep(Sweep),
-    /// Take the model as the evaluator's point.
+    /// Pull the shards' model, for exact sums over your rows.
     LoadModel,
     SaveState,
     Restore(WorkerCheckpoint),
@@ -166,7 +166,7 @@ pub enum WorkerRequest {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum WorkerReply {
     Done,
-    Surveys(Vec<Survey>),
+    Samples(Vec<Survey>),
     /// The number of rows, and their labels.
     Loaded((u64, Labels)),
     Profile(Profile),
@@ -230,7 +230,7 @@ pub enum ServerReply {
     Mass(Mass),
 }
 
-/// All zeros, except for a push.
+/// A worker's message that has reached a shard. Only a push fills in the fields.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Arrival {
     /// The gradients of this segment that had been applied when its pull was answered.

@@ -19,7 +19,7 @@ const PAUSE: Duration = Duration::from_millis(200);
 const SHORTEST_GENERATION: Duration = Duration::from_millis(250);
 
 impl Coordinator<'_> {
-    /// Begins a generation, on `fresh` shards or on those that hold the state.
+    /// Begins a generation. If `fresh`, the shards drop any state that they hold.
     pub(super) fn begin_generation(&mut self, fresh: bool) -> Result<DataInfo> {
         let mut trusted = None;
         loop {
@@ -191,7 +191,8 @@ impl Coordinator<'_> {
             .clone())
     }
 
-    /// Sends away those who were not in the last good generation, if there are any, for this fault.
+    /// Dismisses the workers that joined since the last good generation, as the likely cause of this
+    /// fault. With none to blame, the fault ends the job.
     fn blame_newcomers(&mut self, fault: Error) -> Error {
         let mut newcomers = self.active.links.clone();
         newcomers.retain(|link| !self.last_good.contains(link));
@@ -199,13 +200,14 @@ impl Coordinator<'_> {
         if newcomers.is_empty() { fault } else { Error::Rebalanced }
     }
 
-    /// Has each distinct file looked at by its first holder. `ids` lists each worker's files.
+    /// Has the first holder of each distinct file sample it, and merges the samples.
+    /// `ids` lists each worker's files.
     fn agree_schema(&mut self, ids: &[Vec<FileId>]) -> Result<Schema> {
         let (options, mut seen) = (&self.config.job.read, BTreeSet::new());
-        let survey = |rank: usize| {
+        let sample = |rank: usize| {
             let unseen = (0..ids[rank].len()).filter(|&file| seen.insert(ids[rank][file]));
-            WorkerRequest::Survey(Box::new(options.clone()), unseen.collect())
+            WorkerRequest::Sample(Box::new(options.clone()), unseen.collect())
         };
-        Schema::agree(&self.ask(survey, payload!(WorkerReply::Surveys))?.concat(), options)
+        Schema::agree(&self.ask(sample, payload!(WorkerReply::Samples))?.concat(), options)
     }
 }

@@ -8,8 +8,8 @@ use nagrad_core::{Error, Result, failed};
 use super::state::Coordinator;
 use crate::protocol::{Control, ServerReply, ServerRequest, WorkerReply, WorkerRequest};
 
-/// A peer that still shows signs of life gets a second for this many bytes of the job's data, on
-/// top of twice the timeout, to do any one thing.
+/// A peer that still sends heartbeats may take twice the timeout over a request, and one more second
+/// for this many bytes of the job's data.
 const SLOWEST_READ: u64 = 1 << 20;
 /// How long a run that was told to stop waits for its workers.
 const GRACE: Duration = Duration::from_secs(5);
@@ -64,7 +64,7 @@ impl Coordinator<'_> {
         }
     }
 
-    /// The workers' replies by rank, each of which `content` must accept.
+    /// The workers' replies by rank, unwrapped by `content`. A worker whose reply is wrong is dismissed.
     pub(super) fn collect<T>(
         &mut self,
         content: impl Fn(WorkerReply) -> Option<T>,
@@ -106,7 +106,7 @@ impl Coordinator<'_> {
         self.collect(content)
     }
 
-    /// Waits until what each worker was to send is on every shard.
+    /// Waits until every shard has had one message from every worker.
     pub(super) fn await_uploads(&mut self) -> Result<()> {
         let mut due = vec![self.shards(); self.active.links.len()];
         self.await_workers(|coordinator| {

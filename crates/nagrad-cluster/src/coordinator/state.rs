@@ -1,4 +1,4 @@
-//! The processes of a job as the coordinator knows them.
+//! The coordinator's state: the job's processes, and the requests that they have yet to answer.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
@@ -28,10 +28,10 @@ pub(super) struct Coordinator<'a> {
     pub(super) local: ShardHost,
     /// The further servers. The first `servers - 1` hold shards 1, 2, …; any more are spares.
     pub(super) remotes: Vec<RemoteServer>,
-    /// Why the shards' state is no longer whole.
+    /// Set when a shard is lost or fails, with the reason. The job must then go back to a checkpoint.
     pub(super) shard_loss: Option<String>,
     pub(super) membership: Membership,
-    /// Links that have yet to say who they are, and when they opened.
+    /// Links whose peers have yet to introduce themselves, with the time at which each opened.
     pub(super) unidentified: BTreeMap<Link, Duration>,
 
     pub(super) generation: Generation,
@@ -40,26 +40,27 @@ pub(super) struct Coordinator<'a> {
     pub(super) data: Option<DataInfo>,
     /// The workers of the last generation that got under way.
     pub(super) last_good: Vec<Link>,
-    /// Why this generation cannot go on.
+    /// Set when a worker is lost, with the reason. A new generation must then begin.
     pub(super) broken: Option<String>,
-    /// Since when each worker has failed to link to the shards.
+    /// For each worker that cannot reach a shard, the time of its first failure.
     pub(super) detached: BTreeMap<Link, Duration>,
     pub(super) failures: u32,
-    /// Set once the job is over, for whoever joins after.
+    /// How the job ended, which a peer that joins too late is told.
     pub(super) ending: Option<Result<()>>,
 
-    /// Of the last request to the workers, and of the last to the servers.
+    /// The id of the last request to the workers, and that of the last to the servers.
     pub(super) request_ids: (RequestId, RequestId),
-    /// By rank, and by shard.
+    /// The replies so far to those requests, by rank and by shard.
     pub(super) worker_replies: Vec<Option<Result<WorkerReply>>>,
     pub(super) server_replies: Vec<Option<Result<ServerReply>>>,
-    /// The shard, the rank and what arrived there.
+    /// Workers' messages that have reached a shard: the shard, the worker's rank, and the arrival.
     pub(super) arrivals: VecDeque<(usize, usize, Arrival)>,
 }
 
 pub(super) struct RemoteServer {
     pub(super) link: Link,
     pub(super) address: String,
+    /// It was told to stop, and stays only until a checkpoint holds its state.
     pub(super) leaving: bool,
 }
 
@@ -68,9 +69,10 @@ pub(super) struct RemoteServer {
 pub(super) struct ActiveWorkers {
     pub(super) links: Vec<Link>,
     pub(super) rows: Vec<u64>,
+    /// A digest of which worker holds which files.
     pub(super) partition: u64,
     pub(super) file_bytes: u64,
-    /// Newcomers wait until then, so that rebalancing never takes most of the time.
+    /// Workers that join before this time wait, so that rebalancing never takes most of the time.
     pub(super) closed_until: Duration,
 }
 
@@ -130,7 +132,7 @@ impl<'a> Coordinator<'a> {
         Err(failed!("gave up after {MOST_FAILURES} failures in a row; the last: {cause}"))
     }
 
-    /// Lets go of the servers that were waiting to leave, and says why the state is not whole.
+    /// Lets go of the servers that were waiting to leave, and says why a shard was lost, if one was.
     pub(super) fn take_shard_loss(&mut self) -> Option<String> {
         while let Some(link) =
             self.remotes.iter().find(|remote| remote.leaving).map(|remote| remote.link)

@@ -18,12 +18,13 @@ use crate::protocol::{
 
 #[derive(Default)]
 pub(crate) struct ShardHost {
-    /// For the coordinator.
+    /// Not yet sent to the coordinator.
     pub(crate) events: Vec<ServerEvent>,
-    /// Exchanged with workers, and not yet reported.
+    /// The bytes exchanged with workers since the last report.
     pub(crate) bytes: u64,
     parameters: Option<ParameterShard>,
-    /// The number of its first slots, which are the workers' features in the order of their ids.
+    /// The slots of the data's features, which are in the order of their ids. Those of an
+    /// `--init` model's other features follow.
     data_slots: usize,
     generation: Option<Generation>,
     /// By rank.
@@ -55,7 +56,7 @@ impl ShardHost {
         self.parameters.take_if(|_| fresh);
     }
 
-    /// Takes a message from a worker, or from a stranger who may be one.
+    /// Takes a message from a worker, or from an unidentified peer that may be one.
     pub(crate) fn receive_message(
         &mut self,
         net: &mut dyn Network,

@@ -1,5 +1,5 @@
-//! A shard's side of the rounds of one segment: pulls wait for the staleness bound, and pushes for
-//! the coordinator's word. Each worker's rounds pass through one queue, in order and once.
+//! A shard's side of one segment. A pull is answered once the staleness bound allows it, and a push
+//! is applied once the coordinator says so. Each worker's rounds are handled in order, and once.
 
 use std::collections::VecDeque;
 

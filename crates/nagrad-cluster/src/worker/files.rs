@@ -48,10 +48,10 @@ impl WorkerFiles {
             .collect()
     }
 
-    pub(super) fn survey(&self, options: &ReadOptions, files: &[usize]) -> Result<Vec<Survey>> {
-        let survey =
+    pub(super) fn sample(&self, options: &ReadOptions, files: &[usize]) -> Result<Vec<Survey>> {
+        let sample =
             |&file: &usize| Survey::of(&self.sources.get(file).ok_or_else(out_of_turn)?.0, options);
-        files.iter().map(survey).collect()
+        files.iter().map(sample).collect()
     }
 
     pub(super) fn load(&self, job: &Job, schema: &Schema, shares: &[Share]) -> Result<Dataset> {

@@ -56,8 +56,8 @@ impl Worker {
         task: WorkerRequest,
     ) -> Result<Option<WorkerReply>> {
         Ok(Some(match (task, &mut self.stage) {
-            (WorkerRequest::Survey(options, files), _) => {
-                WorkerReply::Surveys(self.files.survey(&options, &files)?)
+            (WorkerRequest::Sample(options, files), _) => {
+                WorkerReply::Samples(self.files.sample(&options, &files)?)
             }
             (WorkerRequest::Load { job, schema, shares, expected }, _) => {
                 self.leave(net);

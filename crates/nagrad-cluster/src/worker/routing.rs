@@ -8,7 +8,7 @@ use nagrad_train::ParameterShard;
 pub(super) struct Routing(pub(super) Vec<Vec<u32>>);
 
 impl Routing {
-    /// Of all the worker's features; each shard's come in the order of their ids.
+    /// Routes all the worker's features. Each shard's come in the order of their ids.
     pub(super) fn of_features(vocabulary: &Vocabulary, shards: usize) -> Self {
         let mut members = vec![Vec::new(); shards];
         for (&id, slot) in vocabulary.ids.iter().zip(0u32..) {
@@ -21,7 +21,7 @@ impl Routing {
         Self(members.into_iter().map(sorted).collect())
     }
 
-    /// Becomes the routing of a batch with these slots, and returns each shard's own slots for it.
+    /// Routes a batch with these slots, and returns the slots to pull from each shard.
     pub(super) fn of_batch(&mut self, slots: &[u32], keys: &[u32], shards: usize) -> Vec<Vec<u32>> {
         self.0.resize(shards, Vec::new());
         self.0.iter_mut().for_each(Vec::clear);
@@ -48,7 +48,7 @@ impl Routing {
         }
     }
 
-    /// The reverse. Says whether the part had the right length.
+    /// Copies a shard's part back into the whole. Says whether the part had the right length.
     pub(super) fn scatter(
         &self,
         shard: usize,
