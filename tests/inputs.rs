@@ -5,7 +5,7 @@ use std::fs::File;
 
 use nagrad_lab::{Corpus, Gaussian, Generator, Part};
 
-use crate::support::{Ended, Scratch, distance, public_data};
+use crate::support::{Ended, Scratch, distance};
 
 const FIT: &str = "--l2 0.01 --tol 1e-10";
 
@@ -103,42 +103,51 @@ fn a_working_set_on_disk_gives_the_model_of_one_in_memory() {
     assert_eq!(crate::support::distance(&on_disk, &in_memory), 0.0);
 }
 
-#[test]
-fn the_census_table_trains_as_it_is() {
-    let Some(path) = public_data("adult.csv") else { return };
-    let (scratch, text) = (Scratch::new(), std::fs::read_to_string(path).unwrap());
-    // One fifth of the rows measures accuracy only to half a point, so each is held out in turn.
-    let accuracy = |fold: usize| {
-        for (name, held_out) in [("train.csv", false), ("test.csv", true)] {
-            let rows =
-                text.lines().enumerate().filter(|&(k, _)| k == 0 || (k % 5 == fold) == held_out);
-            scratch.write(name, rows.map(|(_, row)| format!("{row}\n")).collect::<String>());
-        }
-        scratch.run("train train.csv --label income -o m.json").succeeded();
-        scratch.json("eval m.json test.csv")["accuracy"].as_f64().unwrap()
-    };
-    assert!((0..5).map(accuracy).sum::<f64>() / 5.0 >= 0.85);
-    assert!(
-        scratch.run("inspect m.json").succeeded().contains("marital-status=Married-civ-spouse")
-    );
-}
+mod public_data {
+    use super::*;
+    use crate::support::public_file;
 
-#[test]
-fn other_projects_sample_files_train() {
-    let Some(folder) = public_data("formats") else { return };
-    let scratch = Scratch::new();
-    for entry in std::fs::read_dir(folder).unwrap() {
-        std::fs::write(
-            scratch.path("data"),
-            std::fs::read(entry.as_ref().unwrap().path()).unwrap(),
-        )
-        .unwrap();
-        let ended = scratch.run("train data -o m.json --l2 1e-3");
-        if ended.code != Some(0) {
-            ended.failed(2, &["--loss squared"]);
-            scratch.run("train data -o m.json --l2 1e-3 --loss squared").succeeded();
+    #[test]
+    #[ignore = "needs NAGRAD_DATA"]
+    fn the_census_table_trains_as_it_is() {
+        let path = public_file("adult.csv");
+        let (scratch, text) = (Scratch::new(), std::fs::read_to_string(path).unwrap());
+        // One fifth of the rows measures accuracy only to half a point, so each is held out in turn.
+        let accuracy = |fold: usize| {
+            for (name, held_out) in [("train.csv", false), ("test.csv", true)] {
+                let rows = text
+                    .lines()
+                    .enumerate()
+                    .filter(|&(k, _)| k == 0 || (k % 5 == fold) == held_out);
+                scratch.write(name, rows.map(|(_, row)| format!("{row}\n")).collect::<String>());
+            }
+            scratch.run("train train.csv --label income -o m.json").succeeded();
+            scratch.json("eval m.json test.csv")["accuracy"].as_f64().unwrap()
+        };
+        assert!((0..5).map(accuracy).sum::<f64>() / 5.0 >= 0.85);
+        assert!(
+            scratch.run("inspect m.json").succeeded().contains("marital-status=Married-civ-spouse")
+        );
+    }
+
+    #[test]
+    #[ignore = "needs NAGRAD_DATA"]
+    fn other_projects_sample_files_train() {
+        let folder = public_file("formats");
+        let scratch = Scratch::new();
+        for entry in std::fs::read_dir(folder).unwrap() {
+            std::fs::write(
+                scratch.path("data"),
+                std::fs::read(entry.as_ref().unwrap().path()).unwrap(),
+            )
+            .unwrap();
+            let ended = scratch.run("train data -o m.json --l2 1e-3");
+            if ended.code != Some(0) {
+                ended.failed(2, &["--loss squared"]);
+                scratch.run("train data -o m.json --l2 1e-3 --loss squared").succeeded();
+            }
+            let rows = scratch.read("data").lines().filter(|line| !line.trim().is_empty()).count();
+            assert_eq!(scratch.json("eval m.json data")["rows"], rows, "{entry:?}");
         }
-        let rows = scratch.read("data").lines().filter(|line| !line.trim().is_empty()).count();
-        assert_eq!(scratch.json("eval m.json data")["rows"], rows, "{entry:?}");
     }
 }

@@ -14,6 +14,7 @@ mod library;
 mod manual;
 mod methods;
 mod optima;
+mod released_api;
 mod report;
 mod running;
 mod scoring;

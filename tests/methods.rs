@@ -6,7 +6,7 @@ use nagrad::minimize::Minimize;
 use nagrad_lab::{Gaussian, Generator, Part};
 use nagrad_optim::{METHODS, Method};
 
-use crate::support::{Scratch, clustered, distance, embedded, public_data};
+use crate::support::{Scratch, clustered, distance, embedded};
 
 const PROBLEMS: [&str; 4] = ["", "--l2 0.05", "--l1 0.02", "--radius 1"];
 
@@ -14,10 +14,34 @@ fn data(scratch: &Scratch) -> PathBuf {
     scratch.write("data", Gaussian::classes(6, 2).text(Part::Train, 120))
 }
 
+/// Whether the method's published form covers the problem.
 fn fits(method: &Method, problem: &str) -> bool {
-    let (needs, ball) = (method.needs(), problem.contains("--radius"));
-    let projects = ball || problem.contains("--l1");
-    (ball || !needs.contains(&"ball")) && !(projects && needs.contains(&"no ball or L1"))
+    match method.name {
+        "frank-wolfe" | "accelegrad" | "unixgrad" => problem.contains("--radius"),
+        "newton" | "ode-explicit" | "ode-implicit" => {
+            !problem.contains("--radius") && !problem.contains("--l1")
+        }
+        _ => true,
+    }
+}
+
+/// The methods whose steps stay noisy at the optimum, so that theory promises only a sublinear rate
+/// or a neighbourhood. The list is the test's own, so a method cannot loosen its own tolerance.
+const NOISY: &str = "adanag nag i-nag sgd sps psm-i adagrad-norm adagrad momentum nesterov rmsprop \
+                     rmsprop-nesterov adam ftrl frank-wolfe accelegrad unixgrad scsgp";
+
+/// The budgets to run a method with, each with the error in the objective that may remain.
+fn tolerances(method: &Method, problem: &str) -> &'static [(&'static str, f64)] {
+    if NOISY.split_whitespace().any(|name| name == method.name) {
+        // Full batches remove the noise, which could hide a wrong rule.
+        &[("", 0.06), ("--batch-size full --steps 3000", 2e-3)]
+    } else if problem.is_empty() {
+        // With neither penalty nor ball, the loss is nearly flat around its minimum.
+        &[("", 2e-5)]
+    } else {
+        // Exact and variance-reduced gradients converge linearly.
+        &[("", 1e-9)]
+    }
 }
 
 /// Each method with the most demanding problem that it fits.
@@ -33,16 +57,17 @@ fn every_method_converges_with_its_defaults_and_stays_feasible() {
     let scratch = Scratch::new();
     let data = data(&scratch);
     for problem in PROBLEMS {
-        // Proven by duality, which needs some penalty.
+        // `auto` proves the optimum by duality, which needs some penalty.
         let restrained = if problem.is_empty() { "--l2 1e-11" } else { problem };
         let optimum = embedded(&data, &format!("{restrained} --tol 1e-9")).summary.objective;
-        for method in METHODS[1..].iter().filter(|method| fits(method, problem)) {
+        for method in &METHODS[1..] {
             let flags = format!("--method {} {problem}", method.name);
-            let exact = method.needs().contains(&"smooth loss") && method.name != "scsgp";
-            // Without noise, a wrong rule has nothing to hide behind.
-            let runs = [("", 0.06), ("--batch-size full --steps 3000", 2e-3)];
-            let linear = [("", if problem.is_empty() { 2e-5 } else { 1e-9 })];
-            for &(budget, tolerance) in if exact { &linear[..] } else { &runs[..] } {
+            if !fits(method, problem) {
+                let refused = nagrad::train([&data], flags.split_whitespace()).unwrap_err();
+                assert_eq!(refused.kind(), nagrad::ErrorKind::Invalid, "{flags}");
+                continue;
+            }
+            for &(budget, tolerance) in tolerances(method, problem) {
                 let summary = embedded(&data, &format!("{flags} {budget}")).summary;
                 let error = summary.objective - optimum;
                 assert!((-1e-8..tolerance).contains(&error), "{flags} {budget}: {error}");
@@ -94,25 +119,6 @@ fn a_method_that_does_not_fit_is_refused_with_an_alternative() {
 }
 
 #[test]
-fn saga_and_svrg_reach_the_true_optima_of_the_public_data() {
-    let Some(optima) = public_data("optima.tsv") else { return };
-    let optima = std::fs::read_to_string(optima).unwrap();
-    for (name, passes) in [("a8a", 35), ("a9a", 35), ("w8a", 100), ("ijcnn1", 15)] {
-        let start = format!("{name}\tlogistic\t-\t0\t");
-        let row = optima.lines().find_map(|row| row.strip_prefix(&start)).unwrap();
-        let row: Vec<_> = row.split('\t').collect();
-        // Half of SVRG's passes go into its snapshots.
-        for (method, passes) in [("saga", passes), ("svrg", 2 * passes)] {
-            let flags =
-                format!("--method {method} --no-intercept --l2 {} --epochs {passes}", row[0]);
-            let objective = embedded(&public_data(name).unwrap(), &flags).summary.objective;
-            let error = objective - row[2].parse::<f64>().unwrap();
-            assert!(error.abs() < 1e-6, "{method} on {name}: {error}");
-        }
-    }
-}
-
-#[test]
 fn full_gradient_methods_minimise_a_callers_function_from_any_start() {
     // Least at (3, −1); in the ball of radius 2, at (13/11, −9/11).
     let bowl = |p: &[f64], gradient: &mut [f64]| {
@@ -149,4 +155,29 @@ fn generate_writes_the_generators_rows_and_reproduce_names_missing_data() {
     assert_eq!(scratch.read("a"), Gaussian::classes(6, 2).text(Part::Train, 20));
     assert_eq!(scratch.read("b"), Gaussian::classes(6, 2).text(Part::Test, 2));
     scratch.run("reproduce scsgp --data . -o out").failed(2, &["a8a", "ijcnn1", "https://"]);
+}
+
+mod public_data {
+    use super::*;
+    use crate::support::public_file;
+
+    #[test]
+    #[ignore = "needs NAGRAD_DATA"]
+    fn saga_and_svrg_reach_the_true_optima() {
+        let optima = public_file("optima.tsv");
+        let optima = std::fs::read_to_string(optima).unwrap();
+        for (name, passes) in [("a8a", 35), ("a9a", 35), ("w8a", 100), ("ijcnn1", 15)] {
+            let start = format!("{name}\tlogistic\t-\t0\t");
+            let row = optima.lines().find_map(|row| row.strip_prefix(&start)).unwrap();
+            let row: Vec<_> = row.split('\t').collect();
+            // Half of SVRG's passes go into its snapshots.
+            for (method, passes) in [("saga", passes), ("svrg", 2 * passes)] {
+                let flags =
+                    format!("--method {method} --no-intercept --l2 {} --epochs {passes}", row[0]);
+                let objective = embedded(&public_file(name), &flags).summary.objective;
+                let error = objective - row[2].parse::<f64>().unwrap();
+                assert!(error.abs() < 1e-6, "{method} on {name}: {error}");
+            }
+        }
+    }
 }

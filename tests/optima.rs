@@ -1,13 +1,13 @@
 //! The default method on public data: the true optima, and the accuracy that no flag at all gives.
 
-use crate::support::{Scratch, public_data};
+use crate::support::{Scratch, public_file};
 
 /// The table's optima are those of the values before they are stored as `f32`, which moves every
 /// score by up to this share of its size, however small the loss is.
 const TABLE_ERROR: f64 = f32::EPSILON as f64 / 2.0;
 
 fn reaches_every_optimum(flags: &str) {
-    let Some(table) = public_data("optima.tsv") else { return };
+    let table = public_file("optima.tsv");
     let scratch = Scratch::new();
     for line in std::fs::read_to_string(&table).unwrap().lines().skip(1) {
         let fields: Vec<&str> = line.split('\t').collect();
@@ -34,20 +34,10 @@ fn reaches_every_optimum(flags: &str) {
     }
 }
 
-#[test]
-fn every_optimum_is_reached_and_proven() {
-    reaches_every_optimum("");
-}
-
-#[test]
-fn every_optimum_is_reached_and_proven_through_workers() {
-    reaches_every_optimum("--workers 2");
-}
-
 /// `peers` is the best test accuracy, in percent, of LIBLINEAR, scikit-learn and Vowpal Wabbit with
 /// their defaults.
 fn predicts_like_the_peers(train: &str, test: &str, peers: f64, margin: f64) {
-    let Some(train) = public_data(train) else { return };
+    let train = public_file(train);
     let scratch = Scratch::new();
     scratch.run(&format!("train {} -o m.json", train.display())).succeeded();
     let scores = scratch.json(&format!("eval m.json {}", train.with_file_name(test).display()));
@@ -56,16 +46,33 @@ fn predicts_like_the_peers(train: &str, test: &str, peers: f64, margin: f64) {
 }
 
 #[test]
-fn no_flag_predicts_as_well_as_the_peers() {
-    predicts_like_the_peers("a9a", "a9a.t", 85.03, 0.5);
-    predicts_like_the_peers("w8a", "w8a.t", 98.62, 0.5);
-    predicts_like_the_peers("ijcnn1", "ijcnn1.t", 92.04, 0.5);
-    predicts_like_the_peers("dna.scale", "dna.scale.t", 95.62, 1.0);
-    predicts_like_the_peers("rcv1_1000", "rcv1_500.t", 87.80, 1.5);
-}
-
-#[test]
-#[ignore = "takes two minutes"]
+#[ignore = "needs NAGRAD_DATA, and takes two minutes"]
 fn no_flag_predicts_as_well_as_the_peers_with_105_classes() {
     predicts_like_the_peers("sector.scale", "sector.scale.t", 94.20, 1.0);
+}
+
+mod public_data {
+    use super::*;
+
+    #[test]
+    #[ignore = "needs NAGRAD_DATA"]
+    fn every_optimum_is_reached_and_proven() {
+        reaches_every_optimum("");
+    }
+
+    #[test]
+    #[ignore = "needs NAGRAD_DATA"]
+    fn every_optimum_is_reached_and_proven_through_workers() {
+        reaches_every_optimum("--workers 2");
+    }
+
+    #[test]
+    #[ignore = "needs NAGRAD_DATA"]
+    fn no_flag_predicts_as_well_as_the_peers() {
+        predicts_like_the_peers("a9a", "a9a.t", 85.03, 0.5);
+        predicts_like_the_peers("w8a", "w8a.t", 98.62, 0.5);
+        predicts_like_the_peers("ijcnn1", "ijcnn1.t", 92.04, 0.5);
+        predicts_like_the_peers("dna.scale", "dna.scale.t", 95.62, 1.0);
+        predicts_like_the_peers("rcv1_1000", "rcv1_500.t", 87.80, 1.5);
+    }
 }

@@ -2,30 +2,7 @@
 
 use nagrad_lab::Gaussian;
 
-use crate::support::{Scratch, clustered, distance, embedded, public_data};
-
-/// a9a's logistic ball, and its true optimum.
-const BALL: &str = "--radius 18.5935719 --no-intercept";
-const OPTIMUM: f64 = 0.328441498;
-
-#[test]
-fn stale_and_compressed_pushes_still_near_the_true_optimum() {
-    let Some(a9a) = public_data("a9a") else { return };
-    let run =
-        |flags: &str| clustered(&[&*a9a; 4], 2, &format!("{BALL} --staleness 3 {flags}")).summary;
-    let plain = run("--method adanag --epochs 30");
-    assert!(plain.objective - OPTIMUM < 0.005 && plain.staleness.mean > 1.0, "{plain:?}");
-    for how in ["8bit", "topk"] {
-        let small = run(&format!("--method adanag --epochs 30 --compress {how}"));
-        assert!(
-            small.objective - OPTIMUM < 0.005 && 3 * small.bytes_pushed <= plain.bytes_pushed,
-            "{small:?}"
-        );
-    }
-    let auto = run("--tol 1e-4");
-    let gap = auto.gap.unwrap();
-    assert!(gap <= 1e-4 * auto.objective && auto.objective - OPTIMUM <= gap + 1e-8, "{auto:?}");
-}
+use crate::support::{Scratch, clustered, distance, embedded};
 
 #[test]
 fn the_summary_counts_the_staleness_that_occurred() {
@@ -109,4 +86,34 @@ fn workers_take_turns_when_a_segment_is_shorter_than_a_lap() {
     let flags = "--loss squared --no-intercept --method sgd --step 0.2 --steps 200 --batch-size full --staleness 1";
     let model = clustered(&[&first, &second], 1, &format!("{flags} --trace-every 1")).model;
     assert!((model.scores(&[("1", 1.0)])[0] - 5.0).abs() < 0.2);
+}
+
+mod public_data {
+    use super::*;
+    use crate::support::public_file;
+
+    /// a9a's logistic ball, and its true optimum.
+    const BALL: &str = "--radius 18.5935719 --no-intercept";
+    const OPTIMUM: f64 = 0.328441498;
+
+    #[test]
+    #[ignore = "needs NAGRAD_DATA"]
+    fn stale_and_compressed_pushes_still_near_the_true_optimum() {
+        let a9a = public_file("a9a");
+        let run = |flags: &str| {
+            clustered(&[&*a9a; 4], 2, &format!("{BALL} --staleness 3 {flags}")).summary
+        };
+        let plain = run("--method adanag --epochs 30");
+        assert!(plain.objective - OPTIMUM < 0.005 && plain.staleness.mean > 1.0, "{plain:?}");
+        for how in ["8bit", "topk"] {
+            let small = run(&format!("--method adanag --epochs 30 --compress {how}"));
+            assert!(
+                small.objective - OPTIMUM < 0.005 && 3 * small.bytes_pushed <= plain.bytes_pushed,
+                "{small:?}"
+            );
+        }
+        let auto = run("--tol 1e-4");
+        let gap = auto.gap.unwrap();
+        assert!(gap <= 1e-4 * auto.objective && auto.objective - OPTIMUM <= gap + 1e-8, "{auto:?}");
+    }
 }

@@ -87,18 +87,11 @@ impl Ended {
     }
 }
 
-/// A file of the public data, or `None`, with a word that the test is skipped, without `NAGRAD_DATA`.
-pub(crate) fn public_data(name: &str) -> Option<PathBuf> {
+/// A file of the public data sets. A test that calls this is marked `#[ignore]` and lives in a
+/// module named `public_data`, so that `cargo test public_data -- --ignored` runs it.
+pub(crate) fn public_file(name: &str) -> PathBuf {
     let folder = std::env::var_os("NAGRAD_DATA");
-    if folder.is_none() {
-        // Straight to the stream, which the test harness does not capture.
-        let test = std::thread::current().name().unwrap_or("a test").to_owned();
-        let _ = std::io::Write::write_all(
-            &mut std::io::stderr(),
-            format!("skipped {test}: NAGRAD_DATA is not set\n").as_bytes(),
-        );
-    }
-    Some(Path::new(&folder?).join(name))
+    Path::new(&folder.expect("NAGRAD_DATA must name the folder of public data sets")).join(name)
 }
 
 pub(crate) fn embedded(data: &Path, flags: &str) -> Trained {

@@ -2,53 +2,7 @@
 
 use nagrad_lab::{Corpus, Gaussian, Generator, Part};
 
-use crate::support::{Scratch, clustered, distance, embedded, public_data};
-
-/// The mean hinge loss of a model on LIBSVM text, worked out here and not by nagrad.
-fn hinge_loss(model: &nagrad::Model, text: &str) -> f64 {
-    let positive: f64 = model.classes()[1].parse().unwrap();
-    let losses: Vec<f64> = (text.lines().filter(|line| !line.trim().is_empty()))
-        .map(|line| {
-            let mut words = line.split_whitespace();
-            let y =
-                if words.next().unwrap().parse::<f64>().unwrap() == positive { 1.0 } else { -1.0 };
-            let row: Vec<_> = words
-                .map(|word| word.split_once(':').unwrap())
-                .map(|(id, x)| (id, x.parse().unwrap()))
-                .collect();
-            (1.0 - y * model.scores(&row)[0]).max(0.0)
-        })
-        .collect();
-    losses.iter().sum::<f64>() / losses.len() as f64
-}
-
-#[test]
-fn adanag_through_two_workers_nears_the_true_hinge_optima() {
-    let Some(optima) = public_data("optima.tsv") else { return };
-    let (scratch, optima) = (Scratch::new(), std::fs::read_to_string(optima).unwrap());
-    for name in ["mushrooms", "phishing", "w8a", "a9a"] {
-        let row: Vec<_> = optima
-            .lines()
-            .find(|row| row.starts_with(&format!("{name}\thinge")))
-            .unwrap()
-            .split('\t')
-            .collect();
-        let (radius, optimum): (f64, f64) = (row[2].parse().unwrap(), row[6].parse().unwrap());
-        let text = std::fs::read_to_string(public_data(name).unwrap()).unwrap();
-        scratch.write(name, &text);
-        let summary = scratch.json(&format!(
-            "train {name} -o m.json --loss hinge --radius {radius} --no-intercept --method adanag --workers 2 --epochs 50"
-        ));
-        let (model, printed) = (scratch.model("m.json"), summary["objective"].as_f64().unwrap());
-        assert!((hinge_loss(&model, &text) - printed).abs() < 1e-7, "{name}");
-        assert!(printed - optimum < 0.01, "{name}: {printed}");
-        assert!(summary["gap"].as_f64().unwrap() >= printed - optimum - 1e-7, "{name}");
-        assert!(
-            model.weights().map(|(_, _, weight)| weight.abs()).sum::<f64>() <= radius,
-            "{name}"
-        );
-    }
-}
+use crate::support::{Scratch, clustered, distance, embedded};
 
 #[test]
 fn full_batches_give_the_same_weights_however_the_work_is_split() {
@@ -227,5 +181,61 @@ fn many_classes_on_two_threads_get_the_model_of_one_thread() {
             [1, 2].map(|threads| embedded(&data, &format!("{flags} --threads {threads}")));
         assert!(one.summary.nonzeros > 20);
         assert_eq!(distance(&one.model, &two.model), 0.0, "{flags}");
+    }
+}
+
+mod public_data {
+    use super::*;
+    use crate::support::public_file;
+
+    /// The mean hinge loss of a model on LIBSVM text, worked out here and not by nagrad.
+    fn hinge_loss(model: &nagrad::Model, text: &str) -> f64 {
+        let positive: f64 = model.classes()[1].parse().unwrap();
+        let losses: Vec<f64> = (text.lines().filter(|line| !line.trim().is_empty()))
+            .map(|line| {
+                let mut words = line.split_whitespace();
+                let y = if words.next().unwrap().parse::<f64>().unwrap() == positive {
+                    1.0
+                } else {
+                    -1.0
+                };
+                let row: Vec<_> = words
+                    .map(|word| word.split_once(':').unwrap())
+                    .map(|(id, x)| (id, x.parse().unwrap()))
+                    .collect();
+                (1.0 - y * model.scores(&row)[0]).max(0.0)
+            })
+            .collect();
+        losses.iter().sum::<f64>() / losses.len() as f64
+    }
+
+    #[test]
+    #[ignore = "needs NAGRAD_DATA"]
+    fn adanag_through_two_workers_nears_the_true_hinge_optima() {
+        let optima = public_file("optima.tsv");
+        let (scratch, optima) = (Scratch::new(), std::fs::read_to_string(optima).unwrap());
+        for name in ["mushrooms", "phishing", "w8a", "a9a"] {
+            let row: Vec<_> = optima
+                .lines()
+                .find(|row| row.starts_with(&format!("{name}\thinge")))
+                .unwrap()
+                .split('\t')
+                .collect();
+            let (radius, optimum): (f64, f64) = (row[2].parse().unwrap(), row[6].parse().unwrap());
+            let text = std::fs::read_to_string(public_file(name)).unwrap();
+            scratch.write(name, &text);
+            let summary = scratch.json(&format!(
+                "train {name} -o m.json --loss hinge --radius {radius} --no-intercept --method adanag --workers 2 --epochs 50"
+            ));
+            let (model, printed) =
+                (scratch.model("m.json"), summary["objective"].as_f64().unwrap());
+            assert!((hinge_loss(&model, &text) - printed).abs() < 1e-7, "{name}");
+            assert!(printed - optimum < 0.01, "{name}: {printed}");
+            assert!(summary["gap"].as_f64().unwrap() >= printed - optimum - 1e-7, "{name}");
+            assert!(
+                model.weights().map(|(_, _, weight)| weight.abs()).sum::<f64>() <= radius,
+                "{name}"
+            );
+        }
     }
 }
