@@ -78,7 +78,7 @@ fn a_wrong_token_tls_and_an_oversized_message_are_refused() {
     let (token, patience) = (Some(SECRET.into()), Duration::from_secs(30));
     let mut net = Grpc::client(&Security { token, ..Security::default() }, patience).unwrap();
     let link = net.dial(&job.address);
-    net.send(link, vec![0; limits::STRANGER_MESSAGE + 1]);
+    net.send(link, vec![0; limits::UNTRUSTED_MESSAGE + 1]);
     let event = net.next(patience);
     assert!(matches!(&event, Some(Event::Closed(_, closure)) if closure.refused), "{event:?}");
 

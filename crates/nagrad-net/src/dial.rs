@@ -15,44 +15,44 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::body::Body;
 use tower::ServiceBuilder;
 
-use crate::link::{self, Pump, Wire};
+use crate::link::{self, FrameStreams, LinkTask};
 use crate::proto::node_client::NodeClient;
-use crate::{Closure, Security, limits, terms, tls};
+use crate::{Disconnect, Security, handshake, limits, tls};
 
-pub(crate) struct Dialler {
+pub(crate) struct Dialer {
     tls: Option<tls::Connector>,
     authorization: Option<HeaderValue>,
     timeout: Duration,
 }
 
-impl Dialler {
+impl Dialer {
     pub(crate) fn new(security: &Security, timeout: Duration) -> Result<Self> {
         let tls = tls::Connector::new(security)?;
         Ok(Self { tls, authorization: security.authorization()?, timeout })
     }
 
-    /// Runs a dialled link from its first packet to its last.
-    pub(crate) async fn run(self: Arc<Self>, address: String, pump: Pump) {
-        let patience = self.timeout.min(limits::HANDSHAKE);
-        match tokio::time::timeout(patience, self.open(&address)).await {
-            Ok(Ok(wire)) => pump.run(wire).await,
-            Ok(Err(closure)) => pump.fail(closure),
+    /// Connects, and then runs the link until it ends.
+    pub(crate) async fn run(self: Arc<Self>, address: String, task: LinkTask) {
+        let deadline = self.timeout.min(limits::HANDSHAKE);
+        match tokio::time::timeout(deadline, self.open(&address)).await {
+            Ok(Ok(streams)) => task.run(streams).await,
+            Ok(Err(disconnect)) => task.fail(disconnect),
             Err(_) => {
-                let seconds = patience.as_secs_f64();
-                pump.fail(Closure::lost(format!("it did not answer in {seconds} s")));
+                let seconds = deadline.as_secs_f64();
+                task.fail(Disconnect::lost(format!("it did not answer in {seconds} s")));
             }
         }
     }
 
-    async fn open(&self, address: &str) -> Result<Wire, Closure> {
-        let malformed = || Closure::refusal("an address has the form HOST:PORT");
+    async fn open(&self, address: &str) -> Result<FrameStreams, Disconnect> {
+        let malformed = || Disconnect::refusal("an address has the form HOST:PORT");
         let scheme = if self.tls.is_some() { "https" } else { "http" };
         let origin = Uri::builder().scheme(scheme).authority(address).path_and_query("/").build();
         let origin = origin.map_err(|_| malformed())?;
 
         let tcp = TcpStream::connect(address).await.map_err(|error| match error.kind() {
             ErrorKind::InvalidInput => malformed(),
-            _ => Closure::lost(format!("cannot connect: {error}")),
+            _ => Disconnect::lost(format!("cannot connect: {error}")),
         })?;
         let _ = tcp.set_nodelay(true);
         let socket = match &self.tls {
@@ -66,7 +66,7 @@ impl Dialler {
             .max_frame_size(limits::FRAME as u32)
             .handshake(TokioIo::new(socket))
             .await
-            .map_err(|error| Closure::lost(format!("the HTTP/2 handshake failed: {error}")))?;
+            .map_err(|error| Disconnect::lost(format!("the HTTP/2 handshake failed: {error}")))?;
         tokio::spawn(connection);
         let service = ServiceBuilder::new()
             .map_request(|mut request: Request<Body>| {
@@ -78,13 +78,13 @@ impl Dialler {
 
         let (outbound, frames) = mpsc::channel(1);
         let mut request = tonic::Request::new(ReceiverStream::new(frames));
-        terms::offer(request.metadata_mut(), self.timeout);
+        handshake::write(request.metadata_mut(), self.timeout);
         let response = NodeClient::with_origin(service, origin)
             .max_decoding_message_size(limits::FRAME)
             .exchange(request)
             .await
             .map_err(|status| link::explain(&status))?;
-        let heartbeat = terms::accept(response.metadata()).map_err(Closure::refusal)?;
-        Ok(Wire { inbound: response.into_inner(), outbound, heartbeat })
+        let heartbeat = handshake::check(response.metadata()).map_err(Disconnect::refusal)?;
+        Ok(FrameStreams { inbound: response.into_inner(), outbound, heartbeat })
     }
 }

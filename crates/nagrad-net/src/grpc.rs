@@ -1,3 +1,5 @@
+//! The [`Network`] of a real process: the node's side of all its gRPC links.
+
 use std::collections::{HashMap, VecDeque};
 use std::net::SocketAddr;
 use std::sync::{Arc, mpsc};
@@ -5,49 +7,49 @@ use std::time::{Duration, Instant};
 
 use nagrad_core::{Result, invalid};
 
-use crate::accept::{self, Server};
-use crate::dial::Dialler;
-use crate::gate::Gate;
+use crate::access::AccessControl;
+use crate::dial::Dialer;
 use crate::io_thread::IoThread;
-use crate::link::{Handle, Links, Report, Room};
-use crate::{Event, Link, Monitor, Network, Security, limits, service, tls};
+use crate::link::{InboxPermit, LinkFactory, LinkHandle, LinkUpdate};
+use crate::server::GrpcServer;
+use crate::{Event, Link, Monitor, Network, Security, limits, listener, service, tls};
 
-/// The real [`Network`]. One background thread does all its I/O, heartbeats included.
+/// One background thread does all the I/O, heartbeats included.
 ///
 /// Dropping it closes every link, and waits at most [`limits::LINGER`] for them to flush.
 pub struct Grpc {
     started: Instant,
     address: Option<SocketAddr>,
-    dialler: Arc<Dialler>,
-    links: Arc<Links>,
-    reports: mpsc::Receiver<(Link, Report)>,
-    open: HashMap<Link, Handle>,
+    dialer: Arc<Dialer>,
+    links: Arc<LinkFactory>,
+    updates: mpsc::Receiver<(Link, LinkUpdate)>,
+    open: HashMap<Link, LinkHandle>,
     /// The peers of links that ended since the last event.
     ended: HashMap<Link, String>,
     /// Events that arose on this thread.
     local: VecDeque<Event>,
-    /// The inbox space of the event that the node is dealing with.
-    in_hand: Option<Room>,
-    /// Pumps that have not ended, those of closed links among them.
-    pumps: usize,
+    /// The inbox space of the event that the node is handling.
+    current_permit: Option<InboxPermit>,
+    /// How many link tasks still run. That of a closed link runs until it has flushed.
+    tasks: usize,
     io: IoThread,
 }
 
 impl Grpc {
     /// A network that only dials. A peer that is silent for `timeout` is given up.
     pub fn client(security: &Security, timeout: Duration) -> Result<Self> {
-        let (sender, reports) = mpsc::channel();
+        let (sender, updates) = mpsc::channel();
         Ok(Self {
             started: Instant::now(),
             address: None,
-            dialler: Arc::new(Dialler::new(security, timeout)?),
-            links: Arc::new(Links::new(sender, timeout)),
-            reports,
+            dialer: Arc::new(Dialer::new(security, timeout)?),
+            links: Arc::new(LinkFactory::new(sender, timeout)),
+            updates,
             open: HashMap::new(),
             ended: HashMap::new(),
             local: VecDeque::new(),
-            in_hand: None,
-            pumps: 0,
+            current_permit: None,
+            tasks: 0,
             io: IoThread::start("nagrad-net")?,
         })
     }
@@ -59,7 +61,7 @@ impl Grpc {
         timeout: Duration,
         monitor: Monitor,
     ) -> Result<Self> {
-        let addresses = accept::resolve("--listen", listen)?;
+        let addresses = listener::resolve("--listen", listen)?;
         let loopback = addresses.iter().all(|address| address.ip().to_canonical().is_loopback());
         if !loopback && !security.may_listen_publicly() {
             return Err(invalid!(
@@ -69,14 +71,14 @@ impl Grpc {
         }
         let mut this = Self::client(security, timeout)?;
         let io = this.io.handle();
-        let server = Arc::new(Server {
+        let server = Arc::new(GrpcServer {
             tls: tls::acceptor(security)?,
-            gate: Arc::new(Gate::new(security.authorization()?)),
+            access: AccessControl::new(security.authorization()?),
             routes: service::routes(this.links.clone(), monitor, io)?,
             timeout,
         });
-        let (listener, address) = accept::bind(&addresses, io)?;
-        io.spawn(accept::listen(listener, move |tcp, peer| server.clone().serve(tcp, peer)));
+        let (socket, address) = listener::bind(&addresses, io)?;
+        io.spawn(listener::listen(socket, move |tcp, peer| server.clone().serve(tcp, peer)));
         this.address = Some(address);
         Ok(this)
     }
@@ -86,24 +88,24 @@ impl Grpc {
         self.address
     }
 
-    /// The event that a report stands for, unless the node has already let go of its link.
-    fn digest(&mut self, link: Link, report: Report) -> Option<Event> {
-        match report {
-            Report::Opened(handle, room) => {
-                self.pumps += 1;
+    /// Records an update, and returns its event unless the node has already closed the link.
+    fn apply(&mut self, link: Link, update: LinkUpdate) -> Option<Event> {
+        match update {
+            LinkUpdate::Opened(handle, permit) => {
+                self.tasks += 1;
                 self.open.insert(link, handle);
-                self.in_hand = Some(room);
+                self.current_permit = Some(permit);
                 Some(Event::Opened(link))
             }
-            Report::Received(message, room) => self.open.contains_key(&link).then(|| {
-                self.in_hand = Some(room);
+            LinkUpdate::Received(message, permit) => self.open.contains_key(&link).then(|| {
+                self.current_permit = Some(permit);
                 Event::Received(link, message)
             }),
-            Report::Closed(closure) => {
-                self.pumps -= 1;
+            LinkUpdate::Closed(disconnect) => {
+                self.tasks -= 1;
                 self.open.contains_key(&link).then(|| {
                     self.close(link);
-                    Event::Closed(link, closure)
+                    Event::Closed(link, disconnect)
                 })
             }
         }
@@ -116,17 +118,17 @@ impl Network for Grpc {
     }
 
     fn dial(&mut self, address: &str) -> Link {
-        let (link, handle, pump) = self.links.make(address.into(), limits::MESSAGE);
-        self.io.handle().spawn(self.dialler.clone().run(address.into(), pump));
-        self.pumps += 1;
+        let (link, handle, task) = self.links.create(address.into(), limits::MESSAGE);
+        self.io.handle().spawn(self.dialer.clone().run(address.into(), task));
+        self.tasks += 1;
         self.open.insert(link, handle);
         link
     }
 
     fn send(&mut self, link: Link, message: Vec<u8>) {
-        if let Some(Err(closure)) = self.open.get(&link).map(|handle| handle.send(message)) {
+        if let Some(Err(disconnect)) = self.open.get(&link).map(|handle| handle.send(message)) {
             self.close(link);
-            self.local.push_back(Event::Closed(link, closure));
+            self.local.push_back(Event::Closed(link, disconnect));
         }
     }
 
@@ -145,19 +147,19 @@ impl Network for Grpc {
 
     fn peer(&self, link: Link) -> String {
         let ended = || self.ended.get(&link).map(String::as_str);
-        self.open.get(&link).map(Handle::peer).or_else(ended).unwrap_or("a former peer").into()
+        self.open.get(&link).map(LinkHandle::peer).or_else(ended).unwrap_or("a former peer").into()
     }
 
     fn next(&mut self, deadline: Duration) -> Option<Event> {
-        self.in_hand = None;
+        self.current_permit = None;
         if let Some(event) = self.local.pop_front() {
             return Some(event);
         }
         self.ended.clear();
         loop {
             let wait = deadline.saturating_sub(self.now());
-            let (link, report) = self.reports.recv_timeout(wait).ok()?;
-            if let Some(event) = self.digest(link, report) {
+            let (link, update) = self.updates.recv_timeout(wait).ok()?;
+            if let Some(event) = self.apply(link, update) {
                 return Some(event);
             }
         }
@@ -168,11 +170,11 @@ impl Drop for Grpc {
     fn drop(&mut self) {
         let deadline = self.now() + limits::LINGER;
         self.open.clear();
-        while self.pumps > 0
+        while self.tasks > 0
             && let Some(wait) = deadline.checked_sub(self.now())
-            && let Ok((link, report)) = self.reports.recv_timeout(wait)
+            && let Ok((link, update)) = self.updates.recv_timeout(wait)
         {
-            self.digest(link, report);
+            self.apply(link, update);
             self.open.clear();
         }
     }

@@ -1,33 +1,37 @@
-//! Links that carry whole messages between the processes of a job, who may open one, and how a
-//! process is watched from outside.
+//! The transport between the processes of a job: links that carry whole messages, access control,
+//! TLS, and the status and metrics endpoints.
 //!
 //! The cluster's state machines see only [`Network`]. [`Grpc`] implements it with one
-//! bidirectional gRPC stream a link, and simulations implement it with a fake.
+//! bidirectional gRPC stream for each link, and simulations implement it with a fake.
 //!
 //! Internal to nagrad; the supported interface is the `nagrad` crate.
 
-mod accept;
+mod access;
 mod dial;
-mod gate;
 mod grpc;
+mod handshake;
 mod io_thread;
 pub mod limits;
 mod link;
+mod listener;
 mod metrics;
 mod monitor;
 mod network;
 mod progress;
 mod security;
+mod server;
 mod service;
-mod terms;
 mod tls;
 
 pub use bytes::Bytes;
 pub use grpc::Grpc;
-pub use monitor::{Guard, Monitor};
-pub use network::{Closure, Event, Link, Network};
+pub use handshake::PROTOCOL_VERSION;
+pub use monitor::{MetricsServer, Monitor};
+pub use network::{Disconnect, Event, Link, Network};
 pub use security::{Security, random_token};
-pub use terms::PROTOCOL_VERSION;
+
+pub use monitor::MetricsServer as Guard; // ALIAS
+pub use network::Disconnect as Closure; // ALIAS
 
 /// The wire protocol, generated from `proto/nagrad/v1`.
 #[allow(unreachable_pub, clippy::large_enum_variant)]

@@ -6,14 +6,14 @@ use std::time::Duration;
 /// sent to it.
 pub const MESSAGE: usize = 2 << 30;
 /// The same, for a peer that has passed access control but has not joined.
-pub const STRANGER_MESSAGE: usize = 4 << 20;
+pub const UNTRUSTED_MESSAGE: usize = 4 << 20;
 /// Connections that have passed access control. Further ones are told to try again.
 pub const CONNECTIONS: usize = 4096;
-/// Connections that have not. A further one evicts the oldest, so idle ones lock nobody out.
-pub const UNPROVEN_CONNECTIONS: usize = 256;
+/// Connections still to pass it. A further one evicts the oldest, so idle ones lock nobody out.
+pub const PENDING_CONNECTIONS: usize = 256;
 /// The time from connecting to passing access control.
 pub const HANDSHAKE: Duration = Duration::from_secs(10);
-/// The time that a parting peer gets to take our last bytes.
+/// How long a closing link waits for the peer to read our last bytes.
 pub const LINGER: Duration = Duration::from_secs(2);
 
 /// Bytes of a message in one frame, well under gRPC's customary 4 MiB.
@@ -22,8 +22,8 @@ pub(crate) const PIECE: usize = 1 << 20;
 pub(crate) const FRAME: usize = PIECE + 64;
 /// Bytes that one link may have waiting for the node before we stop reading it.
 pub(crate) const INBOX: usize = 8 << 20;
-/// What the smallest message counts for, so that a flood of them delays other links but little.
-pub(crate) const SMALLEST_CHARGE: usize = INBOX / 64;
+/// The least inbox space that a message takes, so that a flood of tiny ones cannot starve others.
+pub(crate) const SMALLEST_COST: usize = INBOX / 64;
 /// The HTTP/2 window: a usual message is sent without waiting for an acknowledgement.
 pub(crate) const WINDOW: u32 = 4 << 20;
 /// Calls in progress on one connection.

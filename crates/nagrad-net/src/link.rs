@@ -1,6 +1,6 @@
 //! One link, dialled or accepted: framing, size limits, back-pressure and liveness.
 //!
-//! The node's thread holds a link's [`Handle`], and a task on the I/O thread runs its [`Pump`].
+//! The node's thread holds a link's [`LinkHandle`], and the I/O thread runs its [`LinkTask`].
 
 use std::error::Error;
 use std::future::pending;
@@ -16,34 +16,42 @@ use tonic::{Code, Status, Streaming};
 
 use crate::proto::frame::Content;
 use crate::proto::{Frame, Piece};
-use crate::{Closure, Link, limits};
+use crate::{Disconnect, Link, limits};
 
-/// What a pump tells the node's thread. Every pump ends with `Closed`.
-pub(crate) enum Report {
-    Opened(Handle, Room),
-    Received(Bytes, Room),
-    Closed(Closure),
+/// What a [`LinkTask`] tells the node's thread. The last update is always `Closed`.
+pub(crate) enum LinkUpdate {
+    Opened(LinkHandle, InboxPermit),
+    Received(Bytes, InboxPermit),
+    Closed(Disconnect),
 }
 
-/// A share of a link's inbox, held until the node has dealt with the event.
-pub(crate) type Room = OwnedSemaphorePermit;
+/// Space in a link's inbox, held until the node has handled the event. A full inbox stops the
+/// reading, which is the back-pressure.
+pub(crate) type InboxPermit = OwnedSemaphorePermit;
 
-/// Makes the links of one process.
-pub(crate) struct Links {
-    made: AtomicU64,
-    reports: std::sync::mpsc::Sender<(Link, Report)>,
+/// Creates and numbers the links of one process.
+pub(crate) struct LinkFactory {
+    next_id: AtomicU64,
+    updates: std::sync::mpsc::Sender<(Link, LinkUpdate)>,
     /// How long a peer may be silent.
     pub(crate) timeout: Duration,
 }
 
-impl Links {
-    pub(crate) fn new(reports: std::sync::mpsc::Sender<(Link, Report)>, timeout: Duration) -> Self {
-        Self { made: AtomicU64::new(0), reports, timeout }
+impl LinkFactory {
+    pub(crate) fn new(
+        updates: std::sync::mpsc::Sender<(Link, LinkUpdate)>,
+        timeout: Duration,
+    ) -> Self {
+        Self { next_id: AtomicU64::new(0), updates, timeout }
     }
 
-    pub(crate) fn make(self: &Arc<Self>, peer: String, limit: usize) -> (Link, Handle, Pump) {
-        let link = Link(self.made.fetch_add(1, Relaxed));
-        let shared = Arc::new(Shared {
+    pub(crate) fn create(
+        self: &Arc<Self>,
+        peer: String,
+        limit: usize,
+    ) -> (Link, LinkHandle, LinkTask) {
+        let link = Link(self.next_id.fetch_add(1, Relaxed));
+        let state = Arc::new(LinkState {
             link,
             links: self.clone(),
             peer,
@@ -53,133 +61,133 @@ impl Links {
             cut: Notify::new(),
         });
         let (outbox, queued) = mpsc::unbounded_channel();
-        (link, Handle { shared: shared.clone(), outbox }, Pump { shared, queued })
+        (link, LinkHandle { state: state.clone(), outbox }, LinkTask { state, queued })
     }
 }
 
-struct Shared {
+struct LinkState {
     link: Link,
-    links: Arc<Links>,
+    links: Arc<LinkFactory>,
     peer: String,
     /// The largest message that we take, and the largest backlog that we keep.
     limit: AtomicUsize,
-    /// Bytes queued and not yet begun.
+    /// The bytes that are queued for sending.
     backlog: AtomicUsize,
-    /// Closed once the node has let go of the link.
+    /// The free bytes of the inbox. It is closed when the node drops the link's handle.
     inbox: Arc<Semaphore>,
-    /// Tells the pump not to wait long for its backlog to drain.
+    /// Tells the task not to wait long for its backlog to drain.
     cut: Notify,
 }
 
 /// The node's end of a link. Dropping it closes the link after a flush.
-pub(crate) struct Handle {
-    shared: Arc<Shared>,
+pub(crate) struct LinkHandle {
+    state: Arc<LinkState>,
     outbox: mpsc::UnboundedSender<Bytes>,
 }
 
-impl Handle {
-    pub(crate) fn send(&self, message: Vec<u8>) -> Result<(), Closure> {
-        let backlog = self.shared.backlog.fetch_add(backlog_charge(&message), Relaxed);
-        if backlog > self.shared.limit.load(Relaxed) {
-            self.shared.cut.notify_one();
-            return Err(Closure::lost(format!("it left {backlog} bytes unread")));
+impl LinkHandle {
+    pub(crate) fn send(&self, message: Vec<u8>) -> Result<(), Disconnect> {
+        let backlog = self.state.backlog.fetch_add(backlog_cost(&message), Relaxed);
+        if backlog > self.state.limit.load(Relaxed) {
+            self.state.cut.notify_one();
+            return Err(Disconnect::lost(format!("it left {backlog} bytes unread")));
         }
-        // If the pump has ended, its report is on the way.
+        // If the task has ended, its update is on the way.
         let _ = self.outbox.send(message.into());
         Ok(())
     }
 
     pub(crate) fn trust(&self) {
-        self.shared.limit.store(limits::MESSAGE, Relaxed);
+        self.state.limit.store(limits::MESSAGE, Relaxed);
     }
 
     pub(crate) fn peer(&self) -> &str {
-        &self.shared.peer
+        &self.state.peer
     }
 }
 
-impl Drop for Handle {
+impl Drop for LinkHandle {
     fn drop(&mut self) {
-        self.shared.inbox.close();
-        if self.shared.limit.load(Relaxed) < limits::MESSAGE {
-            self.shared.cut.notify_one();
+        self.state.inbox.close();
+        if self.state.limit.load(Relaxed) < limits::MESSAGE {
+            self.state.cut.notify_one();
         }
     }
 }
 
-/// Counts a message's place in the queue too, so that tiny ones cannot pile up without bound.
-fn backlog_charge(message: &[u8]) -> usize {
+/// Counts a message's queue entry too, so that tiny ones cannot pile up without bound.
+fn backlog_cost(message: &[u8]) -> usize {
     message.len() + size_of::<Bytes>()
 }
 
 /// The two directions of an open gRPC stream.
-pub(crate) struct Wire {
+pub(crate) struct FrameStreams {
     pub(crate) inbound: Streaming<Frame>,
     pub(crate) outbound: mpsc::Sender<Frame>,
     pub(crate) heartbeat: Duration,
 }
 
-/// Moves one link's messages between the node and the wire.
-pub(crate) struct Pump {
-    shared: Arc<Shared>,
+/// Moves one link's messages between the node and the gRPC streams.
+pub(crate) struct LinkTask {
+    state: Arc<LinkState>,
     queued: mpsc::UnboundedReceiver<Bytes>,
 }
 
-/// Why a pump stopped reading.
-enum End {
-    Peer(Closure),
-    /// The peer broke a rule, and is to be told.
-    Offence(String),
+/// Why a task stopped reading.
+enum ReadError {
+    Disconnected(Disconnect),
+    /// The peer broke the protocol or a limit, and is sent this reason.
+    Violation(String),
 }
 
-impl Pump {
+impl LinkTask {
     /// Hands an accepted link to the node.
-    pub(crate) async fn announce(&self, handle: Handle) {
-        if let Some(room) = self.shared.room(0).await {
-            self.shared.report(Report::Opened(handle, room));
+    pub(crate) async fn announce(&self, handle: LinkHandle) {
+        if let Some(permit) = self.state.reserve(0).await {
+            self.state.notify(LinkUpdate::Opened(handle, permit));
         }
     }
 
     /// Ends a link that never connected.
-    pub(crate) fn fail(self, closure: Closure) {
-        self.shared.report(Report::Closed(closure));
+    pub(crate) fn fail(self, disconnect: Disconnect) {
+        self.state.notify(LinkUpdate::Closed(disconnect));
     }
 
-    pub(crate) async fn run(self, wire: Wire) {
-        let Self { shared, mut queued } = self;
-        let Wire { mut inbound, outbound, heartbeat } = wire;
+    pub(crate) async fn run(self, streams: FrameStreams) {
+        let Self { state, mut queued } = self;
+        let FrameStreams { mut inbound, outbound, heartbeat } = streams;
         let mut outbound = Some(outbound);
         let transmit = async {
             if let Some(frames) = &outbound {
-                let _ = shared.transmit(&mut queued, frames, heartbeat).await;
+                let _ = state.transmit(&mut queued, frames, heartbeat).await;
             }
-            // The peer answers the end of our stream with the end of its own, which proves the flush.
+            // The peer ends its stream after ours has ended, which shows that it received everything.
             outbound = None;
             pending().await
         };
         let cut = async {
-            shared.cut.notified().await;
+            state.cut.notified().await;
             sleep(limits::LINGER).await;
-            End::Peer(Closure::lost("we cut it off"))
+            ReadError::Disconnected(Disconnect::lost("we cut it off"))
         };
-        let end = tokio::select! {
-            end = shared.receive(&mut inbound) => end,
-            end = transmit => end,
-            end = cut => end,
+        let error = tokio::select! {
+            error = state.receive(&mut inbound) => error,
+            error = transmit => error,
+            error = cut => error,
         };
-        let closure = match end {
-            End::Peer(closure) => closure,
-            End::Offence(reason) => {
-                tracing::warn!("refused {}: {reason}", shared.peer);
+        let disconnect = match error {
+            ReadError::Disconnected(disconnect) => disconnect,
+            ReadError::Violation(reason) => {
+                tracing::warn!("refused {}: {reason}", state.peer);
                 let _ = timeout(limits::LINGER, refuse(&reason, inbound, outbound)).await;
-                Closure::refusal(reason)
+                Disconnect::refusal(reason)
             }
         };
-        shared.report(Report::Closed(closure));
+        state.notify(LinkUpdate::Closed(disconnect));
     }
 }
 
-/// Says why, and reads on until the peer hangs up: closing first could destroy the words in flight.
+/// Sends the reason, and reads on until the peer closes: closing first could discard it unsent.
 async fn refuse(reason: &str, mut inbound: Streaming<Frame>, frames: Option<mpsc::Sender<Frame>>) {
     if let Some(frames) = frames {
         let _ = frames.send(Frame { content: Some(Content::Refusal(reason.into())) }).await;
@@ -187,18 +195,18 @@ async fn refuse(reason: &str, mut inbound: Streaming<Frame>, frames: Option<mpsc
     while let Ok(Some(_)) = inbound.message().await {}
 }
 
-impl Shared {
-    fn report(&self, report: Report) {
-        let _ = self.links.reports.send((self.link, report));
+impl LinkState {
+    fn notify(&self, update: LinkUpdate) {
+        let _ = self.links.updates.send((self.link, update));
     }
 
-    /// Waits for room in the inbox. There is none once the node has let go of the link.
-    async fn room(&self, bytes: usize) -> Option<Room> {
-        let charge = bytes.clamp(limits::SMALLEST_CHARGE, limits::INBOX);
-        self.inbox.clone().acquire_many_owned(charge as u32).await.ok()
+    /// Waits for space in the inbox. Returns `None` once the node has dropped the link.
+    async fn reserve(&self, bytes: usize) -> Option<InboxPermit> {
+        let cost = bytes.clamp(limits::SMALLEST_COST, limits::INBOX);
+        self.inbox.clone().acquire_many_owned(cost as u32).await.ok()
     }
 
-    /// Sends until the node lets go of the link and all is sent, or the stream breaks.
+    /// Sends until the node has dropped the link and the queue is empty, or the stream breaks.
     async fn transmit(
         &self,
         queued: &mut mpsc::UnboundedReceiver<Bytes>,
@@ -211,7 +219,7 @@ impl Shared {
                 continue;
             };
             let mut rest = message?;
-            self.backlog.fetch_sub(backlog_charge(&rest), Relaxed);
+            self.backlog.fetch_sub(backlog_cost(&rest), Relaxed);
             loop {
                 let data = rest.split_to(rest.len().min(limits::PIECE));
                 let piece = Piece { data, remaining: rest.len() as u64 };
@@ -223,20 +231,20 @@ impl Shared {
         }
     }
 
-    async fn receive(&self, inbound: &mut Streaming<Frame>) -> End {
+    async fn receive(&self, inbound: &mut Streaming<Frame>) -> ReadError {
         loop {
             let message = match self.message(inbound).await {
                 Ok(message) => message,
-                Err(end) => return end,
+                Err(error) => return error,
             };
             // Nothing is read while we wait here, so back-pressure never counts as silence.
-            if let Some(room) = self.room(message.len()).await {
-                self.report(Report::Received(message, room));
+            if let Some(permit) = self.reserve(message.len()).await {
+                self.notify(LinkUpdate::Received(message, permit));
             }
         }
     }
 
-    async fn message(&self, inbound: &mut Streaming<Frame>) -> Result<Bytes, End> {
+    async fn message(&self, inbound: &mut Streaming<Frame>) -> Result<Bytes, ReadError> {
         let Piece { data, mut remaining } = self.piece(inbound).await?;
         if remaining == 0 {
             return Ok(data);
@@ -244,11 +252,11 @@ impl Shared {
         let size = remaining.saturating_add(data.len() as u64);
         if size > self.limit.load(Relaxed) as u64 {
             // The node may yet trust the peer, in answer to a message that is still in the inbox.
-            self.room(limits::INBOX).await;
+            self.reserve(limits::INBOX).await;
             let limit = self.limit.load(Relaxed);
             if size > limit as u64 {
                 let reason = format!("a message of {size} bytes is over the limit of {limit}");
-                return Err(End::Offence(reason));
+                return Err(ReadError::Violation(reason));
             }
         }
         let mut message = Vec::with_capacity(size as usize);
@@ -256,7 +264,7 @@ impl Shared {
         while remaining > 0 {
             let piece = self.piece(inbound).await?;
             if remaining.checked_sub(piece.data.len() as u64) != Some(piece.remaining) {
-                return Err(End::Offence("the pieces of a message do not add up".into()));
+                return Err(ReadError::Violation("the pieces of a message do not add up".into()));
             }
             message.extend_from_slice(&piece.data);
             remaining = piece.remaining;
@@ -264,8 +272,8 @@ impl Shared {
         Ok(message.into())
     }
 
-    async fn piece(&self, inbound: &mut Streaming<Frame>) -> Result<Piece, End> {
-        // Silence is counted in several waits, so that a pause of our own process costs only one.
+    async fn piece(&self, inbound: &mut Streaming<Frame>) -> Result<Piece, ReadError> {
+        // The timeout is cut into several waits, so that a pause of this process uses up only one.
         const WAITS: u32 = 8;
         let mut silent = 0;
         while silent < WAITS {
@@ -274,39 +282,43 @@ impl Shared {
                 Ok(Ok(Some(Frame { content: None }))) => silent = 0,
                 Ok(Ok(Some(Frame { content: Some(Content::Piece(piece)) }))) => return Ok(piece),
                 Ok(Ok(Some(Frame { content: Some(Content::Refusal(reason)) }))) => {
-                    return Err(End::Peer(Closure::refusal(printable(&reason))));
+                    return Err(ReadError::Disconnected(Disconnect::refusal(printable(&reason))));
                 }
-                Ok(Ok(None)) => return Err(End::Peer(Closure::lost("it closed the connection"))),
+                Ok(Ok(None)) => {
+                    return Err(ReadError::Disconnected(Disconnect::lost(
+                        "it closed the connection",
+                    )));
+                }
                 Ok(Err(status)) if status.code() == Code::OutOfRange => {
                     let reason = format!("a frame is over the limit of {} bytes", limits::PIECE);
-                    return Err(End::Offence(reason));
+                    return Err(ReadError::Violation(reason));
                 }
-                Ok(Err(status)) => return Err(End::Peer(explain(&status))),
+                Ok(Err(status)) => return Err(ReadError::Disconnected(explain(&status))),
             }
         }
         let seconds = self.links.timeout.as_secs_f64();
-        Err(End::Peer(Closure::lost(format!("it was silent for {seconds} s"))))
+        Err(ReadError::Disconnected(Disconnect::lost(format!("it was silent for {seconds} s"))))
     }
 }
 
-/// Why a call failed.
-pub(crate) fn explain(status: &Status) -> Closure {
+/// Turns a failed call's status into the reason for which its link ended.
+pub(crate) fn explain(status: &Status) -> Disconnect {
     if let Some(mut cause) = status.source() {
         while let Some(deeper) = cause.source() {
             cause = deeper;
         }
-        return Closure::lost(format!("the connection broke ({cause})"));
+        return Disconnect::lost(format!("the connection broke ({cause})"));
     }
     match status.code() {
         Code::Unauthenticated | Code::FailedPrecondition => {
-            Closure::refusal(printable(status.message()))
+            Disconnect::refusal(printable(status.message()))
         }
-        Code::Unimplemented => Closure::refusal("it is not a nagrad server"),
-        _ => Closure::lost(printable(status.message())),
+        Code::Unimplemented => Disconnect::refusal("it is not a nagrad server"),
+        _ => Disconnect::lost(printable(status.message())),
     }
 }
 
-/// A peer's words, made fit for a log.
+/// Strips control characters from a peer's text and shortens it, so that it is safe to log.
 fn printable(text: &str) -> String {
     text.chars().filter(|character| !character.is_control()).take(300).collect()
 }

@@ -1,3 +1,5 @@
+//! A process's status, and the HTTP pages that report it.
+
 use std::convert::Infallible;
 use std::future::ready;
 use std::net::SocketAddr;
@@ -14,7 +16,7 @@ use tokio::sync::watch;
 
 use crate::io_thread::IoThread;
 use crate::proto::Status;
-use crate::{accept, metrics};
+use crate::{listener, metrics};
 
 /// A process's [`Status`], shared between the node that writes it and whatever reports it.
 #[derive(Clone, Debug, Default)]
@@ -35,14 +37,14 @@ impl Monitor {
         self.0.borrow().clone()
     }
 
-    /// Serves `/metrics`, `/healthz` and `/readyz` over plain HTTP, until the guard is dropped.
-    pub fn serve(&self, address: &str) -> Result<Guard> {
+    /// Serves `/metrics`, `/healthz` and `/readyz` over plain HTTP, until the result is dropped.
+    pub fn serve(&self, address: &str) -> Result<MetricsServer> {
         let io = IoThread::start("nagrad-metrics")?;
-        let addresses = accept::resolve("--metrics-listen", address)?;
-        let (listener, address) = accept::bind(&addresses, io.handle())?;
+        let addresses = listener::resolve("--metrics-listen", address)?;
+        let (socket, address) = listener::bind(&addresses, io.handle())?;
         let monitor = self.clone();
-        io.handle().spawn(accept::listen(listener, move |tcp, _| monitor.clone().answer(tcp)));
-        Ok(Guard { address, _io: io })
+        io.handle().spawn(listener::listen(socket, move |tcp, _| monitor.clone().answer(tcp)));
+        Ok(MetricsServer { address, _io: io })
     }
 
     /// Wakes only when `ready` changes.
@@ -73,14 +75,14 @@ impl Monitor {
     }
 }
 
-/// Keeps [`Monitor::serve`] serving.
+/// The HTTP server that [`Monitor::serve`] starts.
 #[must_use = "the pages are served only until this is dropped"]
-pub struct Guard {
+pub struct MetricsServer {
     address: SocketAddr,
     _io: IoThread,
 }
 
-impl Guard {
+impl MetricsServer {
     /// Where the pages are, with the port that was really bound.
     pub fn address(&self) -> SocketAddr {
         self.address

@@ -1,8 +1,10 @@
+//! The interface between the cluster's logic and any network, real or simulated.
+
 use std::time::Duration;
 
 use bytes::Bytes;
 
-/// An ordered, two-way channel to one peer. A number is never used twice.
+/// The id of an ordered, two-way channel to one peer. A number is never used twice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Link(pub u64);
 
@@ -14,31 +16,31 @@ pub enum Event {
     /// A whole message. Those of one link arrive in order.
     Received(Link, Bytes),
     /// The last event of any link, dialled or accepted, unless we closed it ourselves.
-    Closed(Link, Closure),
+    Closed(Link, Disconnect),
 }
 
 /// Why a link ended.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Closure {
+pub struct Disconnect {
     /// A phrase to follow the peer's name and a colon.
     pub reason: String,
     /// Trying again cannot help: the token, a certificate, the protocol or a size is wrong.
     pub refused: bool,
 }
 
-impl Closure {
-    /// A closure after which trying again may help.
+impl Disconnect {
+    /// The peer is gone or unreachable, so trying again may help.
     pub fn lost(reason: impl Into<String>) -> Self {
         Self { reason: reason.into(), refused: false }
     }
 
-    /// A closure after which trying again cannot help.
+    /// One end refused the other, so trying again cannot help.
     pub fn refusal(reason: impl Into<String>) -> Self {
         Self { reason: reason.into(), refused: true }
     }
 }
 
-/// All that a node knows of time and of its peers. Only [`next`](Self::next) blocks.
+/// The clock and the links of a node (a server or a worker). Only [`next`](Self::next) blocks.
 pub trait Network {
     /// A monotonic clock.
     fn now(&self) -> Duration;

@@ -14,13 +14,13 @@ use tonic::{Request, Response, Status, Streaming};
 use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
 
-use crate::accept::Connection;
-use crate::link::{Links, Wire};
+use crate::link::{FrameStreams, LinkFactory};
+use crate::listener::Connection;
 use crate::proto::node_server::{Node, NodeServer, SERVICE_NAME};
 use crate::proto::{self, Frame, GetStatusRequest};
-use crate::{Monitor, limits, terms};
+use crate::{Monitor, handshake, limits};
 
-pub(crate) fn routes(links: Arc<Links>, monitor: Monitor, io: &Handle) -> Result<Routes> {
+pub(crate) fn routes(links: Arc<LinkFactory>, monitor: Monitor, io: &Handle) -> Result<Routes> {
     let (reporter, health) = tonic_health::server::health_reporter();
     io.spawn(report_health(monitor.clone(), reporter));
     let reflection = || {
@@ -29,7 +29,8 @@ pub(crate) fn routes(links: Arc<Links>, monitor: Monitor, io: &Handle) -> Result
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
     let broken = |error| failed!("cannot describe the protocol: {error}");
-    let node = NodeServer::new(Service { links, monitor }).max_decoding_message_size(limits::FRAME);
+    let node =
+        NodeServer::new(NodeService { links, monitor }).max_decoding_message_size(limits::FRAME);
     Ok(Routes::new(node)
         .add_service(health)
         .add_service(reflection().build_v1().map_err(broken)?)
@@ -52,13 +53,13 @@ async fn report_health(monitor: Monitor, reporter: HealthReporter) {
     }
 }
 
-struct Service {
-    links: Arc<Links>,
+struct NodeService {
+    links: Arc<LinkFactory>,
     monitor: Monitor,
 }
 
 #[tonic::async_trait]
-impl Node for Service {
+impl Node for NodeService {
     type ExchangeStream = BoxStream<Frame>;
 
     async fn exchange(
@@ -67,26 +68,26 @@ impl Node for Service {
     ) -> Result<Response<Self::ExchangeStream>, Status> {
         let (metadata, mut extensions, inbound) = request.into_parts();
         let connection: Arc<Connection> =
-            extensions.remove().ok_or_else(|| Status::internal("the call passed no gate"))?;
-        let heartbeat = terms::accept(&metadata)
+            extensions.remove().ok_or_else(|| Status::internal("the call has no connection"))?;
+        let heartbeat = handshake::check(&metadata)
             .map_err(|reason| connection.refuse(Status::failed_precondition(reason)))?;
         if connection.has_link.swap(true, Relaxed) {
             return Err(Status::failed_precondition("a connection carries one link"));
         }
 
         let (outbound, frames) = mpsc::channel(1);
-        let wire = Wire { inbound, outbound, heartbeat };
-        let (_, handle, pump) =
-            self.links.make(connection.peer.to_string(), limits::STRANGER_MESSAGE);
+        let streams = FrameStreams { inbound, outbound, heartbeat };
+        let (_, handle, task) =
+            self.links.create(connection.peer.to_string(), limits::UNTRUSTED_MESSAGE);
         tokio::spawn(async move {
-            pump.announce(handle).await;
-            pump.run(wire).await;
+            task.announce(handle).await;
+            task.run(streams).await;
             connection.hang_up.notify_one();
         });
 
         let frames: Self::ExchangeStream = Box::pin(ReceiverStream::new(frames).map(Ok));
         let mut response = Response::new(frames);
-        terms::offer(response.metadata_mut(), self.links.timeout);
+        handshake::write(response.metadata_mut(), self.links.timeout);
         Ok(response)
     }
 

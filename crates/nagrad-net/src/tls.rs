@@ -17,7 +17,7 @@ use tokio_rustls::rustls::{
 };
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 
-use crate::{Closure, Security, limits};
+use crate::{Disconnect, Security, limits};
 
 /// A connection, encrypted or not.
 pub(crate) trait Socket: AsyncRead + AsyncWrite + Send + Unpin {}
@@ -63,16 +63,17 @@ impl Connector {
         &self,
         address: &str,
         tcp: TcpStream,
-    ) -> Result<Box<dyn Socket>, Closure> {
+    ) -> Result<Box<dyn Socket>, Disconnect> {
         let host = address.rsplit_once(':').map_or(address, |(host, _)| host);
         let name = match &self.name {
             Some(name) => name.clone(),
             None => ServerName::try_from(host.trim_matches(['[', ']']).to_owned())
-                .map_err(|_| Closure::refusal("no certificate can name it: pass --tls-name"))?,
+                .map_err(|_| Disconnect::refusal("no certificate can name it: pass --tls-name"))?,
         };
         let mut stream = self.connector.connect(name, tcp).await.map_err(explain)?;
         // In TLS 1.3 the server judges our certificate after our half of the handshake has ended.
-        // Read its verdict here, where the error still has its type. A proxy may wait for us.
+        // Read its answer here, where the error still has its type. The wait is bounded, because a
+        // proxy may send nothing until we do.
         if let Ok(Err(error)) = timeout(limits::LINGER, stream.fill_buf()).await {
             return Err(explain(error));
         }
@@ -107,7 +108,7 @@ pub(crate) fn acceptor(security: &Security) -> Result<Option<TlsAcceptor>> {
 }
 
 /// Why a handshake failed, on either side.
-pub(crate) fn explain(error: io::Error) -> Closure {
+pub(crate) fn explain(error: io::Error) -> Disconnect {
     use CertificateError::{NotValidForName, NotValidForNameContext, UnknownIssuer};
     use rustls::Error::{
         AlertReceived, InvalidCertificate, InvalidMessage, NoCertificatesPresented,
@@ -115,9 +116,9 @@ pub(crate) fn explain(error: io::Error) -> Closure {
 
     let Some(cause) = error.get_ref().and_then(|cause| cause.downcast_ref::<rustls::Error>())
     else {
-        return Closure::lost(format!("the TLS handshake broke off: {error}"));
+        return Disconnect::lost(format!("the TLS handshake broke off: {error}"));
     };
-    Closure::refusal(match cause {
+    Disconnect::refusal(match cause {
         InvalidMessage(_) => {
             "it does not speak TLS: use the --tls flags everywhere or nowhere".into()
         }

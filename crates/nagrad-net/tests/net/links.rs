@@ -49,7 +49,7 @@ fn closing_flushes_first_and_only_the_peer_hears_of_it() {
     server.send(accepted, b"too late".into());
     client.send(dialled, b"unheard".into());
     assert_eq!(received(&mut client).len(), 10 << 20);
-    assert_eq!(closed(&mut client), Closure::lost("it closed the connection"));
+    assert_eq!(closed(&mut client), Disconnect::lost("it closed the connection"));
     assert_eq!(client.peer(dialled), server.address().unwrap().to_string());
     assert_eq!(server.next(server.now() + SHORT), None);
 }
@@ -112,8 +112,8 @@ fn a_link_that_is_cut_off_is_closed_at_both_ends() {
     let accepted = opened(&mut server);
     server.send(accepted, vec![0; 2000]);
     client.send(dialled, vec![0; 2000]);
-    assert_eq!(closed(&mut server), Closure::lost("it was silent for 0.5 s"));
-    assert_eq!(closed(&mut client), Closure::lost("it was silent for 0.5 s"));
+    assert_eq!(closed(&mut server), Disconnect::lost("it was silent for 0.5 s"));
+    assert_eq!(closed(&mut client), Disconnect::lost("it was silent for 0.5 s"));
 }
 
 #[test]
@@ -122,7 +122,7 @@ fn a_failed_dial_says_whether_to_try_again() {
     let address = mute.local_addr().unwrap().to_string();
     let mut client = Grpc::client(&Security::default(), SHORT).unwrap();
     client.dial(&address);
-    assert_eq!(closed(&mut client), Closure::lost("it did not answer in 0.5 s"));
+    assert_eq!(closed(&mut client), Disconnect::lost("it did not answer in 0.5 s"));
     for malformed in ["127.0.0.1", "http://127.0.0.1:x", ""] {
         client.dial(malformed);
         assert_refused(&mut client, "HOST:PORT");
@@ -132,9 +132,9 @@ fn a_failed_dial_says_whether_to_try_again() {
 #[test]
 fn an_oversized_message_is_refused_at_both_ends_and_others_are_still_served() {
     let ((mut server, _), (mut client, dialled)) = pair(PATIENCE, PATIENCE);
-    client.send(dialled, vec![0; limits::STRANGER_MESSAGE]);
-    client.send(dialled, vec![0; limits::STRANGER_MESSAGE + 1]);
-    assert_eq!(received(&mut server).len(), limits::STRANGER_MESSAGE);
+    client.send(dialled, vec![0; limits::UNTRUSTED_MESSAGE]);
+    client.send(dialled, vec![0; limits::UNTRUSTED_MESSAGE + 1]);
+    assert_eq!(received(&mut server).len(), limits::UNTRUSTED_MESSAGE);
     assert_refused(&mut server, "4194305 bytes is over the limit of 4194304");
     assert_refused(&mut client, "4194305 bytes is over the limit of 4194304");
     assert_serves(&mut server, &Security::default());
@@ -144,11 +144,11 @@ fn an_oversized_message_is_refused_at_both_ends_and_others_are_still_served() {
 fn trust_covers_a_message_that_was_already_on_its_way() {
     let ((mut server, accepted), (mut client, dialled)) = pair(PATIENCE, PATIENCE);
     client.send(dialled, b"hello".into());
-    client.send(dialled, vec![0; 2 * limits::STRANGER_MESSAGE]);
+    client.send(dialled, vec![0; 2 * limits::UNTRUSTED_MESSAGE]);
     assert_eq!(received(&mut server), "hello");
     sleep(SHORT);
     server.trust(accepted);
-    assert_eq!(received(&mut server).len(), 2 * limits::STRANGER_MESSAGE);
+    assert_eq!(received(&mut server).len(), 2 * limits::UNTRUSTED_MESSAGE);
 }
 
 #[test]

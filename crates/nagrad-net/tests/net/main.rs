@@ -7,7 +7,7 @@ mod strangers;
 
 use std::time::Duration;
 
-use nagrad_net::{Bytes, Closure, Event, Grpc, Link, Monitor, Network, Security};
+use nagrad_net::{Bytes, Disconnect, Event, Grpc, Link, Monitor, Network, Security};
 
 /// Long enough that a test only fails by it when something hangs.
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -40,17 +40,20 @@ fn received(network: &mut Grpc) -> Bytes {
     }
 }
 
-fn closed(network: &mut Grpc) -> Closure {
+fn closed(network: &mut Grpc) -> Disconnect {
     match next(network) {
-        Event::Closed(_, closure) => closure,
-        other => panic!("expected a closure, got {other:?}"),
+        Event::Closed(_, disconnect) => disconnect,
+        other => panic!("expected a disconnect, got {other:?}"),
     }
 }
 
 #[track_caller]
 fn assert_refused(network: &mut Grpc, words: &str) {
-    let closure = closed(network);
-    assert!(closure.refused && closure.reason.contains(words), "{closure:?} lacks {words:?}");
+    let disconnect = closed(network);
+    assert!(
+        disconnect.refused && disconnect.reason.contains(words),
+        "{disconnect:?} lacks {words:?}"
+    );
 }
 
 /// A new client gets a message through, and one back.

@@ -64,7 +64,7 @@ fn false_sizes_are_refused_even_from_a_trusted_peer() {
 fn idle_and_garbled_connections_neither_lock_others_out_nor_hold_up_the_exit() {
     let (mut server, address) = server(&token("sesame"), PATIENCE);
     let connect = || TcpStream::connect(&address).unwrap();
-    let mut idle: Vec<_> = (0..limits::UNPROVEN_CONNECTIONS + 8).map(|_| connect()).collect();
+    let mut idle: Vec<_> = (0..limits::PENDING_CONNECTIONS + 8).map(|_| connect()).collect();
     for garbage in [&b"GET / HTTP/1.1\r\n\r\n"[..], &[0x16; 100], &[0xff; 100]] {
         connect().write_all(garbage).unwrap();
     }
@@ -76,5 +76,5 @@ fn idle_and_garbled_connections_neither_lock_others_out_nor_hold_up_the_exit() {
     };
     assert_dropped(0);
     drop(server);
-    assert_dropped(limits::UNPROVEN_CONNECTIONS);
+    assert_dropped(limits::PENDING_CONNECTIONS);
 }

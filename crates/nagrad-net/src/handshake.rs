@@ -1,10 +1,11 @@
-//! What the two ends of a link tell each other in metadata when it opens.
+//! The gRPC metadata that both ends of a link send when it opens: a version and a timeout.
 
 use std::time::Duration;
 
 use tonic::metadata::MetadataMap;
 
-/// Raised with any change to `proto/`, or to the types of the cluster's protocol, that an older process would misread.
+/// Raised with any change to `proto/`, or to the types of the cluster's protocol, that an older
+/// process would misread.
 pub const PROTOCOL_VERSION: u32 = 2;
 
 const VERSION_KEY: &str = "nagrad-protocol";
@@ -14,15 +15,15 @@ const TIMEOUT_KEY: &str = "nagrad-timeout-ms";
 const FASTEST_HEARTBEAT: Duration = Duration::from_millis(10);
 const SLOWEST_HEARTBEAT: Duration = Duration::from_secs(5);
 
-/// States our version, and the silence that we bear.
-pub(crate) fn offer(metadata: &mut MetadataMap, timeout: Duration) {
+/// Writes our protocol version, and how long the peer may be silent before we give it up.
+pub(crate) fn write(metadata: &mut MetadataMap, timeout: Duration) {
     let milliseconds = u64::try_from(timeout.as_millis()).unwrap_or(u64::MAX);
     metadata.insert(VERSION_KEY, PROTOCOL_VERSION.into());
     metadata.insert(TIMEOUT_KEY, milliseconds.into());
 }
 
 /// Checks the peer's version, and returns how often it needs a heartbeat.
-pub(crate) fn accept(metadata: &MetadataMap) -> Result<Duration, String> {
+pub(crate) fn check(metadata: &MetadataMap) -> Result<Duration, String> {
     let number = |key| metadata.get(key)?.to_str().ok()?.parse::<u64>().ok();
     let version = number(VERSION_KEY);
     if version != Some(PROTOCOL_VERSION.into()) {
