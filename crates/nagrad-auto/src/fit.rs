@@ -6,7 +6,7 @@
 use std::sync::Mutex;
 
 use nagrad_core::{Norms, Penalty, Problem, Profile, Result};
-use nagrad_objective::{Focus, Fold, HeldOut, Oracle, Weights, is_softmax};
+use nagrad_objective::{Focus, Fold, HeldOut, Oracle, Weights};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -44,7 +44,7 @@ impl Fit {
     ) -> Self {
         let outputs = problem.outputs;
         let joined =
-            outputs == 1 || is_softmax(problem.loss, outputs) || problem.penalty.radius.is_some();
+            outputs == 1 || problem.loss.is_softmax(outputs) || problem.penalty.radius.is_some();
         let width = if joined { outputs } else { 1 };
         let mut rows: Vec<(&u32, &[f64])> =
             start.keys.iter().zip(start.values.chunks_exact(outputs)).collect();
@@ -93,9 +93,8 @@ impl Fit {
         let work = add_up(open, oracle, |solver, oracle| solver.step(oracle, profile, criterion))?;
         // A pass scores every row and adds up its gradient, so it reads each value twice.
         let values = (profile.nonzeros + 15 * profile.rows).max(1) as f64;
-        let objective = self.objective();
         Ok(AutoStatus {
-            objective,
+            objective: self.solvers.iter().map(|solver| solver.objective).sum(),
             loss: self.solvers.iter().map(|solver| solver.loss).sum(),
             lower_bound: self.lower_bound(),
             passes: work / (2.0 * values * self.problem.outputs as f64),
@@ -111,8 +110,9 @@ impl Fit {
         self.solvers.iter().try_fold(Termination::Converged, worse)
     }
 
-    pub(crate) fn objective(&self) -> f64 {
-        self.solvers.iter().map(|solver| solver.objective).sum()
+    /// How far the objective is above the least loss.
+    pub(crate) fn excess(&self) -> f64 {
+        self.solvers.iter().map(|solver| solver.objective - solver.least_loss).sum()
     }
 
     fn lower_bound(&self) -> Option<f64> {

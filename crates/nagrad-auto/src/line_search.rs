@@ -1,7 +1,7 @@
 //! The search along a Newton direction. The workers keep each row's score and its change along the
 //! line, so a trial reads no features.
 
-use nagrad_core::{Loss, Norms, Problem, Result};
+use nagrad_core::{Norms, Problem, Result};
 use nagrad_objective::{Losses, Oracle, Query};
 
 const MOST_TRIALS: usize = 40;
@@ -33,10 +33,10 @@ impl LineSearch {
             let rise =
                 losses.smoothed - self.start + step * (self.linear + step * self.quadratic / 2.0);
             let slope = losses.slope + self.linear + step * self.quadratic;
-            let lowers = rise <= FLAT * step * self.slope.min(0.0) + ROUNDING * self.start;
+            let lowers = rise <= FLAT * step * self.slope.min(0.0) + ROUNDING * self.start.abs();
             // Only the whole step makes weights exactly zero, so it is taken whenever it will do.
             let whole = trial == 0 && !self.endless;
-            let noise = -self.slope <= ROUNDING * self.start;
+            let noise = -self.slope <= ROUNDING * self.start.abs();
             if lowers && (whole || noise || slope.abs() <= -FLAT * self.slope)
                 || whole && slope <= 0.0
             {
@@ -74,7 +74,7 @@ pub(crate) fn rescale(
     decrease: f64,
 ) -> Result<f64> {
     let penalty = problem.penalty;
-    if problem.loss != Loss::Logistic || decrease <= 1e-4 * losses.smoothed {
+    if !problem.loss.properties().flattens || decrease <= 1e-4 * losses.smoothed.abs() {
         return Ok(0.0);
     }
     let norms = Norms::of(&point[..point.len() - problem.outputs]);

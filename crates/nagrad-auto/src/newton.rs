@@ -5,7 +5,7 @@
 
 use std::iter::repeat_n;
 
-use nagrad_core::{Loss, Penalty, Problem, Result};
+use nagrad_core::{Penalty, Problem, Result};
 use nagrad_objective::vector::{add_scaled, difference, dot, weighted_dot};
 use nagrad_objective::{LARGEST_HESSIAN, Losses, Oracle, PassCost, Query};
 use serde::{Deserialize, Serialize};
@@ -137,7 +137,7 @@ impl ProximalNewton {
     /// Stiffens the model after a short step, and relaxes it after a whole one. Where the extra_curvature
     /// applies, damping is the last resort: it slows every direction, and an L2 penalty gives enough.
     fn adapt(&mut self, problem: &Problem, step: f64, gain: f64, lacking: f64) {
-        let piecewise = problem.loss != Loss::Logistic;
+        let piecewise = problem.loss.properties().piecewise;
         if step >= NEARLY_WHOLE {
             self.extra_curvature /= 3.0;
         } else if step < SHORT && piecewise {

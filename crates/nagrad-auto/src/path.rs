@@ -112,7 +112,7 @@ impl PenaltyPath {
 
     fn record(&mut self, profile: &Profile) {
         let HeldOut { loss, mistakes } = self.fits.iter().map(Fit::held_out).sum();
-        let objective = self.fits.iter().map(Fit::objective).sum();
+        let objective = self.fits.iter().map(Fit::excess).sum();
         let norm = self.fits.iter().map(|fit| fit.norms().l1).sum::<f64>() / self.fits.len() as f64;
         if self.best.is_none() || loss < self.best_loss() * (1.0 - LEVEL / 10.0) {
             self.best = Some((self.points.len(), self.fits[0].weights()));
@@ -146,7 +146,7 @@ impl PenaltyPath {
     /// Whether the models fit their own rows almost perfectly. A weaker penalty would then change
     /// little but their confidence, and cost much more.
     fn interpolates(&self) -> bool {
-        self.fits.iter().all(|fit| fit.objective() < INTERPOLATING * fit.held_out().loss)
+        self.fits.iter().all(|fit| fit.excess() < INTERPOLATING * fit.held_out().loss)
     }
 
     /// Whether it predicts better than a rival. The loss is the finer measure, but it also judges

@@ -1,6 +1,6 @@
 //! Chooses the penalty on held-out rows: along one path, or by a race between L1 and L2.
 
-use nagrad_core::{Loss, Penalty, Problem, Result};
+use nagrad_core::{Penalty, Problem, Result};
 use nagrad_objective::{Fold, Oracle, Screen, Sweep, Weights};
 use serde::{Deserialize, Serialize};
 
@@ -36,10 +36,10 @@ impl PenaltySearch {
         let (least, largest) = squares.least.map_or((1.0, 1.0), |least| (least, squares.largest));
 
         // A loss with bounded slopes curvatures less, the wider its residuals are spread.
-        let curvature = if problem.loss.classifies() || problem.loss == Loss::Squared {
+        let curvature = if problem.loss.classifies() || problem.loss.has_unbounded_slope() {
             1.0
         } else {
-            1.0 / (1.0 + empty.objective())
+            1.0 / (1.0 + empty.excess())
         };
         let largest_gradient =
             if empty.largest_gradient() > 0.0 { empty.largest_gradient() } else { 1.0 };

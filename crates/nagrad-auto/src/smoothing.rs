@@ -16,7 +16,7 @@ const SLOW: f64 = 0.5;
 const NARROWING: f64 = 0.3;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Smoothing {
+pub(crate) struct SmoothingSchedule {
     /// Zero if the loss has no kink.
     pub width: f64,
     /// How often the multipliers have been set.
@@ -25,14 +25,9 @@ pub(crate) struct Smoothing {
     smoothing_gap: Option<f64>,
 }
 
-impl Smoothing {
-    /// At first the rounded part of the loss reaches past the zero model's scores.
+impl SmoothingSchedule {
     pub(crate) fn new(loss: Loss, profile: &Profile) -> Self {
-        let width = match loss {
-            Loss::Hinge => 2.0,
-            Loss::Absolute => (profile.target_squares / profile.weight).sqrt().max(1e-100),
-            _ => 0.0,
-        };
+        let width = loss.kink_width((profile.target_squares / profile.weight).sqrt());
         Self { width, round: 0, smoothing_gap: None }
     }
 

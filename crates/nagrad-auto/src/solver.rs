@@ -6,12 +6,12 @@
 
 use nagrad_core::{Norms, Penalty, Problem, Profile, Result, invalid};
 use nagrad_objective::vector::l1_norm;
-use nagrad_objective::{DualPoint, Focus, HeldOut, Losses, Oracle, Query, restrict};
+use nagrad_objective::{DualPoint, Focus, HeldOut, Losses, Oracle, Query, least_loss, restrict};
 use serde::{Deserialize, Serialize};
 
 use crate::newton::{NewtonProgress, ProximalNewton, Subproblem};
 use crate::quadratic::pull_inside;
-use crate::smoothing::Smoothing;
+use crate::smoothing::SmoothingSchedule;
 use crate::stopping::{Criterion, StallDetector, Termination, is_sparse};
 
 const MOST_NEWTON_STEPS: usize = 8;
@@ -22,7 +22,7 @@ pub(crate) struct WorkingSetSolver {
     /// Its outputs are those in focus.
     problem: Problem,
     focus: Focus,
-    smoothing: Smoothing,
+    smoothing: SmoothingSchedule,
     /// The working set, in order.
     pub keys: Vec<u32>,
     /// The outputs of each key, then the intercepts.
@@ -34,6 +34,8 @@ pub(crate) struct WorkingSetSolver {
     pub loss: f64,
     pub objective: f64,
     pub lower_bound: f64,
+    #[serde(skip)]
+    pub least_loss: f64,
     pub held_out: HeldOut,
     /// The largest gradient of any weight.
     pub largest_gradient: f64,
@@ -51,7 +53,7 @@ impl WorkingSetSolver {
         let mut part = Self {
             problem,
             focus,
-            smoothing: Smoothing::new(problem.loss, profile),
+            smoothing: SmoothingSchedule::new(problem.loss, profile),
             keys,
             point,
             complete: false,
@@ -59,7 +61,8 @@ impl WorkingSetSolver {
             stall: StallDetector::default(),
             loss: 0.0,
             objective: 0.0,
-            lower_bound: 0.0,
+            lower_bound: f64::NEG_INFINITY,
+            least_loss: 0.0,
             held_out: HeldOut::default(),
             largest_gradient: 0.0,
             end: None,
@@ -73,7 +76,8 @@ impl WorkingSetSolver {
         self.problem.penalty = penalty;
         let weights = self.keys.len() * self.problem.outputs;
         pull_inside(&mut self.point[..weights], penalty.radius);
-        (self.stall, self.lower_bound, self.end) = (StallDetector::default(), 0.0, None);
+        (self.stall, self.lower_bound, self.end) =
+            (StallDetector::default(), f64::NEG_INFINITY, None);
     }
 
     pub(crate) fn weights(&self) -> &[f64] {
@@ -97,6 +101,9 @@ impl WorkingSetSolver {
                 "the loss overflows: scale down the targets or the initial weights"
             ));
         }
+        if !self.stall.has_begun() {
+            self.least_loss = least_loss(oracle)?;
+        }
         let width = self.problem.outputs as f64;
         let overhead =
             profile.nonzeros as f64 * (1.0 + width) + (size.values + 60.0 * on.rows) * width;
@@ -111,7 +118,7 @@ impl WorkingSetSolver {
             self.violator_limit(profile),
         )?;
         self.largest_gradient = dual.screened.largest;
-        self.lower_bound = self.bound(oracle, &dual)?.min(self.objective);
+        self.lower_bound = self.bound(oracle, &dual)?.max(self.least_loss).min(self.objective);
 
         // A small gain means little until the working set has been chosen for this very problem.
         let gain = match self.complete {
@@ -119,12 +126,9 @@ impl WorkingSetSolver {
             false if self.stall.has_begun() => total.gain,
             false => f64::INFINITY,
         };
-        self.end = self.stall.judge(
-            criterion,
-            self.objective,
-            self.lower_bound,
-            gain + losses.smoothing_gap,
-        );
+        let (excess, bound) =
+            (self.objective - self.least_loss, self.lower_bound - self.least_loss);
+        self.end = self.stall.judge(criterion, excess, bound, gain + losses.smoothing_gap);
         let gap = self.objective - self.lower_bound;
         if gain.is_finite()
             && self.smoothing.advance(gap, losses.smoothing_gap, last_gain, !total.was_cut)
@@ -159,7 +163,7 @@ impl WorkingSetSolver {
             let objective = losses.exact + self.problem.penalty.value(Norms::of(self.weights()));
             let enough = match self.smoothing.width > 0.0 {
                 true => losses.smoothing_gap / 100.0,
-                false => criterion.last_gain(&self.problem.penalty) * objective,
+                false => criterion.last_gain(&self.problem.penalty) * (objective - self.least_loss),
             };
             let others_matter_more = !self.complete && last_gain <= 1e-3 * total.gain;
             if total.work >= budget || last_gain <= enough || others_matter_more {
@@ -176,7 +180,7 @@ impl WorkingSetSolver {
             return Ok(dual.bound(oracle, &self.problem.penalty, &[1.0])?.max(self.lower_bound));
         }
         let ball = Penalty { radius: Some(2.0 * l1_norm(self.weights())), ..Penalty::default() };
-        if self.complete { dual.bound(oracle, &ball, &[1.0]) } else { Ok(0.0) }
+        if self.complete { dual.bound(oracle, &ball, &[1.0]) } else { Ok(self.least_loss) }
     }
 
     /// The keys with a non-zero weight.

@@ -1,4 +1,6 @@
 //! When to stop.
+//!
+//! Objectives and bounds here are measured from the least loss, so that they are never negative.
 
 use nagrad_core::{Penalty, Problem, Profile};
 use serde::{Deserialize, Serialize};
@@ -45,7 +47,7 @@ impl Criterion {
     pub(crate) fn new(problem: &Problem, profile: &Profile, tol: Option<f64>) -> Self {
         match tol {
             Some(tol) => Self::of(tol, 0.0, 0.0),
-            None if problem.loss.smoothness(problem.outputs).is_none() => Self::of(1e-3, 0.0, 0.0),
+            None if problem.loss.has_kink() => Self::of(1e-3, 0.0, 0.0),
             None if profile.nonzeros < SMALL => Self::of(3e-5, 0.0, 0.0),
             None if is_sparse(&problem.penalty) => Self::of(3e-5, 0.1, 1e-3),
             None => Self::of(3e-5, 1e-2, 1e-4),

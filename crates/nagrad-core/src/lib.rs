@@ -10,7 +10,10 @@ mod rows;
 mod state;
 
 pub use error::{Detail, Error, Place, Result};
-pub use loss::{Loss, sigmoid, softmax};
+pub use loss::{
+    Derivatives, Link, Loss, LossProperties, Smoothing, Vectorised, sigmoid, softmax,
+    softmax_conjugate,
+};
 pub use problem::{Norms, Penalty, Problem};
 pub use profile::Profile;
 pub use rows::{Block, InMemory, Matrix, Page, Row, Rows, Shelf};

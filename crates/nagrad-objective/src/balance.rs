@@ -15,21 +15,16 @@ pub enum Balance {
     Classes(Vec<f64>),
 }
 
-/// Whether the loss ties a row's outputs together.
-pub fn is_softmax(loss: Loss, outputs: usize) -> bool {
-    loss == Loss::Logistic && outputs > 1
-}
-
 /// The number of sums that [`add_flows`] keeps.
 pub(crate) fn flow_count(loss: Loss, outputs: usize) -> usize {
-    outputs * if is_softmax(loss, outputs) { outputs } else { 2 }
+    outputs * if loss.is_softmax(outputs) { outputs } else { 2 }
 }
 
 /// Adds one row to the flows: for softmax, the probability that each class gives to each other;
 /// otherwise each output's negative and positive slopes.
 pub(crate) fn add_flows(loss: Loss, slopes: &[f64], class: usize, share: f64, flows: &mut [f64]) {
     for (output, &slope) in slopes.iter().enumerate() {
-        if !is_softmax(loss, slopes.len()) {
+        if !loss.is_softmax(slopes.len()) {
             flows[2 * output + usize::from(slope > 0.0)] += share * slope.abs();
         } else if output != class {
             flows[class * slopes.len() + output] += share * slope;
@@ -39,7 +34,7 @@ pub(crate) fn add_flows(loss: Loss, slopes: &[f64], class: usize, share: f64, fl
 
 impl Balance {
     pub(crate) fn of(problem: &Problem, flows: Vec<f64>) -> Self {
-        if is_softmax(problem.loss, problem.outputs) {
+        if problem.loss.is_softmax(problem.outputs) {
             let classes = problem.outputs;
             return Self::Classes(stationary(flows, classes).unwrap_or(vec![0.0; classes]));
         }

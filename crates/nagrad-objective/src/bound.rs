@@ -13,7 +13,7 @@ use nagrad_core::{Penalty, Problem, Result};
 
 use crate::balance::{Balance, flow_count};
 use crate::oracle::{Oracle, Query, Sweep};
-use crate::restricted::mean_loss;
+use crate::restricted::{least_loss, mean_loss};
 use crate::screen::{Screen, Screened};
 use crate::vector::threshold_for_ball;
 
@@ -51,6 +51,7 @@ impl DualPoint {
     }
 
     /// The best bound among the given scales θ and the one that brings v within its threshold.
+    /// It can be below [`least_loss`], which is the bound at θ = 0, and even −∞.
     pub fn bound(&self, oracle: &mut dyn Oracle, penalty: &Penalty, scales: &[f64]) -> Result<f64> {
         let threshold = penalty.l1 + self.multiplier;
         let within = threshold / self.screened.largest * (1.0 - 2.0 * f64::EPSILON);
@@ -60,7 +61,7 @@ impl DualPoint {
             scale > 0.0 && scale <= 1.0 && self.penalty_conjugate(penalty, scale).is_finite()
         });
         if scales.is_empty() || !self.screened.excess.is_finite() {
-            return Ok(0.0);
+            return Ok(f64::NEG_INFINITY);
         }
         let ask = Query::Conjugate { balance: self.balance.clone(), scales: scales.clone() };
         let conjugates = ask.ask(oracle, scales.len() + 1)?;
@@ -71,8 +72,7 @@ impl DualPoint {
                 - penalty_conjugate
                 - ROUNDING * (magnitude + conjugate.abs() + penalty_conjugate)
         });
-        // No loss is negative, so zero is always a bound.
-        Ok(bounds.fold(0.0, f64::max))
+        Ok(bounds.fold(f64::NEG_INFINITY, f64::max))
     }
 
     /// An upper bound on P*(θ·v).
@@ -117,11 +117,12 @@ pub fn lower_bound(oracle: &mut dyn Oracle, problem: &Problem) -> Result<Option<
         }
         dual.bound(oracle, penalty, &SCALES)
     };
-    if problem.loss.smoothness(problem.outputs).is_some() {
-        return bound_here(oracle).map(Some);
+    let least = least_loss(oracle)?;
+    if !problem.loss.has_kink() {
+        return Ok(Some(bound_here(oracle)?.max(least)));
     }
-    let loss = mean_loss(oracle)? / problem.outputs as f64;
-    let mut best: f64 = 0.0;
+    let loss = (mean_loss(oracle)? - least) / problem.outputs as f64;
+    let mut best = least;
     for smoothing in SMOOTHINGS {
         Query::Smooth { width: smoothing * loss }.losses(oracle)?;
         best = best.max(bound_here(oracle)?);

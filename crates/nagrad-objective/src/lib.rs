@@ -15,12 +15,12 @@ mod screen;
 pub mod vector;
 mod weights;
 
-pub use balance::{Balance, is_softmax};
+pub use balance::Balance;
 pub use bound::{DualPoint, lower_bound};
 pub use evaluator::{Evaluator, Multipliers};
 pub use oracle::{
     Focus, Fold, HeldOut, LARGEST_HESSIAN, Losses, Oracle, PassCost, Query, Sweep, restrict,
 };
-pub use restricted::{Restricted, mean_loss, second_moment};
+pub use restricted::{Restricted, least_loss, mean_loss, second_moment};
 pub use screen::{Screen, Screened};
 pub use weights::Weights;

@@ -60,6 +60,8 @@ pub enum Query {
     /// Gives the mean conjugate loss of the balanced slopes at each scale, then the size of the
     /// terms in it, from which its rounding error follows.
     Conjugate { balance: Balance, scales: Vec<f64> },
+    /// Gives the mean, over the training rows, of the least loss that any scores could give each.
+    LeastLoss,
 }
 
 impl Query {
@@ -140,6 +142,7 @@ impl Losses {
 /// How the rows left out are predicted, as their part of the means over all rows.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct HeldOut {
+    /// Measured from each row's least loss, so that it is never negative.
     pub loss: f64,
     pub mistakes: f64,
 }

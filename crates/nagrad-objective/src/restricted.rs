@@ -58,6 +58,12 @@ pub fn mean_loss(oracle: &mut dyn Oracle) -> Result<f64> {
     Ok(Query::Smooth { width: 0.0 }.losses(oracle)?.exact)
 }
 
+/// The mean loss if every row had its best score. No objective is below it, and relative accuracies
+/// are measured from it. The workers must have a point, which says which rows and outputs count.
+pub fn least_loss(oracle: &mut dyn Oracle) -> Result<f64> {
+    Ok(Query::LeastLoss.ask(oracle, 1)?[0])
+}
+
 /// The largest eigenvalue of the mean of x·xᵀ over `keys` and the intercept, rounded up a little.
 /// It restricts the workers to those keys.
 pub fn second_moment(oracle: &mut dyn Oracle, problem: &Problem, keys: Vec<u32>) -> Result<f64> {

@@ -5,7 +5,7 @@
 
 mod copy;
 mod folds;
-mod logistic;
+
 mod multipliers;
 mod partition;
 mod positions;
@@ -24,7 +24,7 @@ use self::partition::Partition;
 use self::row_loss::RowLoss;
 use self::row_range::{ReadFrom, RowRange};
 use self::working_set::WorkingSet;
-use crate::balance::{Balance, is_softmax};
+use crate::balance::Balance;
 use crate::oracle::{Focus, Fold, LARGEST_HESSIAN, Oracle, Query, Sweep, check_length};
 use crate::screen::{Screen, Screened};
 use crate::vector::add_scaled;
@@ -169,6 +169,10 @@ impl Evaluator {
                 let table = add_up(partitions, |partition| partition.moment(set.source, &vector))?;
                 self.collect(table, 1)
             }
+            Query::LeastLoss => {
+                let row_loss = self.row_loss()?;
+                add_up(&mut self.partitions, |partition| Ok(vec![partition.least_loss(row_loss)]))
+            }
             Query::Hessian => self.hessian(),
             Query::Flows => {
                 let row_loss = self.row_loss()?;
@@ -254,9 +258,7 @@ impl Evaluator {
     fn refocus(&mut self, focus: Focus) -> Result<RowLoss> {
         let Problem { loss, outputs, .. } = self.problem;
         self.focus = None;
-        if focus
-            .output
-            .is_some_and(|output| output as usize >= outputs || is_softmax(loss, outputs))
+        if focus.output.is_some_and(|output| output as usize >= outputs || loss.is_softmax(outputs))
             || focus.fold.is_some_and(|fold| fold.count < 2)
         {
             return Err(failed!("the problem has no part {focus:?}"));

@@ -1,8 +1,7 @@
 //! One thread's rows with their scores, and the sums over them.
 
-use nagrad_core::Result;
+use nagrad_core::{Result, Vectorised};
 
-use super::logistic;
 use super::positions::Positions;
 use super::row_loss::{LossTerms, RowLoss};
 use super::row_range::{ReadFrom, RowRange};
@@ -135,8 +134,8 @@ impl Partition {
         let width = row_loss.width;
         self.slopes.resize(self.scores.len(), 0.0);
         self.curvatures.resize(self.scores.len(), 0.0);
-        if row_loss.is_binary_logistic() {
-            return self.evaluate_logistic(row_loss);
+        if let Some(kernels) = row_loss.vectorised() {
+            return self.evaluate_vectorised(row_loss, kernels);
         }
         let mut losses = Losses::default();
         for row in 0..self.targets.len() {
@@ -153,20 +152,21 @@ impl Partition {
         losses.sums()
     }
 
-    fn evaluate_logistic(&mut self, row_loss: RowLoss) -> Vec<f64> {
+    fn evaluate_vectorised(&mut self, row_loss: RowLoss, kernels: Vectorised) -> Vec<f64> {
+        const CHUNK: usize = 512;
         let (row_loss, mut losses) = (RowLoss { width: 1, ..row_loss }, Losses::default());
-        // The curvatures hold the losses until their own turn comes.
-        let Self { scores, targets, curvatures, slopes, .. } = self;
-        logistic::evaluate(scores, targets, row_loss.first_class as f64, curvatures, slopes);
-        for row in 0..self.targets.len() {
-            let (exact, wrong) = (self.curvatures[row], self.slopes[row].abs());
-            self.curvatures[row] = wrong * (1.0 - wrong);
-            self.count(
-                row_loss,
-                row,
-                LossTerms { exact, smoothed: exact, smoothing_gap: 0.0 },
-                &mut losses,
-            );
+        let (positive, mut values) = (row_loss.first_class as f64, [0.0; CHUNK]);
+        for first in (0..self.targets.len()).step_by(CHUNK) {
+            let out = [&mut values, &mut self.slopes[first..], &mut self.curvatures[first..]];
+            (kernels.derivatives)(&self.scores[first..], &self.targets[first..], positive, out);
+            for (row, &exact) in (first..self.targets.len()).zip(&values) {
+                self.count(
+                    row_loss,
+                    row,
+                    LossTerms { exact, smoothed: exact, smoothing_gap: 0.0 },
+                    &mut losses,
+                );
+            }
         }
         losses.sums()
     }
@@ -179,7 +179,8 @@ impl Partition {
             (&mut self.slopes[span.clone()], &mut self.curvatures[span.clone()]);
         if share == 0.0 {
             let wrong = row_loss.is_wrong(&self.scores[span], self.targets[row]);
-            losses.held_out.loss += self.weights[row] * terms.exact;
+            losses.held_out.loss +=
+                self.weights[row] * (terms.exact - row_loss.least(self.targets[row]));
             losses.held_out.mistakes += self.weights[row] * f64::from(wrong);
             slopes.fill(0.0);
             curvatures.fill(0.0);
@@ -311,6 +312,11 @@ impl Partition {
         Ok(blocks)
     }
 
+    pub(super) fn least_loss(&self, row_loss: RowLoss) -> f64 {
+        let rows = self.shares.iter().zip(&self.targets);
+        rows.fold(0.0, |sum, (share, &target)| sum + share * row_loss.least(target))
+    }
+
     pub(super) fn flows(&self, row_loss: RowLoss) -> Vec<f64> {
         let mut flows = vec![0.0; flow_count(row_loss.loss, row_loss.width)];
         for (row, slopes) in self.slopes.chunks_exact(row_loss.width).enumerate() {
@@ -331,17 +337,20 @@ impl Partition {
         balance: &Balance,
         scales: &[f64],
     ) -> Vec<f64> {
-        let mut sums = Vec::new();
+        let (mut sums, kernels) = (Vec::new(), row_loss.vectorised());
         let (mut dual, mut values) = (vec![0.0; row_loss.width], Vec::new());
         for &scale in scales {
             values.clear();
             for (slopes, &target) in self.slopes.chunks_exact(row_loss.width).zip(&self.targets) {
                 balance.apply(slopes, target as usize, scale, &mut dual);
-                let later = row_loss.is_binary_logistic();
-                values.push(if later { dual[0] } else { row_loss.conjugate(&dual, target) });
+                values.push(if kernels.is_some() {
+                    dual[0]
+                } else {
+                    row_loss.conjugate(&dual, target)
+                });
             }
-            if row_loss.is_binary_logistic() {
-                logistic::conjugate(&mut values);
+            if let Some(kernels) = kernels {
+                (kernels.conjugate)(&mut values);
             }
             sums.push(dot(&self.shares, &values));
         }

@@ -1,12 +1,7 @@
-//! A row's loss as Newton's method and duality see it: slope, curvature and conjugate.
-//!
-//! Every loss but the logistic is ℓ(s) = max of u·(s − y) − μ·u²/2 over an interval of slopes u.
-//! Hinge and absolute have μ = 0; subtracting width·(u − multiplier)²/2 rounds off their kink, and the
-//! slopes of the rounded loss are still feasible in the dual of the exact one.
+//! The loss of a row with any number of outputs: its slopes, its Hessian and its conjugate.
 
-use nagrad_core::{Loss, softmax};
+use nagrad_core::{Loss, Smoothing, Vectorised, softmax, softmax_conjugate};
 
-use crate::balance::is_softmax;
 use crate::oracle::Focus;
 
 /// The loss of the outputs in focus.
@@ -40,12 +35,12 @@ impl RowLoss {
     }
 
     pub(super) fn is_softmax(&self) -> bool {
-        is_softmax(self.loss, self.width)
+        self.loss.is_softmax(self.width)
     }
 
-    /// Whether [`logistic`](super::logistic) stands in for [`Self::at`] and [`Self::conjugate`].
-    pub(super) fn is_binary_logistic(&self) -> bool {
-        self.loss == Loss::Logistic && self.width == 1
+    /// The kernels that stand in for [`Self::at`] and [`Self::conjugate`], if there are any.
+    pub(super) fn vectorised(&self) -> Option<Vectorised> {
+        self.loss.properties().vectorised.filter(|_| self.width == 1)
     }
 
     /// The y of one output: the target itself, or ±1.
@@ -67,17 +62,10 @@ impl RowLoss {
         }
     }
 
-    /// The interval of slopes, and the exact loss's μ.
+    /// The least loss that any scores could give a row.
     #[inline]
-    fn shape(&self, y: f64) -> (f64, f64, f64) {
-        let one_sided = |most: f64, mu| if y > 0.0 { (-most, 0.0, mu) } else { (0.0, most, mu) };
-        match self.loss {
-            Loss::Hinge | Loss::Logistic => one_sided(1.0, 0.0),
-            Loss::SquaredHinge => one_sided(f64::INFINITY, 0.5),
-            Loss::Squared => (f64::NEG_INFINITY, f64::INFINITY, 1.0),
-            Loss::Absolute => (-1.0, 1.0, 0.0),
-            Loss::Huber { delta } => (-delta, delta, 1.0),
-        }
+    pub(super) fn least(&self, target: f64) -> f64 {
+        (0..self.width).map(|output| self.loss.least(self.label(target, output))).sum()
     }
 
     /// Writes the slopes at `scores` and the curvatures: second derivatives, or softmax's probabilities.
@@ -104,28 +92,17 @@ impl RowLoss {
         for (output, ((&score, slope), curvature)) in
             scores.iter().zip(slopes).zip(curvatures).enumerate()
         {
-            let y = self.label(target, output);
-            let (value, exact_slope) = self.loss.scalar(score, y);
-            terms.exact += value;
-            *slope = exact_slope;
-            let (low, high, exact_mu) = self.shape(y);
-            let mu = if exact_mu > 0.0 { exact_mu } else { self.smoothing };
             let multiplier = multipliers.get(output).copied().unwrap_or(0.0);
-            let free = multiplier + (score - y) / mu;
-            if mu > 0.0 {
-                *slope = free.max(low).min(high);
-            }
-            *curvature = match low < free && free < high {
-                true => 1.0 / mu,
-                false if self.extra_curvature > 0.0 => {
-                    1.0 / (mu + (mu * (free - *slope)).powi(2) / self.extra_curvature)
-                }
-                false => 0.0,
+            let smoothing = Smoothing {
+                width: self.smoothing,
+                multiplier,
+                extra_curvature: self.extra_curvature,
             };
-            terms.smoothed += *slope * (score - y) - mu * (*slope - multiplier).powi(2) / 2.0;
-            if exact_mu == 0.0 {
-                terms.smoothing_gap += value - *slope * (score - y);
-            }
+            let at = self.loss.derivatives(score, self.label(target, output), smoothing);
+            (*slope, *curvature) = (at.slope, at.curvature);
+            terms.exact += at.exact;
+            terms.smoothed += at.smoothed;
+            terms.smoothing_gap += at.smoothing_gap;
         }
         terms
     }
@@ -153,14 +130,9 @@ impl RowLoss {
     #[inline]
     pub(super) fn conjugate(&self, slopes: &[f64], target: f64) -> f64 {
         if self.is_softmax() {
-            let wrong = slopes[target as usize].abs();
-            let right = if wrong < 1.0 { (1.0 - wrong) * (-wrong).ln_1p() } else { 0.0 };
-            return right + slopes.iter().filter(|&&p| p > 0.0).map(|p| p * p.ln()).sum::<f64>();
+            return softmax_conjugate(slopes, target as usize);
         }
-        let one = |(output, &slope): (usize, &f64)| {
-            let y = self.label(target, output);
-            slope * (y + self.shape(y).2 * slope / 2.0)
-        };
+        let one = |(output, &slope)| self.loss.conjugate(slope, self.label(target, output));
         slopes.iter().enumerate().map(one).sum()
     }
 }

@@ -1,36 +1,96 @@
-//! The logistic loss of many rows at once. The system's `exp` and `ln` take one number at a time,
-//! and were a fifth of a fit. These series have no branch, so they run on vector instructions.
+//! The logistic loss, log(1 + e^(−y·s)); with several outputs, softmax's cross-entropy.
+//!
+//! The system's `exp` and `ln` take one number at a time, which would be a fifth of a fit. So many
+//! rows at once go through series that have no branch, and run on vector instructions.
 
 use std::f64::consts::{LN_2, LOG2_E};
 
 use multiversion::multiversion;
 
-/// Writes each row's loss and its slope in the score. `positive` is the target that counts as +1.
+use super::definition::{Definition, Derivatives, LossProperties, Smoothing, Vectorised};
+use super::link::Link;
+
+#[derive(Clone, Copy)]
+pub(super) struct Logistic;
+
+impl Definition for Logistic {
+    const PROPERTIES: LossProperties = LossProperties {
+        name: "logistic",
+        classifies: true,
+        link: Link::Logit,
+        piecewise: false,
+        flattens: true,
+        liblinear_solver: "L2R_LR",
+        vectorised: Some(Vectorised { derivatives, conjugate }),
+    };
+
+    #[inline]
+    fn scalar(self, score: f64, y: f64) -> (f64, f64) {
+        let margin = y * score;
+        let tail = (-margin.abs()).exp();
+        let wrong = if margin > 0.0 { tail } else { 1.0 } / (1.0 + tail);
+        (tail.ln_1p() + (-margin).max(0.0), -y * wrong)
+    }
+
+    #[inline]
+    fn derivatives(self, score: f64, y: f64, _: Smoothing) -> Derivatives {
+        let (exact, slope) = self.scalar(score, y);
+        let curvature = slope.abs() * (1.0 - slope.abs());
+        Derivatives { exact, smoothed: exact, smoothing_gap: 0.0, slope, curvature }
+    }
+
+    fn conjugate(self, slope: f64, _: f64) -> f64 {
+        negative_entropy(slope.abs())
+    }
+
+    fn slope_range(self, y: f64) -> (f64, f64) {
+        if y > 0.0 { (-1.0, 0.0) } else { (0.0, 1.0) }
+    }
+
+    fn least(self, _: f64) -> f64 {
+        0.0
+    }
+
+    fn smoothness(self, outputs: usize) -> Option<f64> {
+        Some(if outputs == 1 { 0.25 } else { 0.5 })
+    }
+}
+
+/// The conjugate of softmax's cross-entropy, at a row's slopes.
+#[inline]
+pub fn softmax_conjugate(slopes: &[f64], class: usize) -> f64 {
+    let wrong = slopes[class].abs();
+    let right = if wrong < 1.0 { (1.0 - wrong) * (-wrong).ln_1p() } else { 0.0 };
+    right + slopes.iter().filter(|&&p| p > 0.0).map(|p| p * p.ln()).sum::<f64>()
+}
+
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
-pub(super) fn evaluate(
-    scores: &[f64],
-    targets: &[f64],
-    positive: f64,
-    losses: &mut [f64],
-    slopes: &mut [f64],
-) {
-    for (((&score, &target), loss), slope) in scores.iter().zip(targets).zip(losses).zip(slopes) {
+fn derivatives(scores: &[f64], targets: &[f64], positive: f64, out: [&mut [f64]; 3]) {
+    let [losses, slopes, curvatures] = out;
+    let out = losses.iter_mut().zip(slopes).zip(curvatures);
+    for ((&score, &target), ((loss, slope), curvature)) in scores.iter().zip(targets).zip(out) {
         let y = if target == positive { 1.0 } else { -1.0 };
         let margin = y * score;
         let tail = exp_of_negative(-margin.abs());
         *loss = ln_1p_of_fraction(tail) + if margin < 0.0 { -margin } else { 0.0 };
         *slope = -y * if margin > 0.0 { tail } else { 1.0 } / (1.0 + tail);
+        *curvature = slope.abs() * (1.0 - slope.abs());
     }
 }
 
-/// Replaces each slope, of size p, with the loss's conjugate there: p·ln p + (1 − p)·ln(1 − p).
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
-pub(super) fn conjugate(slopes: &mut [f64]) {
+fn conjugate(slopes: &mut [f64]) {
     for slope in slopes {
-        // It is symmetric about ½, and below that neither logarithm loses digits.
-        let p = if slope.abs() > 0.5 { 1.0 - slope.abs() } else { slope.abs() };
-        *slope = p * ln(p) - (1.0 - p) * ln_1p_of_fraction(p / (1.0 - p));
+        *slope = negative_entropy(slope.abs());
     }
+}
+
+/// p·ln p + (1 − p)·ln(1 − p).
+#[inline(always)]
+fn negative_entropy(p: f64) -> f64 {
+    // It is symmetric about ½, and below that neither logarithm loses digits.
+    let p = if p > 0.5 { 1.0 - p } else { p };
+    p * ln(p) - (1.0 - p) * ln_1p_of_fraction(p / (1.0 - p))
 }
 
 /// ln x for x ≥ 0, from its exponent and its mantissa. It is finite even at zero.
@@ -91,7 +151,6 @@ fn series<const N: usize>(terms: &[f64; N], x: f64) -> f64 {
 
 #[cfg(test)]
 mod tests {
-    use nagrad_core::Loss;
 
     use super::*;
 
@@ -100,16 +159,21 @@ mod tests {
         let sizes = (-3000..=2800).map(|power| 10f64.powf(f64::from(power) / 1000.0));
         let sizes = sizes.chain([0.0, 1e-300, 707.0, 1e4, 1e300]);
         let scores: Vec<f64> = sizes.flat_map(|size| [size, -size]).collect();
-        let (mut losses, mut slopes) = (scores.clone(), scores.clone());
+        let [mut losses, mut slopes, mut curvatures] = [(); 3].map(|()| scores.clone());
         for (target, y) in [(0.0, -1.0), (1.0, 1.0)] {
-            evaluate(&scores, &vec![target; scores.len()], 1.0, &mut losses, &mut slopes);
+            derivatives(
+                &scores,
+                &vec![target; scores.len()],
+                1.0,
+                [&mut losses, &mut slopes, &mut curvatures],
+            );
             for ((&score, loss), slope) in scores.iter().zip(&losses).zip(&slopes) {
-                let (true_loss, true_slope) = Loss::Logistic.scalar(score, y);
+                let (true_loss, true_slope) = Logistic.scalar(score, y);
                 assert!((loss - true_loss).abs() <= 1e-15 * true_loss, "{score}");
                 assert!((slope - true_slope).abs() <= 1e-15 * true_slope.abs(), "{score}");
             }
         }
-        evaluate(&[f64::NAN], &[1.0], 1.0, &mut losses, &mut slopes);
+        derivatives(&[f64::NAN], &[1.0], 1.0, [&mut losses, &mut slopes, &mut curvatures]);
         assert!(losses[0].is_nan());
     }
 
