@@ -1,23 +1,25 @@
 //! One problem on one set of training rows.
 //!
-//! One-vs-rest outputs are independent unless a ball joins them. Each is then a solver of its own,
-//! with its own working set and step lengths, and stops as soon as it is done.
+//! One-vs-rest outputs are independent unless a ball joins them. Each then has a solver of its own,
+//! with its own working set and step lengths, which stops as soon as it is done.
 
 use std::sync::Mutex;
 
-use nagrad_core::{Norms, Penalty, Problem, Profile, Result};
+use nagrad_core::{Norms, Penalty, Problem, Profile, Result, State};
 use nagrad_objective::{Focus, Fold, HeldOut, Oracle, Weights};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::quadratic::pull_inside;
+use crate::saved::load_each;
 use crate::solver::WorkingSetSolver;
 use crate::stopping::{Criterion, Termination};
 
-/// Where a step left things.
+/// The state of the fit after a step.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct AutoStatus {
-    /// That of [`Auto::weights`](crate::Auto::weights); while searching, that of the model being tried, on its own rows.
+    /// The objective of [`Auto::weights`](crate::Auto::weights). While searching, it is that of the
+    /// model being tried, on its training rows.
     pub objective: f64,
     /// The same without the penalty.
     pub loss: f64,
@@ -155,16 +157,26 @@ impl Fit {
         pull_inside(&mut values, self.problem.penalty.radius.map(|radius| radius * (1.0 - 1e-13)));
         Weights { keys, values, intercepts }
     }
+
+    pub(crate) fn save(&self) -> State {
+        State::default()
+            .with("solvers", self.solvers.iter().map(WorkingSetSolver::save).collect::<Vec<_>>())
+    }
+
+    /// Restores a saved fit into a new one that was made with the same arguments.
+    pub(crate) fn load(&mut self, state: &mut State) -> Result<()> {
+        load_each(state, "solvers", &mut self.solvers, WorkingSetSolver::load)
+    }
 }
 
-/// Takes a `step` in each solver, side by side where the oracle forks, and adds the results in order.
+/// Takes a `step` in each solver, in parallel if the oracle forks, and adds the results in order.
 fn add_up(
     solvers: Vec<&mut WorkingSetSolver>,
     oracle: &mut dyn Oracle,
     step: impl Fn(&mut WorkingSetSolver, &mut dyn Oracle) -> Result<f64> + Sync,
 ) -> Result<f64> {
     let forks = oracle.forks();
-    // With few solvers, threads would wait for the last; they had better share each solver's rows.
+    // With few solvers most threads would wait for the slowest, so they share its rows instead.
     if forks.is_empty() || solvers.len() < 2 * forks.len() {
         drop(forks);
         return solvers.into_iter().map(|solver| step(solver, oracle)).sum();

@@ -22,6 +22,7 @@ mod newton;
 mod path;
 mod plan;
 mod quadratic;
+mod saved;
 mod search;
 mod smoothing;
 mod solver;

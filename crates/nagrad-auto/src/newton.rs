@@ -5,7 +5,7 @@
 
 use std::iter::repeat_n;
 
-use nagrad_core::{Penalty, Problem, Result};
+use nagrad_core::{Penalty, Problem, Result, State};
 use nagrad_objective::vector::{add_scaled, difference, dot, weighted_dot};
 use nagrad_objective::{LARGEST_HESSIAN, Losses, Oracle, PassCost, Query};
 use serde::{Deserialize, Serialize};
@@ -14,6 +14,7 @@ use crate::line_search::{LineSearch, rescale};
 use crate::quadratic::{
     Products, QuadraticModel, Solution, active_set, conjugate_gradients, orthant,
 };
+use crate::saved::take_size;
 
 /// What a call to the workers costs, in values read.
 const CALL: f64 = 20_000.0;
@@ -22,16 +23,16 @@ const NEARLY_WHOLE: f64 = 0.9;
 const SHORT: f64 = 0.5;
 const VERY_SHORT: f64 = 0.05;
 
-/// What one step learns for the next.
+/// What Newton's method carries from one step to the next.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct ProximalNewton {
     /// Curvature added to each coordinate, relative to its mean squared value. Where the loss is
     /// flat or nearly so, the model alone would step much too far.
     damping: f64,
-    /// The strength of [`Query::AddCurvature`]. A row on a straight piece of the loss adds nothing to the
-    /// Hessian, so the model alone would drive it far into the next piece.
+    /// The strength of [`Query::AddCurvature`]. A row on a straight piece of the loss adds nothing
+    /// to the Hessian, so the model alone would drive it far into the next piece.
     extra_curvature: f64,
-    /// The products that the next iterative solve is expected to take.
+    /// The Hessian-vector products that the next iterative solve is expected to take.
     products: f64,
     /// The ball's multiplier.
     pub multiplier: f64,
@@ -63,7 +64,7 @@ impl Default for ProximalNewton {
 }
 
 impl Subproblem {
-    /// Takes each key's mean squared value.
+    /// `scales` holds each key's mean squared value.
     pub(crate) fn new(problem: Problem, mut scales: Vec<f64>, size: PassCost, rows: f64) -> Self {
         scales.push(1.0);
         scales.iter_mut().for_each(|scale| *scale = if *scale > 0.0 { *scale } else { 1.0 });
@@ -134,8 +135,9 @@ impl ProximalNewton {
         Ok(NewtonProgress { gain, work, was_cut: step < SHORT })
     }
 
-    /// Stiffens the model after a short step, and relaxes it after a whole one. Where the extra_curvature
-    /// applies, damping is the last resort: it slows every direction, and an L2 penalty gives enough.
+    /// Adds curvature to the model after a short step, and takes some away after a whole one. A
+    /// piecewise loss gets it row by row. There damping is the last resort, since it slows every
+    /// direction and an L2 penalty gives enough.
     fn adapt(&mut self, problem: &Problem, step: f64, gain: f64, lacking: f64) {
         let piecewise = problem.loss.properties().piecewise;
         if step >= NEARLY_WHOLE {
@@ -186,9 +188,27 @@ impl ProximalNewton {
         };
         Ok((solution, count * product))
     }
+
+    pub(crate) fn save(&self) -> State {
+        State::default()
+            .with("damping", self.damping)
+            .with("extra_curvature", self.extra_curvature)
+            .with("products", self.products)
+            .with("multiplier", self.multiplier)
+    }
+
+    pub(crate) fn load(state: &mut State) -> Result<Self> {
+        let mut take = |name| take_size(state, name);
+        Ok(Self {
+            damping: take("damping")?,
+            extra_curvature: take("extra_curvature")?,
+            products: take("products")?,
+            multiplier: take("multiplier")?,
+        })
+    }
 }
 
-/// Parts two vectors that take turns, `width` numbers at a time.
+/// Separates two vectors that alternate, `width` numbers at a time.
 fn deinterleave(interleaved: Vec<f64>, width: usize) -> (Vec<f64>, Vec<f64>) {
     let strand = |nth: usize| match width {
         1 => interleaved.as_chunks::<2>().0.iter().map(|pair| pair[nth]).collect(),

@@ -1,38 +1,41 @@
-//! A walk along one number of the penalty, from strong to weak, in search of the value whose models
-//! best predict held-out rows. Each model starts from the one before.
+//! A regularisation path: values of one penalty from strong to weak, in search of the one whose
+//! models best predict held-out rows. Each model starts from the one before.
 
-use nagrad_core::{Penalty, Problem, Profile, Result};
+use nagrad_core::{Penalty, Problem, Profile, Result, State};
 use nagrad_objective::{Fold, HeldOut, Oracle, Weights};
 use serde::{Deserialize, Serialize};
 
 use crate::fit::{AutoStatus, Fit};
+use crate::saved::{load_each, take_size};
 use crate::stopping::Criterion;
 
 const MOST_POINTS: usize = 24;
 /// Held-out losses that differ by less than this share count as level.
 const LEVEL: f64 = 2e-3;
-/// A model overfits only if its objective has fallen to this share; less may be a rough solve's noise.
+/// A rise in the held-out loss counts as overfitting only if the objective has fallen to this share
+/// of the best point's. Otherwise it may be the noise of a rough solve.
 const CLOSER: f64 = 0.95;
 /// An objective below this share of a fold's held-out loss fits the training rows almost perfectly.
 const INTERPOLATING: f64 = 0.25;
 
-/// The number being chosen.
+/// The part of the penalty that is being chosen.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum PenaltyKind {
     L1,
     L2,
-    /// Walks l1 too: every ball has a penalty with the same optimum, which is quicker to reach.
+    /// Its path varies l1: every ball has an L1 penalty with the same optimum, which is quicker to
+    /// solve.
     Radius,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct PenaltyPath {
     kind: PenaltyKind,
-    /// The problem with the kind at zero.
+    /// The problem without the penalty that is being chosen.
     base: Problem,
     /// One for each fold.
     fits: Vec<Fit>,
-    /// The kind's value now, and the factor to the next.
+    /// The penalty now being tried, and the factor that gives the next.
     value: f64,
     stride: f64,
     /// A value too weak to hold back even the feature with the smallest values.
@@ -121,8 +124,9 @@ impl PenaltyPath {
         self.points.push(PathPoint { value: self.value, loss, mistakes, objective, norm });
     }
 
-    /// Ends the walk once the loss has applied upwards. A level stretch does not end it above the
-    /// floor, since features of a smaller scale may yet come into play; the strides lengthen instead.
+    /// Goes to the next value, or ends the path once the held-out loss has risen. Above the floor a
+    /// level loss does not end it, since features of a smaller scale may yet come into play; the
+    /// strides lengthen instead.
     fn move_on(&mut self) {
         if let ([.., before, last], Some((best, _))) = (&self.points[..], &self.best) {
             let best = self.points[*best];
@@ -160,8 +164,8 @@ impl PenaltyPath {
         }
     }
 
-    /// The best held-out loss. A path that ended while still improving is credited with as much
-    /// again, since its models are only short of confidence.
+    /// The best held-out loss. A path that ended while still improving is credited with one more
+    /// improvement of the same ratio, since its models lack only confidence.
     fn projected_loss(&self) -> f64 {
         match self.points[..] {
             [.., before, last] if self.done && last.loss == self.best_loss() => {
@@ -204,6 +208,53 @@ impl PenaltyPath {
         let ((a, rise_a), (b, rise_b)) = (offset(before), offset(after));
         let lowest = (a * a * rise_b - b * b * rise_a) / (a * rise_b - b * rise_a) / 2.0;
         axis(middle) * if lowest.is_finite() && a * b < 0.0 { lowest.exp() } else { 1.0 }
+    }
+
+    pub(crate) fn save(&self) -> State {
+        let point = |it: &PathPoint| {
+            State::default()
+                .with("value", it.value)
+                .with("loss", it.loss)
+                .with("mistakes", it.mistakes)
+                .with("objective", it.objective)
+                .with("norm", it.norm)
+        };
+        let best = self.best.clone().map(|(index, model)| model.save().with("index", index as u64));
+        State::default()
+            .with("fits", self.fits.iter().map(Fit::save).collect::<Vec<_>>())
+            .with("points", self.points.iter().map(point).collect::<Vec<_>>())
+            .with("best", best)
+            .with("value", self.value)
+            .with("stride", self.stride)
+            .with("floor", self.floor)
+            .with("passes", self.passes)
+            .with("done", self.done)
+    }
+
+    /// Restores a saved path into a new one that was made with the same arguments.
+    pub(crate) fn load(&mut self, state: &mut State) -> Result<()> {
+        self.value = state.take_if("value", |&value: &f64| value > 0.0)?;
+        self.stride = state.take_if("stride", |&stride: &f64| stride > 0.0 && stride < 1.0)?;
+        (self.floor, self.passes) =
+            (take_size(state, "floor")?, state.take_if("passes", |&passes: &f64| passes >= 0.0)?);
+        self.done = state.take("done")?;
+        for mut it in state.take_if("points", |points: &Vec<State>| points.len() <= MOST_POINTS)? {
+            self.points.push(PathPoint {
+                value: it.take_if("value", |&value: &f64| value > 0.0)?,
+                loss: it.take_unbounded("loss")?,
+                mistakes: take_size(&mut it, "mistakes")?,
+                objective: it.take_unbounded("objective")?,
+                norm: it.take_if("norm", |&norm: &f64| norm >= 0.0)?,
+            });
+        }
+        if !self.points.is_empty() {
+            let mut best: State = state.take("best")?;
+            let index = best.take_if("index", |&index: &u64| index < self.points.len() as u64)?;
+            self.best = Some((index as usize, Weights::load(&mut best, self.base.outputs)?));
+        }
+        let penalty = self.kind.applied(self.base.penalty, self.value);
+        self.fits.iter_mut().for_each(|fit| fit.set_penalty(penalty));
+        load_each(state, "fits", &mut self.fits, Fit::load)
     }
 }
 

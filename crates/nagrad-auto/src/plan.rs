@@ -4,7 +4,7 @@ use nagrad_core::{Penalty, Problem, Profile};
 use nagrad_objective::Weights;
 use serde::{Deserialize, Serialize};
 
-/// Which number of the penalty is chosen on held-out rows. The others stay as given.
+/// Which part of the penalty is chosen on held-out rows. The others stay as given.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Choose {
     Nothing,
@@ -25,7 +25,7 @@ pub struct AutoPlan {
     /// Choose by cross-validation with this many folds, not on one held-out fifth.
     pub folds: Option<u32>,
     pub seed: u64,
-    /// That of all the workers' rows.
+    /// The statistics of all the workers' rows.
     pub profile: Profile,
     /// Where the fit starts. A search ignores it, since it may have seen the held-out rows.
     pub start: Weights,

@@ -1,16 +1,17 @@
 //! Chooses the penalty on held-out rows: along one path, or by a race between L1 and L2.
 
-use nagrad_core::{Penalty, Problem, Result};
+use nagrad_core::{Penalty, Problem, Result, State};
 use nagrad_objective::{Fold, Oracle, Screen, Sweep, Weights};
 use serde::{Deserialize, Serialize};
 
 use crate::fit::{AutoStatus, Fit};
 use crate::path::{PenaltyKind, PenaltyPath};
 use crate::plan::{AutoPlan, Choose};
+use crate::saved::load_each;
 use crate::stopping::Criterion;
 
 /// Without cross-validation, one of this many folds is held out.
-const PARTS: u32 = 5;
+const DEFAULT_FOLDS: u32 = 5;
 /// One fold of fewer rows than this would choose by chance, so each is held out in turn.
 const FEW_ROWS: u64 = 1000;
 
@@ -23,10 +24,7 @@ impl PenaltySearch {
     /// Finds where each path starts and ends, from the features' scales and the empty model's
     /// gradient. Also returns that model's status.
     pub(crate) fn new(oracle: &mut dyn Oracle, plan: &AutoPlan) -> Result<(Self, AutoStatus)> {
-        let AutoPlan { problem, profile, seed, .. } = plan;
-        let count = plan.folds.unwrap_or(PARTS).max(2);
-        let used = if plan.folds.is_some() || profile.rows < FEW_ROWS { count } else { 1 };
-
+        let AutoPlan { problem, profile, .. } = plan;
         let penalty = Penalty { l1: f64::MAX, ..Penalty::default() };
         let mut empty =
             Fit::new(Problem { penalty, ..*problem }, None, &Weights::default(), profile);
@@ -35,7 +33,7 @@ impl PenaltySearch {
             oracle.screen(&Sweep::Squares, &Screen { width: 1, threshold: 0.0, limit: 0 })?;
         let (least, largest) = squares.least.map_or((1.0, 1.0), |least| (least, squares.largest));
 
-        // A loss with bounded slopes curvatures less, the wider its residuals are spread.
+        // A loss with bounded slopes has less curvature, the wider its residuals are spread.
         let curvature = if problem.loss.classifies() || problem.loss.has_unbounded_slope() {
             1.0
         } else {
@@ -44,25 +42,36 @@ impl PenaltySearch {
         let largest_gradient =
             if empty.largest_gradient() > 0.0 { empty.largest_gradient() } else { 1.0 };
         let rows = profile.rows.max(1) as f64;
+        // Multiples of the values at which a penalty starts to matter, for the feature of the
+        // largest scale and for that of the least.
+        let range = |kind| match kind {
+            PenaltyKind::L2 => (
+                10.0 / problem.outputs as f64
+                    * curvature
+                    * (profile.squares / profile.weight).max(largest)
+                    / rows,
+                curvature * least,
+            ),
+            _ => (0.1 * largest_gradient, 0.1 * largest_gradient * (least / largest / rows).sqrt()),
+        };
+        Ok((Self::over(plan, range), AutoStatus { passes: status.passes + 0.5, ..status }))
+    }
+
+    /// Lays out the plan's paths and folds. `range` gives a path's first value and its floor.
+    fn over(plan: &AutoPlan, range: impl Fn(PenaltyKind) -> (f64, f64)) -> Self {
+        let count = plan.folds.unwrap_or(DEFAULT_FOLDS).max(2);
+        let used = if plan.folds.is_some() || plan.profile.rows < FEW_ROWS { count } else { 1 };
         let path = |kind| {
-            let fold = |index| Fold { index, count, seed: *seed, path: kind as u8 };
-            let folds: Vec<Fold> = (0..used).map(fold).collect();
-            let base = plan.problem_without_choice();
-            // Multiples of the values at which a penalty starts to matter, on the largest scale and the least.
-            let (first, floor) = match kind {
-                PenaltyKind::L2 => (
-                    10.0 / problem.outputs as f64
-                        * curvature
-                        * (profile.squares / profile.weight).max(largest)
-                        / rows,
-                    curvature * least,
-                ),
-                _ => (
-                    0.1 * largest_gradient,
-                    0.1 * largest_gradient * (least / largest / rows).sqrt(),
-                ),
-            };
-            PenaltyPath::new(kind, base, &folds, first, floor, profile)
+            let fold = |index| Fold { index, count, seed: plan.seed, path: kind as u8 };
+            let (folds, (first, floor)) = ((0..used).map(fold).collect::<Vec<_>>(), range(kind));
+            PenaltyPath::new(
+                kind,
+                plan.problem_without_choice(),
+                &folds,
+                first,
+                floor,
+                &plan.profile,
+            )
         };
         let paths = match plan.choose {
             Choose::L1 => vec![path(PenaltyKind::L1)],
@@ -70,7 +79,16 @@ impl PenaltySearch {
             Choose::Radius => vec![path(PenaltyKind::Radius)],
             Choose::Kind | Choose::Nothing => vec![path(PenaltyKind::L2), path(PenaltyKind::L1)],
         };
-        Ok((Self { paths }, AutoStatus { passes: status.passes + 0.5, ..status }))
+        Self { paths }
+    }
+
+    pub(crate) fn save(&self) -> State {
+        State::default().with("paths", self.paths.iter().map(PenaltyPath::save).collect::<Vec<_>>())
+    }
+
+    pub(crate) fn load(state: &mut State, plan: &AutoPlan) -> Result<Self> {
+        let mut search = Self::over(plan, |_| (1.0, 0.0));
+        load_each(state, "paths", &mut search.paths, PenaltyPath::load).map(|()| search)
     }
 
     /// The path to advance: the one that has had the least work, of those still in the race. A path

@@ -4,13 +4,16 @@
 //! gives both the duality bound and the keys that violate optimality, which join the non-zero ones
 //! as the next working set.
 
-use nagrad_core::{Norms, Penalty, Problem, Profile, Result, invalid};
+use nagrad_core::{Norms, Penalty, Problem, Profile, Result, State, invalid};
 use nagrad_objective::vector::l1_norm;
-use nagrad_objective::{DualPoint, Focus, HeldOut, Losses, Oracle, Query, least_loss, restrict};
+use nagrad_objective::{
+    DualPoint, Focus, HeldOut, Losses, Oracle, Query, Weights, least_loss, restrict,
+};
 use serde::{Deserialize, Serialize};
 
 use crate::newton::{NewtonProgress, ProximalNewton, Subproblem};
 use crate::quadratic::pull_inside;
+use crate::saved::take_size;
 use crate::smoothing::SmoothingSchedule;
 use crate::stopping::{Criterion, StallDetector, Termination, is_sparse};
 
@@ -19,7 +22,7 @@ const LEAST_VIOLATORS: usize = 100;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct WorkingSetSolver {
-    /// Its outputs are those in focus.
+    /// The problem, with only the outputs that this solver has.
     problem: Problem,
     focus: Focus,
     smoothing: SmoothingSchedule,
@@ -37,7 +40,7 @@ pub(crate) struct WorkingSetSolver {
     #[serde(skip)]
     pub least_loss: f64,
     pub held_out: HeldOut,
-    /// The largest gradient of any weight.
+    /// The largest gradient of any weight. It is read only straight after a step, and so not saved.
     pub largest_gradient: f64,
     pub end: Option<Termination>,
 }
@@ -84,7 +87,7 @@ impl WorkingSetSolver {
         &self.point[..self.keys.len() * self.problem.outputs]
     }
 
-    /// Returns the values read.
+    /// Takes one step, and returns its work as a count of the feature values read.
     pub(crate) fn step(
         &mut self,
         oracle: &mut dyn Oracle,
@@ -189,7 +192,7 @@ impl WorkingSetSolver {
         keys.filter(|(_, weights)| weights.iter().any(|&weight| weight != 0.0)).map(|(&key, _)| key)
     }
 
-    /// How many violators to ask for. Non-zero keys may be among them.
+    /// How many of the keys that violate optimality to ask for. Non-zero keys may be among them.
     fn violator_limit(&self, profile: &Profile) -> usize {
         match is_sparse(&self.problem.penalty) {
             true => {
@@ -204,8 +207,8 @@ impl WorkingSetSolver {
         }
     }
 
-    /// Makes the violators and the non-zero keys the working set, unless it has them all and is
-    /// not much larger.
+    /// Makes the violators and the non-zero keys the working set. The present set stays if it has
+    /// them all and is not much larger, which saves the workers a copy.
     fn admit(&mut self, mut keys: Vec<u32>) {
         if self.complete && !is_sparse(&self.problem.penalty) {
             return;
@@ -224,6 +227,63 @@ impl WorkingSetSolver {
         }
         point.extend_from_slice(&self.point[self.keys.len() * width..]);
         (self.keys, self.point) = (keys, point);
+    }
+
+    pub(crate) fn save(&self) -> State {
+        let (values, intercepts) = self.point.split_at(self.weights().len());
+        let model = Weights {
+            keys: self.keys.clone(),
+            values: values.into(),
+            intercepts: intercepts.into(),
+        };
+        model
+            .save()
+            .with("complete", self.complete)
+            .with("smoothing", self.smoothing.save())
+            .with("newton", self.newton.save())
+            .with("stall", self.stall.save())
+            .with("loss", self.loss)
+            .with("objective", self.objective)
+            .with("lower_bound", self.lower_bound)
+            .with("least_loss", self.least_loss)
+            .with("held_out_loss", self.held_out.loss)
+            .with("held_out_mistakes", self.held_out.mistakes)
+            .with("end", self.end.map(Termination::name))
+    }
+
+    /// Restores a saved solver into a new one that was made with the same arguments.
+    pub(crate) fn load(&mut self, state: &mut State) -> Result<()> {
+        let Weights { keys, values, intercepts } = Weights::load(state, self.problem.outputs)?;
+        let inside = self
+            .problem
+            .penalty
+            .radius
+            .is_none_or(|radius| l1_norm(&values) <= radius * (1.0 + 1e-6));
+        State::require(inside, "values", "is outside the ball")?;
+        State::require(
+            self.problem.intercept || l1_norm(&intercepts) == 0.0,
+            "intercepts",
+            "is not zero",
+        )?;
+        (self.keys, self.point) = (keys, [values, intercepts].concat());
+        self.complete = state.take("complete")?;
+        self.smoothing.load(&mut state.take("smoothing")?)?;
+        self.newton = ProximalNewton::load(&mut state.take("newton")?)?;
+        self.stall = StallDetector::load(&mut state.take("stall")?)?;
+        (self.loss, self.least_loss) = (state.take_unbounded("loss")?, state.take("least_loss")?);
+        self.objective = state.take_unbounded("objective")?;
+        self.lower_bound = state.take_unbounded("lower_bound")?;
+        State::require(
+            self.lower_bound <= self.objective,
+            "lower_bound",
+            "is above the objective",
+        )?;
+        self.held_out = HeldOut {
+            loss: state.take_unbounded("held_out_loss")?,
+            mistakes: take_size(state, "held_out_mistakes")?,
+        };
+        self.end = Termination::load(state)?;
+        Ok(())
     }
 }
 

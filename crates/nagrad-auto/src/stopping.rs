@@ -2,13 +2,13 @@
 //!
 //! Objectives and bounds here are measured from the least loss, so that they are never negative.
 
-use nagrad_core::{Penalty, Problem, Profile};
+use nagrad_core::{Penalty, Problem, Profile, Result, State};
 use serde::{Deserialize, Serialize};
 
 /// Steps without progress before a solve gives up, and the most steps in all.
 const PATIENCE: u32 = 150;
 const MOST_STEPS: u32 = 5000;
-/// With fewer values than this, a proof takes no time worth saving.
+/// With fewer non-zero feature values than this, a tight proof is cheap and always made.
 const SMALL: u64 = 100_000;
 /// A smaller objective counts as this one, so that a relative gap can be met near zero.
 const LEAST_OBJECTIVE: f64 = 1e-9;
@@ -22,9 +22,21 @@ pub enum Termination {
     Stalled,
 }
 
-/// An accuracy, in shares of the objective.
+impl Termination {
+    pub(crate) fn name(self) -> String {
+        String::from(if self == Self::Converged { "converged" } else { "stalled" })
+    }
+
+    pub(crate) fn load(state: &mut State) -> Result<Option<Self>> {
+        let name: Option<String> = state.take("end")?;
+        let end = [Self::Converged, Self::Stalled].into_iter().find(|end| Some(end.name()) == name);
+        State::require(end.is_some() == name.is_some(), "end", "is unknown").map(|()| end)
+    }
+}
+
+/// A stopping criterion, in shares of the objective.
 ///
-/// The gap lags behind the true error: where the optimum is sparse it is about the error's square
+/// The gap overstates the true error: where the optimum is sparse it is about the error's square
 /// root. So when no proof is asked for, a looser gap will do once the steps have stopped gaining.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Criterion {
@@ -59,7 +71,7 @@ impl Criterion {
         Self { least_objective: self.least_objective / parts as f64, ..self }
     }
 
-    /// A Newton step that gains less than this has probably reached the criterion.
+    /// A Newton step that gains less than this share has probably met the criterion.
     pub(crate) fn last_gain(&self, penalty: &Penalty) -> f64 {
         if is_sparse(penalty) {
             (self.gap * self.gap).max(self.gain / 100.0)
@@ -81,7 +93,7 @@ pub(crate) fn is_sparse(penalty: &Penalty) -> bool {
     penalty.l1 > 0.0 || penalty.radius.is_some()
 }
 
-/// Watches a solve's progress.
+/// Ends a solve that has met its criterion, or that has stopped making progress.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct StallDetector {
     steps: u32,
@@ -114,5 +126,24 @@ impl StallDetector {
             (self.marks, self.idle) = (Some((objective.min(best), gap.min(least))), 0);
         }
         (self.idle >= PATIENCE || self.steps >= MOST_STEPS).then_some(Termination::Stalled)
+    }
+
+    pub(crate) fn save(&self) -> State {
+        let (objective, gap) = self.marks.unzip();
+        State::default()
+            .with("steps", u64::from(self.steps))
+            .with("idle", u64::from(self.idle))
+            .with("objective", objective)
+            .with("gap", gap)
+    }
+
+    pub(crate) fn load(state: &mut State) -> Result<Self> {
+        let steps = state.take_if("steps", |&steps: &u64| steps <= MOST_STEPS.into())?;
+        let idle = state.take_if("idle", |&idle: &u64| idle <= steps.min(PATIENCE.into()))?;
+        let marks = match steps {
+            0 => None,
+            _ => Some((state.take_unbounded("objective")?, state.take_unbounded("gap")?)),
+        };
+        Ok(Self { steps: steps as u32, idle: idle as u32, marks })
     }
 }

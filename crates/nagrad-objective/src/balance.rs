@@ -1,6 +1,8 @@
-//! An intercept is free, so a dual point's slopes must add up to zero for each output. Away from
-//! the optimum they do not. Shrinking a slope keeps it feasible, so this finds factors in [0, 1]
-//! that restore the balance exactly.
+//! Makes slopes feasible in the dual of a problem with an intercept.
+//!
+//! The intercept has no penalty, so a dual point's slopes must add up to zero for each output. Away
+//! from the optimum they do not. A slope that is shrunk towards zero stays in the conjugate's
+//! domain, so this finds factors in [0, 1] that make the sums exactly zero.
 
 use nagrad_core::{Loss, Problem};
 use serde::{Deserialize, Serialize};

@@ -95,10 +95,10 @@ impl DualPoint {
 pub fn lower_bound(oracle: &mut dyn Oracle, problem: &Problem) -> Result<Option<f64>> {
     /// Far from the optimum, a dual point does better when shrunk.
     const SCALES: [f64; 5] = [1.0, 0.95, 0.8, 0.5, 0.15];
-    /// Near a kink the subgradient is arbitrary, and a rounded loss has better slopes. These
-    /// widths are relative to the mean loss.
+    /// Near a kink the subgradient is arbitrary, and a smoothed loss has better slopes. These
+    /// widths are relative to the mean loss above its least value.
     const SMOOTHINGS: [f64; 3] = [1.0, 0.1, 0.01];
-    /// The keys from which the ball's multiplier is estimated.
+    /// The most keys from which the ball's multiplier is estimated.
     const SAMPLE: usize = 1 << 16;
 
     let penalty = &problem.penalty;

@@ -9,7 +9,7 @@ use crate::screen::{Screen, Screened};
 /// The order of the largest Hessian that is ever formed.
 pub const LARGEST_HESSIAN: usize = 2048;
 
-/// The coordinator's way to all the workers.
+/// How the coordinator reaches all the workers' rows.
 pub trait Oracle {
     /// Adds up every worker's [`Evaluator::answer`](crate::Evaluator::answer).
     fn sum(&mut self, query: &Query) -> Result<Vec<f64>>;
@@ -18,8 +18,8 @@ pub trait Oracle {
     /// totals with [`Screen::apply`] and [`Screen::merge`].
     fn screen(&mut self, sweep: &Sweep, screen: &Screen) -> Result<Screened>;
 
-    /// Ways to the same rows that can be used at once, each about outputs of its own. There need
-    /// not be any.
+    /// Independent oracles for the same rows, so that several one-vs-rest outputs can be solved in
+    /// parallel. There need not be any.
     fn forks(&self) -> Vec<Box<dyn Oracle + Send + '_>> {
         Vec::new()
     }
@@ -27,7 +27,9 @@ pub trait Oracle {
 
 /// A request to every worker. Its answer is no longer than the working set, or than its Hessian.
 ///
-/// A vector holds the outputs in focus for each key of the working set, and then for the intercept.
+/// A key is a feature's index in the whole job, and the working set is the keys whose weights may
+/// change. A vector holds one number for each output in [`Focus`], for each key of the working set
+/// in turn and then for the intercept.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Query {
     /// Chooses the working set. Gives each key's mean squared value, then a [`PassCost`].
@@ -36,16 +38,17 @@ pub enum Query {
     Move { focus: Focus, point: Vec<f64> },
     /// Keeps the scores and changes the smoothing. Gives [`Losses`].
     Smooth { width: f64 },
-    /// Until the next move, lends curvature to rows on a straight piece of the loss: about
-    /// `strength` over the squared distance to where it curvatures. Gives [`Losses`].
+    /// Until the next move, adds curvature to rows on a straight piece of the loss: about
+    /// `strength` over the squared distance to the end of that piece. Gives [`Losses`].
     AddCurvature { strength: f64 },
     /// Makes the slopes the next round's multipliers. Gives nothing.
     UpdateMultipliers,
-    /// Lays a line through the current point. Gives nothing.
+    /// Starts a line search from the current point. Gives nothing.
     SetDirection { direction: Vec<f64> },
-    /// Lays the line that leads away from zero. Gives the loss's first two derivatives along it.
+    /// Starts a line search that scales the whole model up. Gives the loss's first two derivatives
+    /// along that line.
     SetRadialDirection,
-    /// Moves to a place on that line. Gives [`Losses`].
+    /// Moves to the line's start plus `step` times its direction. Gives [`Losses`].
     StepAlong { step: f64 },
     /// Gives the gradient. If asked, the Hessian's diagonal follows it for each key in turn.
     Gradient { diagonal: bool },
@@ -65,7 +68,7 @@ pub enum Query {
 }
 
 impl Query {
-    /// Puts the question, and checks that the answer has `length` numbers.
+    /// Sends the query, and checks that the answer has `length` numbers.
     pub fn ask(&self, oracle: &mut dyn Oracle, length: usize) -> Result<Vec<f64>> {
         let sums = oracle.sum(self)?;
         check_length(&sums, length).map(|()| sums)
@@ -93,26 +96,26 @@ pub(crate) fn check_length(vector: &[f64], length: usize) -> Result<()> {
     Ok(())
 }
 
-/// Which part of the problem the questions are about.
+/// Which outputs and rows the queries are about, and how their loss is smoothed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Focus {
     /// One output of a one-vs-rest problem, or else all outputs.
     pub output: Option<u32>,
     /// The rows to leave out of training.
     pub fold: Option<Fold>,
-    /// The width over which a kink in the loss is rounded off.
+    /// The width over which a kink in the loss is smoothed.
     pub smoothing: f64,
-    /// Which multipliers the rounded loss has. Those of round 0 are zero.
+    /// How often the smoothed loss's multipliers have been updated. Those of round 0 are zero.
     pub round: u32,
 }
 
-/// One of `count` like parts of the rows.
+/// One of `count` parts of the rows, of equal size and with the same mix of classes.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Fold {
     pub index: u32,
     pub count: u32,
     pub seed: u64,
-    /// Tells apart the paths that hold out the same rows.
+    /// Keeps apart the multipliers of penalty paths that hold out the same rows.
     pub path: u8,
 }
 
@@ -139,7 +142,8 @@ impl Losses {
     }
 }
 
-/// How the rows left out are predicted, as their part of the means over all rows.
+/// The loss and the misclassifications of the held-out rows, each divided by the weight of all
+/// rows.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct HeldOut {
     /// Measured from each row's least loss, so that it is never negative.
@@ -155,7 +159,7 @@ impl std::iter::Sum for HeldOut {
     }
 }
 
-/// What passes over the working set cost.
+/// The cost of a pass over the working set.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct PassCost {
     /// The values that one pass reads.
@@ -173,7 +177,8 @@ pub fn restrict(oracle: &mut dyn Oracle, keys: Vec<u32>) -> Result<(Vec<f64>, Pa
     Ok((squares, size))
 }
 
-/// A question with an answer for every feature.
+/// A query with an answer for every feature. Only what a [`Screen`] keeps of it reaches the
+/// coordinator.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Sweep {
     /// The gradient that the balanced slopes give, for the `width` outputs in focus.

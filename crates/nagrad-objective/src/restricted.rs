@@ -5,10 +5,10 @@ use nagrad_core::{Problem, Result};
 use crate::oracle::{Focus, Oracle, Query, restrict};
 use crate::vector::dot;
 
-/// Vectors hold the outputs of each key, and then the intercepts if the problem has them. No
-/// penalty is included.
+/// The mean loss, without the penalty, over a fixed set of keys. Vectors hold the outputs of each
+/// key, and then the intercepts if the problem has them.
 ///
-/// It lasts until the workers regroup or are restricted to other keys.
+/// It is valid until rows move between workers, or the workers are restricted to other keys.
 #[derive(Clone, Debug)]
 pub struct Restricted {
     length: usize,

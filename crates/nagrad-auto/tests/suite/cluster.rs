@@ -51,14 +51,15 @@ impl Cluster {
         self.workers
             .iter_mut()
             .zip(&old.workers)
-            .for_each(|(new, old)| new.0.restore(old.0.memory()));
+            .for_each(|(new, old)| new.0.load(old.0.save()).unwrap());
         self
     }
 
-    /// Steps to the end, and returns every status.
+    /// Steps to the end, and returns every status. Every state on the way must load again.
     pub(crate) fn run(&mut self, auto: &mut Auto) -> Vec<AutoStatus> {
         let mut history = vec![auto.step(self).unwrap()];
         while history[history.len() - 1].end.is_none() {
+            auto.clone().load(auto.save()).unwrap();
             history.push(auto.step(self).unwrap());
         }
         history

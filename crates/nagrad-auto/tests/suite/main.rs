@@ -4,6 +4,7 @@ mod bound;
 mod choice;
 mod cluster;
 mod ellipsoid;
+mod negative;
 mod numbers;
 mod optima;
 mod restricted;

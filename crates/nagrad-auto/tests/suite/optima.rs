@@ -2,6 +2,7 @@
 
 use nagrad_auto::{Auto, Termination};
 use nagrad_core::{Loss, Norms, Penalty, Problem};
+use nagrad_objective::vector::{difference, dot};
 
 use crate::ellipsoid::optimum;
 use crate::table::{Table, losses, penalty};
@@ -58,11 +59,9 @@ pub(crate) fn check(table: &Table, problem: Problem) {
 }
 
 fn check_all(change: impl Fn(Table) -> Table) {
-    let cases = tasks().flat_map(|task| penalties().map(|penalty| (task, penalty)));
-    let seeds: u64 = std::env::var("NAGRAD_SEEDS").map_or(1, |seeds| seeds.parse().unwrap());
-    for (seed, ((loss, outputs), penalty)) in
-        (0..63 * seeds).zip(cases.collect::<Vec<_>>().into_iter().cycle())
-    {
+    let cases = || tasks().flat_map(|task| penalties().map(|penalty| (task, penalty)));
+    let rounds: u64 = std::env::var("NAGRAD_SEEDS").map_or(1, |seeds| seeds.parse().unwrap());
+    for (seed, ((loss, outputs), penalty)) in (0..).zip((0..rounds).flat_map(|_| cases())) {
         let table = change(Table::small(loss, outputs, seed));
         check(&table, table.problem(seed % 4 != 1, penalty));
     }
@@ -145,4 +144,62 @@ fn the_default_accuracy_is_high() {
             );
         }
     }
+}
+
+/// The optimum of a smooth loss with l1 and l2, by accelerated proximal gradient steps on the dense
+/// model. It returns only once a proximal step no longer moves the point.
+fn proximal_gradient_optimum(table: &Table, penalty: Penalty) -> f64 {
+    let weights = table.features * table.outputs;
+    let mut point = vec![0.0; weights + table.outputs];
+    let (mut ahead, mut step, mut age) = (point.clone(), 1.0, 0.0);
+    for _ in 0..20_000 {
+        let (loss, gradient) = table.loss(&ahead);
+        let mut next: Vec<f64> = ahead.iter().zip(&gradient).map(|(x, g)| x - step * g).collect();
+        for x in &mut next[..weights] {
+            *x = (x.abs() - step * penalty.l1).max(0.0).copysign(*x) / (1.0 + step * penalty.l2);
+        }
+        let (change, next_loss) = (difference(&next, &ahead), table.loss(&next).0);
+        if next_loss > loss + dot(&gradient, &change) + dot(&change, &change) / (2.0 * step) + 1e-13
+        {
+            step /= 2.0;
+            continue;
+        }
+        if dot(&change, &change).sqrt() < 1e-6 * step {
+            return next_loss + penalty.value(Norms::of(&next[..weights]));
+        }
+        // The momentum starts again when it points uphill.
+        let moved = difference(&next, &point);
+        age = if dot(&change, &moved) < 0.0 { 0.0 } else { age + 1.0 };
+        ahead = next.iter().zip(moved).map(|(x, moved)| x + age / (age + 3.0) * moved).collect();
+        point = next;
+    }
+    panic!("the reference solver did not converge");
+}
+
+#[test]
+fn the_looser_stop_on_large_data_is_still_near_the_optimum() {
+    let mut stopped_early = [false; 2];
+    let smooth = tasks().filter(|(loss, _)| !loss.has_kink());
+    for (seed, (loss, outputs)) in (0..).zip(smooth) {
+        let table = Table::generate(loss, outputs, [4000, 3000, 30, 600], seed);
+        for (penalty, early) in
+            [penalty(5e-4, 0.0, None), penalty(0.0, 1e-3, None)].into_iter().zip(&mut stopped_early)
+        {
+            let plan = table.plan(table.problem(true, penalty), None);
+            assert!(plan.profile.nonzeros > 100_000);
+            let ((auto, status), best) =
+                (table.solve(plan), proximal_gradient_optimum(&table, penalty));
+            let (error, bound) = (
+                table.objective(&penalty, &auto.weights()) / best - 1.0,
+                status.lower_bound.unwrap(),
+            );
+            let context = format!("{loss:?} {penalty:?}: {status:?} is off by {error:e}");
+            assert_eq!(status.end, Some(Termination::Converged), "{context}");
+            // With l1 the manual expects 1e-4 at a gap of 5%, growing as the gap squared up to 10%.
+            let allowed = if penalty.l1 > 0.0 { 4e-4 } else { 1e-4 };
+            assert!(error.abs() < allowed && bound <= best, "{context}");
+            *early |= status.objective - bound > 3e-5 * status.objective;
+        }
+    }
+    assert_eq!(stopped_early, [true; 2], "the strict rule ended every fit");
 }

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use nagrad_auto::{Auto, AutoPlan, Choose, Termination};
-use nagrad_core::{Block, Loss, Penalty, Result, Rows};
-use nagrad_objective::{Oracle, Query, Screen, Screened, Sweep};
-use rand::SeedableRng;
+use nagrad_core::{Block, Loss, Penalty, Result, Rows, State};
+use nagrad_objective::{Evaluator, Oracle, Query, Screen, Screened, Sweep};
 use rand::seq::SliceRandom;
+use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
 use crate::cluster::Cluster;
@@ -21,10 +21,12 @@ fn a_restart_before_every_step_changes_no_bit() {
         let table = Table::generate(loss, outputs, [600, 60, 10, 20], 0);
         let (problem, shares) = (table.problem(true, Penalty::default()), table.split());
         let mut unbroken = Auto::new(AutoPlan { choose, ..table.plan(problem, None) });
-        let mut resumed = unbroken.clone();
+        let (fresh, mut resumed) = (unbroken.clone(), unbroken.clone());
         let mut cluster = table.cluster(&shares, problem);
         for status in table.cluster(&shares, problem).run(&mut unbroken) {
-            resumed = postcard::from_bytes(&postcard::to_stdvec(&resumed).unwrap()).unwrap();
+            let saved = std::mem::replace(&mut resumed, fresh.clone());
+            resumed.load(saved.save()).unwrap();
+            assert_eq!(resumed.status(), saved.status());
             // A step that is thrown away, as one that fails at its very end would be.
             resumed.clone().step(&mut cluster).unwrap();
             cluster = table.cluster(&shares, problem).restored(&cluster);
@@ -35,7 +37,7 @@ fn a_restart_before_every_step_changes_no_bit() {
 }
 
 #[test]
-fn forgotten_anchors_cost_only_time() {
+fn forgotten_multipliers_cost_only_time() {
     let table = Table::generate(Loss::Hinge, 1, [600, 60, 10, 20], 0);
     let problem = table.problem(true, penalty(1e-3, 1e-3, None));
     let mut auto = Auto::new(table.plan(problem, Some(1e-6)));
@@ -43,6 +45,67 @@ fn forgotten_anchors_cost_only_time() {
     (0..8).for_each(|_| assert!(auto.step(&mut cluster).unwrap().end.is_none()));
     let last = table.cluster(&table.split(), problem).run(&mut auto).pop().unwrap();
     assert_eq!(last.end, Some(Termination::Converged));
+}
+
+#[test]
+fn a_finished_fit_goes_on_to_a_tighter_tolerance() {
+    let table = Table::small(Loss::Hinge, 1, 0);
+    let problem = table.problem(true, penalty(0.01, 0.0, None));
+    let (rough, first) = table.solve(table.plan(problem, Some(0.5)));
+    let mut auto = Auto::new(table.plan(problem, Some(1e-8)));
+    auto.load(rough.save()).unwrap();
+    assert_eq!((auto.weights(), auto.status().unwrap().end), (rough.weights(), None));
+    let last = table.cluster(&table.whole(), problem).run(&mut auto).pop().unwrap();
+    assert!(last.objective < first.objective && last.objective - last.lower_bound.unwrap() < 1e-8);
+}
+
+/// Changes one byte of a state, in a way that still decodes.
+fn damaged(state: &State, random: &mut Pcg64) -> State {
+    let bytes = postcard::to_stdvec(state).unwrap();
+    let mut attempt = || {
+        let mut bytes = bytes.clone();
+        let place = random.random_range(0..bytes.len());
+        bytes[place] = [0, 1, 0x7f, 0xff, random.random()][random.random_range(0..5)];
+        postcard::from_bytes(&bytes).ok()
+    };
+    loop {
+        if let Some(state) = attempt() {
+            return state;
+        }
+    }
+}
+
+#[test]
+fn a_damaged_state_is_refused_or_runs_to_an_end() {
+    let (mut random, mut refused, mut ended) = (Pcg64::seed_from_u64(0), 0, 0);
+    let choices = [Choose::Nothing, Choose::Radius, Choose::L2].into_iter().cycle();
+    for ((loss, outputs), choose) in tasks().zip(choices) {
+        let table = Table::small(loss, outputs, 1);
+        let problem = table.problem(true, penalty(0.01, 0.0, None));
+        let fresh = Auto::new(AutoPlan { choose, folds: Some(2), ..table.plan(problem, None) });
+        let evaluator = || {
+            let (rows, keys) = table.whole().remove(0);
+            Evaluator::new(rows, problem, table.rows.len() as f64, keys)
+        };
+        let (mut auto, mut worker) = (fresh.clone(), evaluator());
+        while auto.step(&mut worker).unwrap().end.is_none() {
+            for trial in 0..20 {
+                let mut states = [auto.save(), worker.save()];
+                states[trial / 16] = damaged(&states[trial / 16], &mut random);
+                let ([own, workers], mut auto, mut worker) = (states, fresh.clone(), evaluator());
+                if auto.load(own).and_then(|()| worker.load(workers)).is_err() {
+                    refused += 1;
+                    continue;
+                }
+                assert_eq!(auto.weights().intercepts.len(), outputs);
+                // A solve may take 5,000 steps, and each of a search's far fewer.
+                let mut steps = (0..20_000).map(|_| auto.step(&mut worker));
+                assert!(steps.any(|status| status.map_or(true, |status| status.end.is_some())));
+                ended += 1;
+            }
+        }
+    }
+    assert!(refused > 100 && ended > 100, "{refused} refused, {ended} ended");
 }
 
 /// Rows that claim to come from disk.

@@ -1,7 +1,10 @@
-//! The worker's side: answers the coordinator's questions about the rows that it holds.
+//! The worker's side: answers the coordinator's queries about the rows that it holds.
 //!
-//! The rows are cut into one partition for each thread, and the partitions' sums are added in order, so the
-//! same thread count gives the same bits.
+//! The rows are cut into one partition for each thread. The partitions' sums are added in order, so
+//! the same thread count gives the same bits.
+//!
+//! A feature has three indices here. Its key is the same on all workers, its slot is its column in
+//! this worker's rows, and its position is its place in the working set.
 
 mod copy;
 mod folds;
@@ -16,7 +19,7 @@ mod working_set;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use nagrad_core::{Problem, Result, Rows, failed, invalid};
+use nagrad_core::{Problem, Result, Rows, State, failed, invalid};
 use rayon::prelude::*;
 
 pub use self::multipliers::Multipliers;
@@ -74,7 +77,20 @@ impl Evaluator {
         Self { keys, multipliers, most_partitions: 1, ..fresh }
     }
 
-    /// What a checkpoint must carry for a resumed run to repeat an unbroken one.
+    /// The multipliers: all that a resumed run needs of this worker to repeat an unbroken one.
+    pub fn save(&self) -> State {
+        lock(&self.multipliers).save()
+    }
+
+    /// Takes what [`save`](Self::save) gave. An empty state stands for multipliers of zero.
+    pub fn load(&mut self, state: State) -> Result<()> {
+        *lock(&self.multipliers) = match state.is_empty() {
+            true => Multipliers::default(),
+            false => Multipliers::load(state, self.problem.loss)?,
+        };
+        Ok(())
+    }
+
     pub fn memory(&self) -> Multipliers {
         lock(&self.multipliers).clone()
     }
@@ -209,7 +225,7 @@ impl Evaluator {
         Ok(table)
     }
 
-    /// Cuts the partitions, at the first question.
+    /// Cuts the rows into partitions, at the first query.
     fn prepare(&mut self) -> Result<()> {
         if !self.partitions.is_empty() {
             return Ok(());
@@ -278,7 +294,7 @@ impl Evaluator {
     }
 
     fn focus(&self) -> Result<Focus> {
-        self.focus.ok_or_else(|| failed!("a question came before any point"))
+        self.focus.ok_or_else(|| failed!("a query came before any point"))
     }
 
     fn row_loss(&self) -> Result<RowLoss> {
@@ -295,11 +311,11 @@ impl Evaluator {
 
     fn working_set(&mut self) -> Result<(&WorkingSet, &mut [Partition])> {
         let set =
-            self.set.as_ref().ok_or_else(|| failed!("a question came before any working set"))?;
+            self.set.as_ref().ok_or_else(|| failed!("a query came before any working set"))?;
         Ok((set, &mut self.partitions))
     }
 
-    /// Turns a table into an answer. An intercept that the problem lacks gets no derivatives.
+    /// Turns sums by column into sums by position. An intercept that the problem lacks gets zeros.
     fn collect(&mut self, table: Vec<f64>, width: usize) -> Result<Vec<f64>> {
         let mut vector = self.working_set()?.0.collect(table, width);
         if !self.problem.intercept {
@@ -335,7 +351,7 @@ impl Evaluator {
     }
 }
 
-/// An evaluator that holds all the rows needs nobody else.
+/// An evaluator that holds all the rows is an oracle by itself.
 impl Oracle for Evaluator {
     fn sum(&mut self, query: &Query) -> Result<Vec<f64>> {
         self.answer(query)

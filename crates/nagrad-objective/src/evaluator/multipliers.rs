@@ -1,11 +1,14 @@
-//! The one thing that a worker remembers from step to step: each row's multiplier under a rounded kink.
+//! The Lagrange multipliers of a smoothed kink: all that a worker remembers from step to step.
 
+use nagrad_core::{Loss, Result, State};
 use serde::{Deserialize, Serialize};
 
-use crate::oracle::Focus;
+use crate::oracle::{Focus, Fold};
 
-/// A number for each row and output of the hinge and absolute losses; empty for the others.
-/// Multipliers that are missing, as after rows have moved, count as zero: that costs time, not truth.
+/// A number for each row and output of a loss with a kink; empty for other losses.
+///
+/// Multipliers that are missing, as after rows have moved, count as zero. The solver then needs
+/// more steps, but its bound stays true.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Multipliers(Vec<(Focus, Vec<f64>)>);
 
@@ -20,10 +23,61 @@ impl Multipliers {
     pub(super) fn set_next(&mut self, focus: Focus, multipliers: Vec<f64>) {
         self.0.retain(|(own, _)| match same_part(own, &focus) {
             true => own.round == focus.round,
-            // Once all rows are in training, the search is over.
+            // A fit on all rows comes after the search, whose multipliers can then go.
             false => own.fold.is_none() || focus.fold.is_some(),
         });
         self.0.push((Focus { round: focus.round.wrapping_add(1), ..focus }, multipliers));
+    }
+
+    /// All the values are one vector, so that they can travel in pieces of a bounded size.
+    pub(super) fn save(&self) -> State {
+        let describe = |(Focus { output, fold, round, .. }, values): &(Focus, Vec<f64>)| {
+            let fold = fold.map(|Fold { index, count, seed, path }| {
+                State::default()
+                    .with("index", u64::from(index))
+                    .with("count", u64::from(count))
+                    .with("seed", seed)
+                    .with("path", u64::from(path))
+            });
+            State::default()
+                .with("output", output.map(u64::from))
+                .with("fold", fold)
+                .with("round", u64::from(*round))
+                .with("length", values.len() as u64)
+        };
+        let values: Vec<f64> = self.0.iter().flat_map(|(_, values)| values).copied().collect();
+        State::new(1)
+            .with("sets", self.0.iter().map(describe).collect::<Vec<_>>())
+            .with("values", values)
+    }
+
+    pub(super) fn load(mut state: State, loss: Loss) -> Result<Self> {
+        state.expect_version(1)?;
+        let slopes = loss.slope_range(1.0).0..=loss.slope_range(-1.0).1;
+        let values =
+            state.take_if("values", |all: &Vec<f64>| all.iter().all(|it| slopes.contains(it)))?;
+        let (mut rest, mut sets) = (&values[..], Vec::new());
+        for mut set in state.take::<Vec<State>>("sets")? {
+            // A number too large for its field only names a set that nobody asks for.
+            let fold = match set.take::<Option<State>>("fold")? {
+                Some(mut fold) => Some(Fold {
+                    index: fold.take::<u64>("index")? as u32,
+                    count: fold.take::<u64>("count")? as u32,
+                    seed: fold.take("seed")?,
+                    path: fold.take::<u64>("path")? as u8,
+                }),
+                None => None,
+            };
+            let output = set.take::<Option<u64>>("output")?.map(|output| output as u32);
+            let focus =
+                Focus { output, fold, round: set.take::<u64>("round")? as u32, smoothing: 0.0 };
+            let own;
+            (own, rest) = rest.split_at(
+                set.take_if("length", |&length: &u64| length <= rest.len() as u64)? as usize,
+            );
+            sets.push((focus, own.to_vec()));
+        }
+        Ok(Self(sets))
     }
 }
 

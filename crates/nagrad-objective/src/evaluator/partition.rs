@@ -171,7 +171,8 @@ impl Partition {
         losses.sums()
     }
 
-    /// Adds a row's terms to the sums. A row that is held out loses its derivatives.
+    /// Adds a row's terms to the sums. A held-out row's derivatives are set to zero, so that no
+    /// gradient includes it.
     #[inline(always)]
     fn count(&mut self, row_loss: RowLoss, row: usize, terms: LossTerms, losses: &mut Losses) {
         let (share, span) = (self.shares[row], row * row_loss.width..(row + 1) * row_loss.width);

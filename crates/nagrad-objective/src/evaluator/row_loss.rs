@@ -68,7 +68,8 @@ impl RowLoss {
         (0..self.width).map(|output| self.loss.least(self.label(target, output))).sum()
     }
 
-    /// Writes the slopes at `scores` and the curvatures: second derivatives, or softmax's probabilities.
+    /// Writes the slopes and the curvatures at `scores`. For softmax, the probabilities stand for
+    /// the curvatures, since the row's Hessian follows from them.
     #[inline]
     pub(super) fn at(
         &self,

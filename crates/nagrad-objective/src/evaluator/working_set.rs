@@ -20,7 +20,7 @@ pub(super) struct WorkingSet {
     pub positions: Positions,
     /// The answer to [`Query::Restrict`](crate::oracle::Query::Restrict).
     pub sums: Vec<f64>,
-    /// Whether a column is a position already.
+    /// Whether the columns that a pass reads are numbered as the working set's positions are.
     aligned: bool,
 }
 
@@ -73,7 +73,7 @@ impl WorkingSet {
         pairs.chain([(self.positions.slots(), self.keys.len())])
     }
 
-    /// Lays a vector out by column.
+    /// Turns a vector by position into a table by column.
     pub(super) fn spread<'a>(&self, vector: &'a [f64], width: usize) -> Result<Cow<'a, [f64]>> {
         check_length(vector, (self.keys.len() + 1) * width)?;
         if self.aligned {
@@ -84,7 +84,7 @@ impl WorkingSet {
         Ok(table.into())
     }
 
-    /// Lays a table out by position.
+    /// Turns a table by column into a vector by position.
     pub(super) fn collect(&self, table: Vec<f64>, width: usize) -> Vec<f64> {
         if self.aligned {
             return table;
