@@ -9,7 +9,11 @@ mod generate;
 mod report;
 
 #[cfg(feature = "experiments")]
-pub use experiments::{EXPERIMENTS, Experiment, Lab};
-pub use generate::{Corpus, Example, Gaussian, Generator, Part, Task};
+pub use experiments::{EXPERIMENTS, Experiment, Runner};
+pub use generate::{Corpus, Example, Gaussian, Generator, Split, Task};
 #[cfg(feature = "experiments")]
 pub use report::{Report, markdown};
+
+#[cfg(feature = "experiments")]
+pub use experiments::Runner as Lab; // ALIAS
+pub use generate::Split as Part; // ALIAS

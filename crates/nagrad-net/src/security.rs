@@ -1,12 +1,14 @@
+//! The settings of access control and TLS, and the shared token.
+
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::{fmt, fs};
 
 use hyper::header::HeaderValue;
 use nagrad_core::{Result, failed, invalid};
 use tempfile::NamedTempFile;
-
-use crate::tls;
+use tokio_rustls::rustls::crypto::{CryptoProvider, ring};
 
 const LONGEST_TOKEN: usize = 4096;
 
@@ -54,16 +56,25 @@ impl Security {
         Ok(Some(header))
     }
 
-    /// Whether a listener turns strangers away, or was told that it need not.
+    /// Whether a listener authenticates its clients, or was told that it need not.
     pub(crate) fn may_listen_publicly(&self) -> bool {
         self.token.is_some() || self.token_file.is_some() || self.tls_ca.is_some() || self.insecure
     }
 }
 
+/// The source of cryptography. It is explicit, since a program that embeds nagrad may link another.
+#[allow(
+    deprecated,
+    reason = "ring lacks post-quantum key exchange, but builds far faster than aws-lc"
+)]
+pub(crate) fn provider() -> Arc<CryptoProvider> {
+    Arc::new(ring::default_provider())
+}
+
 /// A token that nobody can guess: 256 bits from the operating system.
 pub fn random_token() -> Result<String> {
     let mut bytes = [0; 32];
-    let filled = tls::provider().secure_random.fill(&mut bytes);
+    let filled = provider().secure_random.fill(&mut bytes);
     filled.map_err(|_| failed!("the system has no random numbers for a token"))?;
     Ok(bytes.map(|byte| format!("{byte:02x}")).concat())
 }

@@ -8,7 +8,6 @@ use nagrad_core::{Error, Result, invalid};
 use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio::time::timeout;
-use tokio_rustls::rustls::crypto::{CryptoProvider, ring};
 use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
 use tokio_rustls::rustls::server::WebPkiClientVerifier;
@@ -17,6 +16,7 @@ use tokio_rustls::rustls::{
 };
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 
+use crate::security::provider;
 use crate::{Disconnect, Security, limits};
 
 /// A connection, encrypted or not.
@@ -134,15 +134,6 @@ pub(crate) fn explain(error: io::Error) -> Disconnect {
         AlertReceived(alert) => format!("it does not accept our certificate (TLS alert {alert:?})"),
         other => format!("the TLS handshake failed: {other}"),
     })
-}
-
-/// Named outright, since a program that embeds nagrad may link a second provider.
-#[allow(
-    deprecated,
-    reason = "ring lacks post-quantum key exchange, but builds far faster than aws-lc"
-)]
-pub(crate) fn provider() -> Arc<CryptoProvider> {
-    Arc::new(ring::default_provider())
 }
 
 fn unusable(error: rustls::Error) -> Error {

@@ -4,10 +4,10 @@ mod adanag;
 mod bias;
 mod compression;
 mod inexact;
-mod lab;
 mod ode;
 mod public;
 mod quadratic;
+mod runner;
 mod scsgp;
 mod staleness;
 
@@ -15,12 +15,12 @@ use nagrad_core::Result;
 
 use crate::Report;
 
-pub use lab::Lab;
+pub use runner::Runner;
 
 pub struct Experiment {
     pub name: &'static str,
     pub summary: &'static str,
-    pub run: fn(&Lab) -> Result<Report>,
+    pub run: fn(&Runner) -> Result<Report>,
 }
 
 pub const EXPERIMENTS: &[Experiment] = &[

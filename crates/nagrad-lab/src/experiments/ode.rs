@@ -9,13 +9,15 @@ use nagrad_core::{Result, invalid};
 use nagrad_optim::{Choices, Function, Method, Minimizer, Options};
 use rayon::prelude::*;
 
-use super::Lab;
 use super::quadratic::{Quadratic, dot};
+use super::runner::Runner;
 use crate::Report;
-use crate::report::{Axis, Curve, Panel, each, mean};
+use crate::report::figure::{Curve, Panel, PlotAxis, mean};
+use crate::report::list;
 
 const MOST_ITERATIONS: usize = 50_000;
-/// In units of √μ, and of h. The likeliest come first, since each trial stops at the best so far.
+/// The grid of α, in units of √μ, and of β, in units of √step. The likeliest values come first,
+/// since a trial is cut off once it has taken as many iterations as the best so far.
 const ALPHAS: [f64; 4] = [2.0, 1.5, 3.0, 0.8];
 const BETAS: [f64; 3] = [1.25, 1.0, 0.5];
 const LABELS: [&str; 5] = ["ode-implicit", "nag-smooth", "ode-explicit", "gd", "nag-smooth with μ"];
@@ -28,9 +30,10 @@ struct Trial {
     seconds: f64,
 }
 
-struct Counted<'a>(&'a Quadratic, u64);
+/// A function, and how many products with its matrix have been taken.
+struct Counting<'a>(&'a Quadratic, u64);
 
-impl Function for Counted<'_> {
+impl Function for Counting<'_> {
     fn value_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<f64> {
         self.1 += 1;
         Ok(self.0.value_gradient(x, gradient))
@@ -43,7 +46,7 @@ impl Function for Counted<'_> {
     }
 }
 
-/// Until ‖∇f‖ ≤ 1e-8, or it changes by at most 1e-16.
+/// Iterates until ‖∇f‖ ≤ 1e-8, or it changes by at most 1e-16.
 fn solve(
     f: &Quadratic,
     method: &str,
@@ -54,7 +57,7 @@ fn solve(
     let options =
         Options(settings.iter().map(|(key, x)| (key.to_string(), x.to_string())).collect());
     let choices = Choices { step: Some(step), options, ..Choices::default() };
-    let (mut function, mut gradient) = (Counted(f, 0), f.start.clone());
+    let (mut function, mut gradient) = (Counting(f, 0), f.start.clone());
     let mut minimizer = Minimizer::new(Method::named(method)?, &choices, &mut function, &f.start)?;
     let (mut norms, mut converged, mut seconds) = (Vec::<f64>::new(), false, 0.0);
     while !converged && norms.len() < most && norms.last().is_none_or(|&norm| norm < 1e30) {
@@ -96,7 +99,7 @@ fn compare(f: &Quadratic) -> Result<(f64, [Trial; 5])> {
     Ok((smoothness / mu, trials))
 }
 
-/// The least ‖∇f‖ so far, at about eight iterations a decade.
+/// The least ‖∇f‖ so far, at iterations evenly spaced on a logarithmic axis.
 fn curve(label: &str, norms: &[f64]) -> Curve {
     let marks = std::iter::successors(Some(1), |&at| {
         (at < norms.len()).then(|| (at + 1 + at / 3).min(norms.len()))
@@ -107,11 +110,11 @@ fn curve(label: &str, norms: &[f64]) -> Curve {
     Curve::new(label, &[marks.map(least).collect()])
 }
 
-pub(super) fn run(lab: &Lab) -> Result<Report> {
+pub(super) fn run(runner: &Runner) -> Result<Report> {
     let mut report = Report::default();
     let mut problems = Vec::from(Quadratic::cutest(100));
     if let Some(folder) =
-        lab.data.as_ref().map(|data| data.join("matrices")).filter(|it| it.is_dir())
+        runner.data.as_ref().map(|data| data.join("matrices")).filter(|it| it.is_dir())
     {
         let entries =
             folder.read_dir().map_err(|cause| invalid!("{}: {cause}", folder.display()))?;
@@ -128,16 +131,18 @@ pub(super) fn run(lab: &Lab) -> Result<Report> {
     let results: Vec<_> =
         problems.par_iter().with_max_len(1).map(compare).collect::<Result<_>>()?;
 
-    report.row("iterations", ["L/μ"].into_iter().chain(LABELS));
+    report.add_row("iterations", ["L/μ"].into_iter().chain(LABELS));
     for (f, (condition, trials)) in problems.iter().zip(&results) {
         let count = |trial: &Trial| {
             format!("{}{}", if trial.converged { "" } else { "> " }, trial.norms.len())
         };
-        report
-            .row(&f.name, [format!("{condition:.1e}")].into_iter().chain(trials.iter().map(count)));
+        report.add_row(
+            &f.name,
+            [format!("{condition:.1e}")].into_iter().chain(trials.iter().map(count)),
+        );
         let curves =
             LABELS.iter().zip(trials).map(|(label, trial)| curve(label, &trial.norms)).collect();
-        let (x, y) = (Axis::Log("iterations"), Axis::Log("least ‖∇f‖ so far"));
+        let (x, y) = (PlotAxis::Log("iterations"), PlotAxis::Log("least ‖∇f‖ so far"));
         report.panels.push(Panel { title: f.name.clone(), x, y, curves });
     }
     let means = |of: fn(&Trial) -> f64| {
@@ -151,22 +156,27 @@ pub(super) fn run(lab: &Lab) -> Result<Report> {
         ("mean matrix products", products),
         ("mean milliseconds", milliseconds),
     ] {
-        report.row(name, [String::new()].into_iter().chain(row.map(|mean| format!("{mean:.0}"))));
+        report
+            .add_row(name, [String::new()].into_iter().chain(row.map(|mean| format!("{mean:.0}"))));
     }
 
     let ranking = |means: &[f64]| {
         let mut ranked: Vec<_> = means.iter().zip(LABELS).collect();
         ranked.sort_by(|a, b| a.0.total_cmp(b.0));
-        each(ranked, |(mean, label)| format!("{label} {mean:.0}"))
+        list(ranked, |(mean, label)| format!("{label} {mean:.0}"))
     };
     let leads = |means: [f64; 5]| means[1..].iter().all(|&other| means[0] < other);
     let claim = "By mean iterations the order is implicit, NAG, explicit, gradient descent";
-    report.find(claim, iterations[..4].is_sorted(), ranking(&iterations[..4]));
-    report.find(
+    report.add_finding(claim, iterations[..4].is_sorted(), ranking(&iterations[..4]));
+    report.add_finding(
         "The implicit scheme also leads NAG with μ (our question)",
         leads(iterations),
         ranking(&iterations),
     );
-    report.find("It leads in matrix products (our question)", leads(products), ranking(&products));
+    report.add_finding(
+        "It leads in matrix products (our question)",
+        leads(products),
+        ranking(&products),
+    );
     Ok(report)
 }

@@ -86,7 +86,7 @@ impl Quadratic {
         value
     }
 
-    /// μ and L, by power iteration on the inverse and on the matrix.
+    /// The least and greatest eigenvalues, μ and L, by power iteration on the inverse and on the matrix.
     pub(super) fn extreme_eigenvalues(&self) -> Result<(f64, f64)> {
         let n = self.start.len();
         let factor =
@@ -118,6 +118,7 @@ pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
+/// The largest eigenvalue of the matrix that `times` multiplies by, found by power iteration.
 fn dominant(n: usize, rounds: usize, times: impl Fn(&[f64], &mut [f64])) -> f64 {
     let (mut x, mut y): (Vec<_>, _) =
         ((0..n).map(|i| 0.5 + ((i * i) as f64).sin()).collect(), vec![0.0; n]);

@@ -3,7 +3,7 @@ use rand::Rng;
 use rand::seq::index::sample;
 use rand_distr::StandardNormal;
 
-use super::{Example, Generator, Part, stream};
+use super::generator::{Example, Generator, Split, stream};
 
 /// Documents in two classes, -1 and 1, as tf-idf rows of unit length.
 ///
@@ -30,7 +30,7 @@ type Word = (u64, f64);
 impl Corpus {
     pub const SPREAD: u64 = 1 << 40;
 
-    /// About 70 words a row; from 200,000 rows a model learns to 80 to 85% accuracy.
+    /// Rows have about 70 words, and from 200,000 rows a model learns to 80 to 85% accuracy.
     pub fn new(features: u64) -> Self {
         let informative = features.div_ceil(10).min(2000) as usize;
         Self { features, row_length: 70, informative, signal: 4.25, spread_ids: false, seed: 0 }
@@ -76,7 +76,8 @@ impl Corpus {
         move |words| scale * (score(words) - mean)
     }
 
-    /// A permutation without a table: scramble the bits, and again while the result is too large.
+    /// Maps a rank to an id, one to one and without a table: it scrambles the bits, and repeats
+    /// that until the result is in range.
     fn id(&self, rank: u64) -> u64 {
         let ids = if self.spread_ids { Self::SPREAD } else { self.features };
         let mask = ids.next_power_of_two() - 1;
@@ -96,9 +97,9 @@ impl Corpus {
 }
 
 impl Generator for Corpus {
-    fn examples(&self, part: Part) -> impl Iterator<Item = Example> {
+    fn examples(&self, split: Split) -> impl Iterator<Item = Example> {
         let log_odds = self.log_odds();
-        let mut random = stream(self.seed, Some(part));
+        let mut random = stream(self.seed, Some(split));
         std::iter::repeat_with(move || {
             let mut words = self.document(&mut random);
             let positive = random.random::<f64>() < sigmoid(log_odds(&words));
@@ -124,7 +125,7 @@ mod tests {
 
     #[test]
     fn rows_are_sorted_of_unit_length_and_of_the_stated_size() {
-        let rows: Vec<_> = Corpus::new(1_000_000).examples(Part::Train).take(1000).collect();
+        let rows: Vec<_> = Corpus::new(1_000_000).examples(Split::Train).take(1000).collect();
         for Example { features, .. } in &rows {
             assert!(features.is_sorted_by(|a, b| a.0 < b.0));
             assert!((features.iter().map(|(_, x)| x * x).sum::<f64>() - 1.0).abs() < 1e-12);
@@ -136,7 +137,7 @@ mod tests {
     #[test]
     fn spreading_changes_only_the_ids() {
         let plain = Corpus::new(5000);
-        let first = |corpus: Corpus| corpus.examples(Part::Train).next().unwrap().features;
+        let first = |corpus: Corpus| corpus.examples(Split::Train).next().unwrap().features;
         let (near, far) = (first(plain), first(Corpus { spread_ids: true, ..plain }));
         assert!(far.last().unwrap().0 > Corpus::SPREAD / 2);
         let values = |row: &[Word]| {

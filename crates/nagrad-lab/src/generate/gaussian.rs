@@ -2,7 +2,7 @@ use rand::Rng;
 use rand::seq::index::sample;
 use rand_distr::StandardNormal;
 
-use super::{Example, Generator, Part, stream};
+use super::generator::{Example, Generator, Split, stream};
 
 /// Dense rows of independent standard normal features, labelled by a linear model plus noise.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -60,9 +60,9 @@ impl Gaussian {
 }
 
 impl Generator for Gaussian {
-    fn examples(&self, part: Part) -> impl Iterator<Item = Example> {
+    fn examples(&self, split: Split) -> impl Iterator<Item = Example> {
         let weights = self.weights();
-        let mut random = stream(self.seed, Some(part));
+        let mut random = stream(self.seed, Some(split));
         let mut normal = move || random.sample::<f64, _>(StandardNormal);
         std::iter::repeat_with(move || {
             let features: Vec<_> = (1..=self.features as u64).map(|id| (id, normal())).collect();
@@ -89,7 +89,7 @@ mod tests {
             let score: f64 = row.features.iter().zip(weights).map(|((_, x), w)| w * x).sum();
             (row.label - score).powi(2)
         };
-        let total: f64 = data.examples(Part::Test).take(4000).map(squared_residual).sum();
+        let total: f64 = data.examples(Split::Test).take(4000).map(squared_residual).sum();
         assert!((total / 4000.0 - 0.25).abs() < 0.02);
     }
 
@@ -97,7 +97,7 @@ mod tests {
     fn every_class_appears() {
         for (classes, expected) in [(2, vec![-1, 1]), (4, vec![1, 2, 3, 4])] {
             let data = Gaussian::classes(10, classes);
-            let labels = data.examples(Part::Train).take(200).map(|row| row.label as i32);
+            let labels = data.examples(Split::Train).take(200).map(|row| row.label as i32);
             assert_eq!(Vec::from_iter(std::collections::BTreeSet::from_iter(labels)), expected);
         }
     }

@@ -1,11 +1,14 @@
-//! What an experiment hands back, and the files that it becomes.
+//! An experiment's results, and the CSV, Markdown and SVG files that are written from them.
 
+pub(crate) mod figure;
 mod plot;
 
 use std::fmt::Write;
 use std::path::Path;
 
 use nagrad_core::{Result, failed};
+
+use figure::{CurvePoint, Panel};
 
 #[derive(Default)]
 pub struct Report {
@@ -17,93 +20,23 @@ pub struct Report {
     pub(crate) notes: Vec<String>,
 }
 
+/// A paper's claim, what was measured, and whether that supports the claim.
 pub(crate) struct Finding {
     claim: &'static str,
     measured: String,
     holds: bool,
 }
 
-pub(crate) struct Panel {
-    pub(crate) title: String,
-    pub(crate) x: Axis,
-    pub(crate) y: Axis,
-    pub(crate) curves: Vec<Curve>,
-}
-
-#[derive(Clone, Copy)]
-pub(crate) enum Axis {
-    Linear(&'static str),
-    Log(&'static str),
-}
-
-#[derive(Clone)]
-pub(crate) struct Curve {
-    pub(crate) label: String,
-    pub(crate) points: Vec<Point>,
-}
-
-/// Means over the seeds, and the range of y.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Point {
-    pub(crate) x: f64,
-    pub(crate) y: f64,
-    pub(crate) low: f64,
-    pub(crate) high: f64,
-}
-
-impl Axis {
-    fn label(self) -> &'static str {
-        let (Self::Linear(label) | Self::Log(label)) = self;
-        label
-    }
-}
-
-impl Curve {
-    /// From each seed's (x, y), taken at the same marks.
-    pub(crate) fn new(label: impl Into<String>, seeds: &[Vec<(f64, f64)>]) -> Self {
-        let point = |mark: usize| {
-            let (xs, ys): (Vec<_>, Vec<_>) = seeds.iter().map(|seed| seed[mark]).unzip();
-            let (low, high) = range(ys.iter().copied());
-            Point { x: mean(xs), y: mean(ys), low, high }
-        };
-        let marks = seeds.iter().map(Vec::len).min().unwrap_or(0);
-        Self { label: label.into(), points: (0..marks).map(point).collect() }
-    }
-
-    pub(crate) fn end(&self) -> Point {
-        self.points[self.points.len() - 1]
-    }
-
-    /// The mean y at `x`, on the line that a logarithmic plot draws, or at its nearer end.
-    pub(crate) fn at(&self, x: f64) -> f64 {
-        let passed = self.points.partition_point(|point| point.x <= x);
-        match (self.points[passed.saturating_sub(1)], self.points.get(passed)) {
-            (from, Some(to)) if passed > 0 => {
-                from.y * (to.y / from.y).powf((x - from.x) / (to.x - from.x))
-            }
-            (nearest, _) => nearest.y,
-        }
-    }
-}
-
-impl Panel {
-    pub(crate) fn curve(&self, label: &str) -> &Curve {
-        self.curves.iter().find(|curve| curve.label == label).expect("a label of this experiment")
-    }
-
-    /// The label of the curve with the least `score`.
-    pub(crate) fn best(&self, score: impl Fn(&Curve) -> f64) -> &str {
-        let best = self.curves.iter().min_by(|a, b| score(a).total_cmp(&score(b)));
-        best.map_or("", |curve| &curve.label)
-    }
-}
-
 impl Report {
-    pub(crate) fn find(&mut self, claim: &'static str, holds: bool, measured: String) {
+    pub(crate) fn add_finding(&mut self, claim: &'static str, holds: bool, measured: String) {
         self.findings.push(Finding { claim, measured, holds });
     }
 
-    pub(crate) fn row(&mut self, first: impl ToString, rest: impl IntoIterator<Item: ToString>) {
+    pub(crate) fn add_row(
+        &mut self,
+        first: impl ToString,
+        rest: impl IntoIterator<Item: ToString>,
+    ) {
         let rest = rest.into_iter().map(|cell| cell.to_string());
         self.table.push(std::iter::once(first.to_string()).chain(rest).collect());
     }
@@ -139,7 +72,7 @@ impl Report {
                 let names = [title, &curve.label, x.label(), y.label()];
                 let names =
                     names.map(|name| format!("\"{}\"", name.replace('"', "\"\""))).join(",");
-                for Point { x, y, low, high } in &curve.points {
+                for CurvePoint { x, y, low, high } in &curve.points {
                     let _ = writeln!(text, "{names},{x},{y:e},{low:e},{high:e}");
                 }
             }
@@ -157,33 +90,10 @@ pub fn markdown(rows: &[Vec<String>]) -> String {
     lines.concat()
 }
 
-pub(crate) fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
-    let (sum, count) =
-        values.into_iter().fold((0.0, 0.0), |(sum, count), x| (sum + x, count + 1.0));
-    sum / count
-}
-
-pub(crate) fn range(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
-    let widen = |(low, high): (f64, f64), x| (low.min(x), high.max(x));
-    values.into_iter().fold((f64::INFINITY, f64::NEG_INFINITY), widen)
-}
-
-/// What `describe` says of each item, as a list in a sentence.
-pub(crate) fn each<T>(
+/// Describes each item, and joins the descriptions with semicolons.
+pub(crate) fn list<T>(
     items: impl IntoIterator<Item = T>,
     describe: impl Fn(T) -> String,
 ) -> String {
     items.into_iter().map(describe).collect::<Vec<_>>().join("; ")
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_curve_holds_the_mean_and_the_range_of_its_seeds() {
-        let curve = Curve::new("a", &[vec![(1.0, 4.0), (2.0, 1.0)], vec![(3.0, 8.0), (4.0, 2.0)]]);
-        assert_eq!([1.0, 2.5, 9.0].map(|x| curve.at(x)), [6.0, 3.0, 1.5]);
-        assert_eq!(curve.end(), Point { x: 3.0, y: 1.5, low: 1.0, high: 2.0 });
-    }
 }

@@ -5,7 +5,7 @@ use plotters::coord::Shift;
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, ValueFormatter};
 use plotters::prelude::*;
 
-use super::{Axis, Panel, Point, range};
+use super::figure::{CurvePoint, Panel, PlotAxis, range};
 
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 type Drawn = std::result::Result<(), DrawingAreaErrorKind<std::io::Error>>;
@@ -13,7 +13,7 @@ type Drawn = std::result::Result<(), DrawingAreaErrorKind<std::io::Error>>;
 const PANEL: (u32, u32) = (340, 270);
 const LEGEND: u32 = 34;
 const FONT: &str = "sans-serif";
-/// The palette of Okabe and Ito, which survives colour blindness.
+/// The palette of Okabe and Ito, which colour-blind readers can tell apart.
 const COLOURS: [RGBColor; 7] = [
     RGBColor(213, 94, 0),
     RGBColor(0, 114, 178),
@@ -87,7 +87,7 @@ fn draw_panel(area: &Area, panel: &Panel, labels: &[&str]) -> Drawn {
     for curve in panel.curves.iter().rev() {
         let index = labels.iter().position(|label| *label == curve.label).unwrap_or(0);
         let colour = COLOURS[index % COLOURS.len()];
-        let path = |height: fn(&Point) -> f64| {
+        let path = |height: fn(&CurvePoint) -> f64| {
             curve
                 .points
                 .iter()
@@ -105,19 +105,19 @@ fn draw_panel(area: &Area, panel: &Panel, labels: &[&str]) -> Drawn {
     Ok(())
 }
 
-/// An axis in drawing units, which on a logarithmic one are powers of ten.
+/// An axis's range and ticks. On a logarithmic axis, all are exponents of ten.
 #[derive(Clone, Copy)]
 struct Scale {
     log: bool,
     low: f64,
     high: f64,
-    /// Between ticks.
+    /// The distance between ticks.
     stride: f64,
 }
 
 impl Scale {
-    fn new(axis: Axis, values: impl Iterator<Item = f64>) -> Self {
-        let log = matches!(axis, Axis::Log(_));
+    fn new(axis: PlotAxis, values: impl Iterator<Item = f64>) -> Self {
+        let log = matches!(axis, PlotAxis::Log(_));
         let units = values.map(|value| if log { value.log10() } else { value });
         let (low, high) = match range(units.filter(|unit| unit.is_finite())) {
             (low, high) if low < high => (low, high),

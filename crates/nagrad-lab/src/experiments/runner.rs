@@ -1,4 +1,4 @@
-//! Runs of the real trainer, seed by seed.
+//! Runs the real trainer once for each seed, in this process or on a cluster.
 
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
@@ -14,17 +14,17 @@ use rayon::prelude::*;
 use tempfile::TempDir;
 
 use crate::Example;
-use crate::report::Curve;
+use crate::report::figure::Curve;
 
-/// What every experiment is given.
-pub struct Lab {
+/// Runs an experiment's training jobs, and holds the folders that they read.
+pub struct Runner {
     pub(super) data: Option<PathBuf>,
     seeds: u64,
     scratch: TempDir,
 }
 
-/// Rows, and the flags that state a problem on them.
-pub(super) struct Task {
+/// A data set, and the flags that state the problem to solve on it.
+pub(super) struct Workload {
     path: PathBuf,
     flags: Vec<String>,
     examples: TrainingSet,
@@ -33,7 +33,7 @@ pub(super) struct Task {
 /// The measured points of one run for each seed.
 pub(super) struct Runs(pub(super) Vec<Vec<(Progress, Measure)>>);
 
-impl Lab {
+impl Runner {
     /// `data` is the folder of the public data sets.
     pub fn new(data: Option<PathBuf>, seeds: u64) -> Result<Self> {
         let scratch =
@@ -42,7 +42,7 @@ impl Lab {
     }
 
     /// Writes rows to a scratch file, with all their digits.
-    pub(super) fn file(
+    pub(super) fn write_rows(
         &self,
         name: &str,
         rows: impl IntoIterator<Item = Example>,
@@ -58,20 +58,20 @@ impl Lab {
         Ok(path)
     }
 
-    /// Runs in this process, side by side.
-    pub(super) fn embedded(&self, task: &Task, flags: &str) -> Result<Runs> {
-        let run = |seed| task.train(&format!("{flags} --seed {seed}"), None);
+    /// Runs all seeds in this process, in parallel.
+    pub(super) fn embedded(&self, workload: &Workload, flags: &str) -> Result<Runs> {
+        let run = |seed| workload.train(&format!("{flags} --seed {seed}"), None);
         (0..self.seeds).into_par_iter().map(run).collect::<Result<_>>().map(Runs)
     }
 
-    /// Runs on a server and workers that talk gRPC on loopback, one after another.
-    pub(super) fn clustered(&self, task: &Task, workers: u32, flags: &str) -> Result<Runs> {
-        let run = |seed| task.train(&format!("{flags} --seed {seed}"), Some(workers));
+    /// Runs one seed after another, each on a server and workers that talk gRPC on loopback.
+    pub(super) fn clustered(&self, workload: &Workload, workers: u32, flags: &str) -> Result<Runs> {
+        let run = |seed| workload.train(&format!("{flags} --seed {seed}"), Some(workers));
         (0..self.seeds).map(run).collect::<Result<_>>().map(Runs)
     }
 }
 
-impl Task {
+impl Workload {
     pub(super) fn new(path: &Path, test: Option<&Path>, flags: &str) -> Result<Self> {
         let test = test.map(|path| format!("--test={}", path.display()));
         let flags: Vec<_> = flags.split_whitespace().map(String::from).chain(test).collect();
@@ -84,7 +84,7 @@ impl Task {
         Settings { workers, ..parse_settings(flags)? }.check()
     }
 
-    /// A proven lower bound on the optimum, and how far below it that can be.
+    /// A proven lower bound on the optimum, and the most by which it can fall short.
     pub(super) fn optimum(&self, tolerance: f64) -> Result<(f64, f64)> {
         let config = self.config(&format!("--tol {tolerance}"), None)?;
         let hooks = &mut Hooks { model: None, observer: &mut |_| {} };
@@ -140,7 +140,7 @@ fn on_cluster(
     })
 }
 
-/// Hundreds of runs would bury the verdict under their logs.
+/// Turns logging off, since the logs of hundreds of runs would bury the results.
 fn quietly<T>(work: impl FnOnce() -> T) -> T {
     tracing::dispatcher::with_default(&tracing::Dispatch::none(), work)
 }
