@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use nagrad_core::{Error, Result, Rows};
 use nagrad_data::{
-    Dataset, Format, LoadOptions, ReadOptions, Schema, Share, Survey, discover, load,
+    Dataset, Format, LoadOptions, ReadOptions, Schema, SchemaSample, Share, discover, load,
 };
 
 /// Says whether the input was read. Its first byte picks the flags, and the rest is the file.
@@ -42,7 +42,7 @@ fn read(flags: u8, content: &[u8]) -> Result<Dataset> {
     };
     options.dialect.no_header = has(4);
     options.dialect.encoding = has(5).then(|| "gbk".into());
-    let schema = Schema::agree(&[Survey::of(&source, &options)?], &options)?;
+    let schema = Schema::agree(&[SchemaSample::of(&source, &options)?], &options)?;
     let classes = !has(6);
     let mut data = load(
         &[(source, Share::WHOLE)],

@@ -1,40 +1,36 @@
-//! Turns files into rows.
+//! Turns input into rows to train on, in four stages.
 //!
-//! A [`Source`] is decoded and cut into records (`text`), which the parser of its format turns into
-//! a [`Batch`] of rows keyed by feature id (`format`). [`scan`] streams those batches, and [`load`]
-//! gathers them into a [`Dataset`] keyed by dense slots.
+//! 1. `source` finds files and decodes their bytes.
+//! 2. `format` cuts the bytes into records, and each record into its columns.
+//! 3. `transform` turns columns into features by the [`Schema`], which a model stores. The result
+//!    is a [`RowBatch`], keyed by feature id.
+//! 4. `rows` gathers the batches into a [`Dataset`], keyed by dense slots.
+//!
+//! A [`RowSource`] is whatever yields batches: a file, through stages 1 to 3, or [`MemoryRows`],
+//! whose columns are features already.
 //!
 //! Internal to nagrad; the supported interface is the `nagrad` crate.
 
-mod batch;
-mod cache;
-mod dataset;
-mod draft;
 mod format;
-mod index;
-mod labels;
 pub mod limits;
-mod load;
 mod memory;
+mod number;
 mod options;
+mod pipeline;
+mod rows;
 mod scan;
-mod schema;
 mod source;
-mod survey;
 mod text;
-mod vocabulary;
-mod weights;
+mod transform;
 
-pub use batch::{Batch, LabelUse};
-pub use dataset::Dataset;
-pub use index::Index;
-pub use labels::{ClassFinder, ClassWeight, Classes, Labels};
-pub use load::{LoadOptions, load};
 pub use memory::MemoryRows;
 pub use options::{Decimal, Dialect, Format, ReadOptions, parse_size};
-pub use scan::{Request, RowSource, scan};
-pub use schema::{Column, Kind, Schema};
-pub use source::{Fingerprint, Share, Source, discover, discover_streams};
-pub use survey::Survey;
-pub use text::{fold, quote, read_text};
-pub use vocabulary::Vocabulary;
+pub use rows::{
+    ClassFinder, ClassWeight, Classes, Dataset, Labels, LoadOptions, SlotIndex, Vocabulary, load,
+};
+pub use scan::{RowSource, ScanOptions};
+pub use source::{Fingerprint, Share, Source, discover, discover_streams, read_text};
+pub use text::{fold, quote};
+pub use transform::{Column, ColumnKind, LabelUse, RowBatch, Schema, SchemaSample};
+
+pub use transform::SchemaSample as Survey; // ALIAS

@@ -3,24 +3,25 @@
 use std::fmt::Display;
 use std::sync::Arc;
 
-use nagrad_core::{Error, Place, Result, invalid};
+use nagrad_core::{Place, Result, invalid};
 use sprs::{CsMatViewI, SpIndex};
 use xxhash_rust::xxh3::Xxh3;
 
-use crate::batch::Row;
-use crate::text::{Fault, in_order, number};
-use crate::{
-    Batch, Fingerprint, Format, LabelUse, ReadOptions, Request, RowSource, Schema, Share, Survey,
-};
+use crate::number;
+use crate::options::{Format, ReadOptions};
+use crate::pipeline::in_order;
+use crate::scan::{RowSource, ScanOptions};
+use crate::source::{Fingerprint, Share};
+use crate::transform::{LabelUse, RowBatch, Schema, SchemaSample};
 
 const NAME: &str = "the data in memory";
 /// The rows and non-zeros that fill a batch, which then fits in a core's own cache.
 const BATCH_SIZE: usize = 8 << 10;
 
 /// Adds the next row's features to a batch.
-type Cursor<'a> = Box<dyn FnMut(&mut Batch) + Send + 'a>;
+type PushRow<'a> = Box<dyn FnMut(&mut RowBatch) + Send + 'a>;
 /// Adds the label of the row with this number to a batch.
-type PushLabel<'a> = Arc<dyn Fn(usize, &mut Batch) -> Result<(), Fault> + Send + Sync + 'a>;
+type PushLabel<'a> = Arc<dyn Fn(usize, &mut RowBatch) -> Result<()> + Send + Sync + 'a>;
 
 /// Borrowed sparse rows, with their labels and weights. They are read exactly as the same rows in
 /// a LIBSVM file are.
@@ -30,7 +31,7 @@ type PushLabel<'a> = Arc<dyn Fn(usize, &mut Batch) -> Result<(), Fault> + Send +
 #[derive(Clone)]
 pub struct MemoryRows<'a> {
     count: usize,
-    start: Arc<dyn Fn() -> Cursor<'a> + Send + Sync + 'a>,
+    start: Arc<dyn Fn() -> PushRow<'a> + Send + Sync + 'a>,
     /// The number of labels, and how to read them.
     labels: Option<(usize, PushLabel<'a>)>,
     weights: Option<&'a [f64]>,
@@ -68,10 +69,10 @@ impl<'a> MemoryRows<'a> {
 
     fn new<R>(
         rows: impl Iterator<Item = R> + Clone + Send + Sync + 'a,
-        push: impl Fn(R, &mut Batch) + Clone + Send + Sync + 'a,
+        push: impl Fn(R, &mut RowBatch) + Clone + Send + Sync + 'a,
     ) -> Self {
         let count = rows.clone().count();
-        let start = move || -> Cursor<'a> {
+        let start = move || -> PushRow<'a> {
             let (mut rows, push) = (rows.clone(), push.clone());
             Box::new(move |batch| rows.next().into_iter().for_each(|row| push(row, batch)))
         };
@@ -81,9 +82,9 @@ impl<'a> MemoryRows<'a> {
     /// Gives each row a number: the value to predict, or its class if the loss has classes.
     #[must_use]
     pub fn with_labels(self, labels: &'a [impl Copy + Into<f64> + Sync]) -> Self {
-        let push = |row: usize, batch: &mut Batch| match labels[row].into() {
+        let push = |row: usize, batch: &mut RowBatch| match labels[row].into() {
             label if label.is_finite() => batch.push_number_label(label),
-            label => Err(format!("the label {label} is not a finite number")),
+            label => Err(invalid!("the label {label} is not a finite number")),
         };
         Self { labels: Some((labels.len(), Arc::new(push))), ..self }
     }
@@ -91,7 +92,7 @@ impl<'a> MemoryRows<'a> {
     /// Gives each row a class, which is named as it is displayed.
     #[must_use]
     pub fn with_classes(self, classes: &'a [impl Display + Sync]) -> Self {
-        let push = |row: usize, batch: &mut Batch| {
+        let push = |row: usize, batch: &mut RowBatch| {
             let name = classes[row].to_string();
             batch.push_label((!name.is_empty()).then_some(name.as_bytes()))
         };
@@ -111,14 +112,14 @@ impl<'a> MemoryRows<'a> {
     }
 
     /// Checks the features that were just added to `batch`, and makes a row of them.
-    fn finish_row(&self, row: u64, batch: &mut Batch) -> Result<()> {
+    fn finish_row(&self, row: u64, batch: &mut RowBatch) -> Result<()> {
         let start = batch.open_row();
         for (&id, &value) in batch.ids[start..].iter().zip(&batch.values[start..]) {
             let place = || row_place(row).in_column(id.wrapping_sub(1).to_string());
             if !value.is_finite() {
                 return Err(invalid!("the value {value} is not a finite number").at(place()));
             }
-            number::storable(value).map_err(|fault| Error::invalid(fault).at(place()))?;
+            number::storable(value).map_err(|error| error.at(place()))?;
         }
         let mut finish = || {
             batch.sort_row()?;
@@ -128,8 +129,8 @@ impl<'a> MemoryRows<'a> {
             }
             self.weights.map_or(Ok(1.0), |weights| number::weight(weights[row as usize]))
         };
-        let weight = finish().map_err(|fault| Error::invalid(fault).at(row_place(row)))?;
-        batch.rows.push(Row { entries: start..batch.ids.len(), weight, line: 0, number: row });
+        let weight = finish().map_err(|error| error.at(row_place(row)))?;
+        batch.end_row(weight, row, 0);
         Ok(())
     }
 }
@@ -147,20 +148,20 @@ impl RowSource for MemoryRows<'_> {
         NAME
     }
 
-    fn place(&self, batch: &Batch, row: usize) -> Place {
+    fn place(&self, batch: &RowBatch, row: usize) -> Place {
         row_place(batch.rows[row].number)
     }
 
-    fn sample(&self, _: &ReadOptions) -> Result<Survey> {
+    fn sample(&self, _: &ReadOptions) -> Result<SchemaSample> {
         if self.count == 0 {
             return Err(invalid!("there are no rows").at(Place::new(NAME)));
         }
-        Ok(Survey::numbered(NAME))
+        Ok(SchemaSample { file: NAME.into(), format: Some(Format::Libsvm), table: None })
     }
 
     fn fingerprint(&self) -> Result<Fingerprint> {
         let (mut hasher, mut bytes, schema) = (Xxh3::new(), 0, Schema::default());
-        let add = |batch: &Batch, (): &mut ()| {
+        let add = |batch: &RowBatch, (): &mut ()| {
             for (index, row) in batch.rows.iter().enumerate() {
                 let label = self.labels.as_ref().map_or("", |_| batch.class(index));
                 let sizes = [row.entries.len() as u64, label.len() as u64, row.weight.to_bits()];
@@ -178,30 +179,30 @@ impl RowSource for MemoryRows<'_> {
             Ok(())
         };
         let labels = if self.labels.is_some() { LabelUse::Class } else { LabelUse::Ignore };
-        self.scan(Share::WHOLE, Request::new(&schema, labels), |_, ()| Ok(()), add)?;
+        self.scan(Share::WHOLE, ScanOptions::new(&schema, labels), |_, ()| Ok(()), add)?;
         Ok(Fingerprint { bytes, hash: hasher.digest() })
     }
 
     fn scan<S: Default + Send>(
         &self,
         share: Share,
-        request: Request<'_>,
-        prepare: impl Fn(&Batch, &mut S) -> Result<()> + Sync,
-        mut commit: impl FnMut(&Batch, &mut S) -> Result<()> + Send,
+        options: ScanOptions<'_>,
+        prepare: impl Fn(&RowBatch, &mut S) -> Result<()> + Sync,
+        mut commit: impl FnMut(&RowBatch, &mut S) -> Result<()> + Send,
     ) -> Result<u64> {
-        let format = request.schema.format;
+        let format = options.schema.format;
         if format != Format::Libsvm {
             let cause = invalid!("its columns are numbered, and the model has {format} features");
             return Err(cause.at(Place::new(NAME)));
         }
-        if request.tag.is_some() {
+        if options.tag.is_some() {
             return Err(invalid!("rows in memory have no ids").about("id"));
         }
         self.check_length("labels", self.labels.as_ref().map(|&(length, _)| length))?;
         self.check_length("weights", self.weights.map(<[f64]>::len))?;
         let (mut push_next, mut rows) = ((self.start)(), 0..self.count as u64);
-        let fill = |batch: &mut Batch| {
-            batch.reset(request.labels);
+        let fill = |batch: &mut RowBatch| {
+            batch.reset(options.labels);
             while batch.len() + batch.ids.len() < BATCH_SIZE
                 && let Some(row) = rows.next()
             {
@@ -214,11 +215,11 @@ impl RowSource for MemoryRows<'_> {
             }
             Ok(!batch.is_empty())
         };
-        let prepare = |filled: &mut Batch, (batch, state): &mut (Batch, S)| {
+        let prepare = |filled: &mut RowBatch, (batch, state): &mut (RowBatch, S)| {
             std::mem::swap(filled, batch);
             prepare(batch, state)
         };
-        in_order(request.threads, fill, prepare, |(batch, state)| commit(batch, state))?;
+        in_order(options.threads, fill, prepare, |(batch, state)| commit(batch, state))?;
         Ok(self.count as u64)
     }
 }

@@ -1,15 +1,14 @@
-//! Streams a file as batches of parsed rows.
+//! What every kind of input offers: its rows, as a stream of batches.
 
 use nagrad_core::{Place, Result};
 
-use crate::batch::{Batch, LabelUse, Row};
-use crate::format::Parser;
-use crate::text::{Records, in_order};
-use crate::{Fingerprint, ReadOptions, Schema, Share, Source, Survey};
+use crate::options::ReadOptions;
+use crate::source::{Fingerprint, Share};
+use crate::transform::{LabelUse, RowBatch, Schema, SchemaSample};
 
-/// What a caller wants of a file.
+/// How to read the rows of a source.
 #[derive(Clone, Copy, Debug)]
-pub struct Request<'a> {
+pub struct ScanOptions<'a> {
     pub schema: &'a Schema,
     pub labels: LabelUse,
     /// Keep each row's cell in this CSV column, or its Vowpal Wabbit tag.
@@ -18,7 +17,7 @@ pub struct Request<'a> {
     pub threads: usize,
 }
 
-impl<'a> Request<'a> {
+impl<'a> ScanOptions<'a> {
     pub fn new(schema: &'a Schema, labels: LabelUse) -> Self {
         Self { schema, labels, tag: None, threads: usize::MAX }
     }
@@ -30,10 +29,10 @@ pub trait RowSource: Clone + Sync {
     fn name(&self) -> &str;
 
     /// Where one of a batch's rows came from.
-    fn place(&self, batch: &Batch, row: usize) -> Place;
+    fn place(&self, batch: &RowBatch, row: usize) -> Place;
 
     /// What it says about the schema.
-    fn sample(&self, options: &ReadOptions) -> Result<Survey>;
+    fn sample(&self, options: &ReadOptions) -> Result<SchemaSample>;
 
     /// Recognises its content, so that a checkpoint is not resumed on other rows.
     fn fingerprint(&self) -> Result<Fingerprint>;
@@ -45,68 +44,8 @@ pub trait RowSource: Clone + Sync {
     fn scan<S: Default + Send>(
         &self,
         share: Share,
-        request: Request<'_>,
-        prepare: impl Fn(&Batch, &mut S) -> Result<()> + Sync,
-        commit: impl FnMut(&Batch, &mut S) -> Result<()> + Send,
+        options: ScanOptions<'_>,
+        prepare: impl Fn(&RowBatch, &mut S) -> Result<()> + Sync,
+        commit: impl FnMut(&RowBatch, &mut S) -> Result<()> + Send,
     ) -> Result<u64>;
-}
-
-impl RowSource for Source {
-    fn name(&self) -> &str {
-        self.name()
-    }
-
-    fn place(&self, batch: &Batch, row: usize) -> Place {
-        Place::new(self.name()).on_line(batch.line(row))
-    }
-
-    fn sample(&self, options: &ReadOptions) -> Result<Survey> {
-        Survey::of(self, options)
-    }
-
-    fn fingerprint(&self) -> Result<Fingerprint> {
-        self.fingerprint()
-    }
-
-    fn scan<S: Default + Send>(
-        &self,
-        share: Share,
-        request: Request<'_>,
-        prepare: impl Fn(&Batch, &mut S) -> Result<()> + Sync,
-        commit: impl FnMut(&Batch, &mut S) -> Result<()> + Send,
-    ) -> Result<u64> {
-        scan(self, share, request, prepare, commit)
-    }
-}
-
-/// Parses a share of a file in little memory, and returns the number of rows in the whole file.
-///
-/// `prepare` sees the batches in parallel. `commit` then sees each, with what was prepared from it,
-/// in the file's order. An `S` serves for many batches.
-pub fn scan<S: Default + Send>(
-    source: &Source,
-    share: Share,
-    request: Request<'_>,
-    prepare: impl Fn(&Batch, &mut S) -> Result<()> + Sync,
-    mut commit: impl FnMut(&Batch, &mut S) -> Result<()> + Send,
-) -> Result<u64> {
-    let mut records = Records::open(source, request.schema.dialect.encoding.as_deref(), share)?;
-    let parser = Parser::new(&mut records, request)?;
-    in_order(
-        request.threads,
-        |chunk| records.next(chunk),
-        |chunk, (batch, state): &mut (Batch, S)| {
-            batch.reset(request.labels);
-            for record in chunk.records() {
-                let weight = parser
-                    .parse(record, batch)
-                    .map_err(|fault| record.error(source.name(), &fault))?;
-                let entries = batch.open_row()..batch.ids.len();
-                batch.rows.push(Row { entries, weight, line: record.line, number: record.row });
-            }
-            prepare(batch, state)
-        },
-        |(batch, state)| commit(batch, state),
-    )?;
-    Ok(records.rows())
 }

@@ -1,12 +1,12 @@
 //! Scores labelled rows, loaded or streamed.
 
 use nagrad_core::{Error, Result, Rows, invalid};
-use nagrad_data::{Batch, ClassFinder, Dataset, LabelUse, Request, RowSource, Share};
+use nagrad_data::{ClassFinder, Dataset, LabelUse, RowBatch, RowSource, ScanOptions, Share};
 use rayon::prelude::*;
 
-use crate::input::SpellingCheck;
-use crate::metrics::{Tally, Verdict};
-use crate::scorer::{Room, Scorer};
+use crate::metrics::{MetricSums, ScoredRow};
+use crate::overrides::SpellingCheck;
+use crate::scorer::{ScoreBuffers, Scorer};
 use crate::{Metrics, Model};
 
 impl Model {
@@ -17,24 +17,24 @@ impl Model {
         let classes = classes.collect::<Result<Vec<_>>>()?;
         let scorer = Scorer::new(self);
         let slots = scorer.slots(&data.vocabulary().ids);
-        let judge = |index| {
+        let score = |index| {
             let (block, mut scores) = (data.block(index)?, Vec::new());
-            let verdicts = block.rows().map(|row| {
+            let scored = block.rows().map(|row| {
                 let entries = row.slots.iter().zip(row.values);
                 scorer
                     .row(entries.map(|(&slot, &x)| (slots[slot as usize], x.into())), &mut scores);
                 let target = classes.get(row.target as usize).copied().unwrap_or(Some(row.target));
-                Verdict::new(self.header(), &mut scores, target, row.weight)
+                ScoredRow::new(self.header(), &mut scores, target, row.weight)
             });
-            Ok(verdicts.collect::<Vec<_>>())
+            Ok(scored.collect::<Vec<_>>())
         };
-        let mut tally = Tally::new(self.header());
+        let mut sums = MetricSums::new(self.header());
         let indexes: Vec<_> = (0..data.block_lengths().len()).collect();
-        for wave in indexes.chunks(data.window().min(4 * rayon::current_num_threads())) {
-            let verdicts = wave.par_iter().copied().map(judge).collect::<Result<Vec<_>>>()?;
-            verdicts.into_iter().flatten().for_each(|verdict| tally.add(verdict));
+        for group in indexes.chunks(data.window().min(4 * rayon::current_num_threads())) {
+            let scored = group.par_iter().copied().map(score).collect::<Result<Vec<_>>>()?;
+            scored.into_iter().flatten().for_each(|row| sums.add(row));
         }
-        tally.finish()
+        sums.finish()
     }
 
     /// The model's results on files or on rows in memory, which are streamed.
@@ -42,33 +42,34 @@ impl Model {
         let header = self.header();
         let labels = if header.loss.classifies() { LabelUse::Class } else { LabelUse::Number };
         let (scorer, finder) = (Scorer::new(self), ClassFinder::new(&header.classes));
-        let (mut tally, mut spelling) = (Tally::new(header), SpellingCheck::new(self));
+        let (mut sums, mut spelling) = (MetricSums::new(header), SpellingCheck::new(self));
         for source in sources {
-            let judge = |batch: &Batch, (room, verdicts): &mut (Room, Vec<Verdict>)| {
-                scorer.batch(batch, room, |row, scores| {
-                    let placed = |error: Error| error.at(source.place(batch, row));
-                    let target = match labels {
-                        LabelUse::Class => {
-                            self.target(&finder, batch.class(row)).map_err(placed)?
-                        }
-                        _ => Some(batch.target(row)),
-                    };
-                    verdicts.push(Verdict::new(header, scores, target, batch.weight(row)));
-                    Ok(())
-                })
-            };
-            let count = |batch: &Batch, (_, verdicts): &mut (Room, Vec<Verdict>)| {
+            let score =
+                |batch: &RowBatch, (buffers, scored): &mut (ScoreBuffers, Vec<ScoredRow>)| {
+                    scorer.batch(batch, buffers, |row, scores| {
+                        let placed = |error: Error| error.at(source.place(batch, row));
+                        let target = match labels {
+                            LabelUse::Class => {
+                                self.target(&finder, batch.class(row)).map_err(placed)?
+                            }
+                            _ => Some(batch.target(row)),
+                        };
+                        scored.push(ScoredRow::new(header, scores, target, batch.weight(row)));
+                        Ok(())
+                    })
+                };
+            let count = |batch: &RowBatch, (_, scored): &mut (ScoreBuffers, Vec<ScoredRow>)| {
                 spelling.check(batch);
-                verdicts.drain(..).for_each(|verdict| tally.add(verdict));
+                scored.drain(..).for_each(|row| sums.add(row));
                 Ok(())
             };
-            source.scan(Share::WHOLE, Request::new(&header.schema, labels), judge, count)?;
+            source.scan(Share::WHOLE, ScanOptions::new(&header.schema, labels), score, count)?;
         }
-        tally.finish()
+        sums.finish()
     }
 
-    /// Of many classes, a rare one may have been missing from the training rows. With two, a third
-    /// label means that the files name the classes differently, and no metric would be right.
+    /// A label's class, or `None` for a rare one that the training rows lacked. With two classes, a
+    /// third label is an error: the files name the classes differently, so no metric would be right.
     fn target(&self, finder: &ClassFinder<'_>, label: &str) -> Result<Option<f64>> {
         match finder.find(label) {
             None if self.outputs() == 1 => Err(invalid!("the label {}", finder.not_found(label))),

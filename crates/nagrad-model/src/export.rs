@@ -6,7 +6,7 @@ use std::path::Path;
 use nagrad_core::{Loss, Result, invalid};
 use nagrad_data::{Format, quote};
 
-use crate::{Model, WholeFile};
+use crate::{AtomicFile, Model};
 
 /// LIBLINEAR holds ids in an `int`, and gives the intercept the id after the last.
 const LARGEST_ID: u64 = i32::MAX as u64 - 1;
@@ -24,10 +24,10 @@ impl Model {
     /// Writes the model in another format, whole or not at all.
     pub fn export(&self, format: Export, path: &Path) -> Result<()> {
         match format {
-            Export::Csv => WholeFile::save(path, |out| self.write_csv(out)),
+            Export::Csv => AtomicFile::save(path, |out| self.write_csv(out)),
             Export::Liblinear => {
                 let last_id = self.check_for_liblinear()?;
-                WholeFile::save(path, |out| self.write_liblinear(last_id, out))
+                AtomicFile::save(path, |out| self.write_liblinear(last_id, out))
             }
         }
     }

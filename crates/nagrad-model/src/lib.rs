@@ -2,29 +2,32 @@
 //!
 //! Internal to nagrad; the supported interface is the `nagrad` crate.
 
+mod atomic_file;
+mod auc;
 mod evaluate;
 mod export;
-mod input;
 mod metrics;
 mod model;
+mod overrides;
 mod predict;
-mod ranking;
 mod reader;
 mod report;
 mod scorer;
-mod whole_file;
 mod writer;
 
+pub use atomic_file::AtomicFile;
 pub use export::Export;
-pub use input::Input;
 pub use metrics::{ClassMetrics, Classification, Metrics, Regression};
-pub use model::{Header, Model, Sink, Weight};
+pub use model::{Model, ModelHeader, NamedWeight, WeightSink};
+pub use overrides::ReadOverrides;
 pub use predict::{Prediction, one_line};
 pub use report::write_report;
-pub use whole_file::WholeFile;
-pub use writer::Writer;
+pub use writer::ModelWriter;
 
-/// The version of the model file.
-const FORMAT: u64 = 1;
+pub use atomic_file::AtomicFile as WholeFile; // ALIAS
+pub use model::{ModelHeader as Header, NamedWeight as Weight, WeightSink as Sink}; // ALIAS
+pub use overrides::ReadOverrides as Input; // ALIAS
+pub use writer::ModelWriter as Writer; // ALIAS
+
 /// The version of the trace.
 pub const TRACE_FORMAT: u64 = 1;

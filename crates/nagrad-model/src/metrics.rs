@@ -3,8 +3,8 @@
 use nagrad_core::{Loss, Result, invalid};
 use serde::Serialize;
 
-use crate::Header;
-use crate::ranking::Ranking;
+use crate::auc::ScoreHistogram;
+use crate::model::ModelHeader;
 
 /// A model's results on labelled rows. Means and shares follow the rows' weights.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -17,7 +17,7 @@ pub struct Metrics {
     /// For a model with classes.
     #[serde(flatten)]
     pub classification: Option<Classification>,
-    /// For a model without.
+    /// For a regression model.
     #[serde(flatten)]
     pub regression: Option<Regression>,
 }
@@ -63,7 +63,7 @@ pub struct Regression {
 }
 
 /// How a model did on one row.
-pub(crate) struct Verdict {
+pub(crate) struct ScoredRow {
     /// `None` for a class that the model lacks.
     target: Option<f64>,
     weight: f64,
@@ -72,10 +72,10 @@ pub(crate) struct Verdict {
     loss: f64,
 }
 
-impl Verdict {
-    /// Spoils `scores`.
+impl ScoredRow {
+    /// Overwrites `scores`.
     pub(crate) fn new(
-        header: &Header,
+        header: &ModelHeader,
         scores: &mut [f64],
         target: Option<f64>,
         weight: f64,
@@ -87,16 +87,16 @@ impl Verdict {
 }
 
 #[derive(Clone, Copy, Default)]
-struct ClassTally {
+struct ClassSums {
     rows: u64,
     actual: f64,
     predicted: f64,
     right: f64,
 }
 
-/// The sums from which metrics follow.
-pub(crate) struct Tally<'a> {
-    header: &'a Header,
+/// The sums from which the metrics are computed.
+pub(crate) struct MetricSums<'a> {
+    header: &'a ModelHeader,
     rows: u64,
     unknown_rows: u64,
     weight: f64,
@@ -104,12 +104,12 @@ pub(crate) struct Tally<'a> {
     loss: f64,
     squared_error: f64,
     absolute_error: f64,
-    classes: Vec<ClassTally>,
-    ranking: Ranking,
+    classes: Vec<ClassSums>,
+    auc: ScoreHistogram,
 }
 
-impl<'a> Tally<'a> {
-    pub(crate) fn new(header: &'a Header) -> Self {
+impl<'a> MetricSums<'a> {
+    pub(crate) fn new(header: &'a ModelHeader) -> Self {
         Self {
             header,
             rows: 0,
@@ -119,12 +119,15 @@ impl<'a> Tally<'a> {
             loss: 0.0,
             squared_error: 0.0,
             absolute_error: 0.0,
-            classes: vec![ClassTally::default(); header.classes.len()],
-            ranking: Ranking::default(),
+            classes: vec![ClassSums::default(); header.classes.len()],
+            auc: ScoreHistogram::default(),
         }
     }
 
-    pub(crate) fn add(&mut self, Verdict { target, weight, chosen, first_score, loss }: Verdict) {
+    pub(crate) fn add(
+        &mut self,
+        ScoredRow { target, weight, chosen, first_score, loss }: ScoredRow,
+    ) {
         self.rows += 1;
         self.weight += weight;
 
@@ -140,7 +143,7 @@ impl<'a> Tally<'a> {
             class.actual += weight;
             class.right += if chosen == target as usize { weight } else { 0.0 };
             if self.header.outputs() == 1 {
-                self.ranking.add(first_score, target == 1.0, weight);
+                self.auc.add(first_score, target == 1.0, weight);
             }
         } else {
             self.squared_error += weight * (first_score - target).powi(2);
@@ -159,11 +162,11 @@ impl<'a> Tally<'a> {
         }
         let loss = self.loss / self.known_weight;
         let share = |part: f64, whole: f64| (whole > 0.0).then(|| part / whole);
-        let of_class = |(name, tally): (&String, &ClassTally)| ClassMetrics {
+        let of_class = |(name, sums): (&String, &ClassSums)| ClassMetrics {
             class: name.clone(),
-            rows: tally.rows,
-            precision: share(tally.right, tally.predicted),
-            recall: share(tally.right, tally.actual),
+            rows: sums.rows,
+            precision: share(sums.right, sums.predicted),
+            recall: share(sums.right, sums.actual),
         };
         let regression = self.classes.is_empty().then(|| Regression {
             rmse: (self.squared_error / self.weight).sqrt(),
@@ -171,7 +174,7 @@ impl<'a> Tally<'a> {
         });
         let classification = regression.is_none().then(|| Classification {
             accuracy: self.classes.iter().map(|class| class.right).sum::<f64>() / self.weight,
-            auc: self.ranking.area(),
+            auc: self.auc.area(),
             log_loss: (self.header.loss == Loss::Logistic).then_some(loss),
             unknown_rows: self.unknown_rows,
             classes: self.header.classes.iter().zip(&self.classes).map(of_class).collect(),

@@ -1,18 +1,14 @@
 //! A model in memory.
 
-use std::path::Path;
-
 use foldhash::HashMap;
 use nagrad_core::{Loss, Result, failed, invalid, sigmoid, softmax};
 use nagrad_data::{Schema, Vocabulary};
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::Writer;
-
 /// Everything about a model but its numbers.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Header {
+pub struct ModelHeader {
     pub loss: Loss,
     /// Empty for regression. Of two, the second is the positive class.
     pub classes: Vec<String>,
@@ -21,7 +17,7 @@ pub struct Header {
     pub training: Value,
 }
 
-impl Header {
+impl ModelHeader {
     /// One for regression and two classes, else the number of classes.
     pub fn outputs(&self) -> usize {
         if self.classes.len() > 2 { self.classes.len() } else { 1 }
@@ -37,7 +33,7 @@ impl Header {
         schema
     }
 
-    /// The class that an output's high score speaks for.
+    /// The class that a high score of this output predicts.
     pub(crate) fn class_of(&self, output: usize) -> Option<&str> {
         self.classes.get(if self.outputs() == 1 { 1 } else { output }).map(String::as_str)
     }
@@ -69,7 +65,7 @@ impl Header {
 }
 
 /// Takes a model's numbers piece by piece, so that no process needs to hold them all.
-pub trait Sink {
+pub trait WeightSink {
     /// Starts the next output.
     fn output(&mut self, intercept: f64) -> Result<()>;
 
@@ -77,7 +73,7 @@ pub trait Sink {
     fn weights(&mut self, features: &Vocabulary, values: &[f64]) -> Result<()>;
 }
 
-/// Passes on a number that may be part of a model.
+/// Refuses a weight that is infinite or NaN.
 pub(crate) fn finite(number: f64) -> Result<f64> {
     if number.is_finite() {
         Ok(number)
@@ -89,21 +85,21 @@ pub(crate) fn finite(number: f64) -> Result<f64> {
 /// A trained linear model.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Model {
-    header: Header,
-    pub(crate) outputs: Vec<Output>,
+    header: ModelHeader,
+    pub(crate) outputs: Vec<OutputWeights>,
     /// Empty where features have no names.
     pub(crate) names: HashMap<u64, String>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Output {
+pub(crate) struct OutputWeights {
     pub(crate) intercept: f64,
     pub(crate) weights: HashMap<u64, f64>,
 }
 
 /// One weight, as a user knows it.
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub struct Weight {
+pub struct NamedWeight {
     pub feature: String,
     /// The class whose score it adds to, if the model has classes.
     pub class: Option<String>,
@@ -111,29 +107,16 @@ pub struct Weight {
 }
 
 impl Model {
-    /// A model with no outputs yet, to be filled as a [`Sink`].
-    pub fn empty(header: Header) -> Self {
+    /// A model with no outputs yet, to be filled as a [`WeightSink`].
+    pub fn empty(header: ModelHeader) -> Self {
         Self { header, outputs: Vec::new(), names: HashMap::default() }
     }
 
-    /// Writes the model whole or not at all, with its weights in order.
-    pub fn save(&self, path: &Path) -> Result<()> {
-        let mut writer = Writer::create(path, &self.header)?;
-        for output in 0..self.outputs() {
-            let (ids, values): (Vec<_>, Vec<_>) = self.weights(output).unzip();
-            let names =
-                (!self.names.is_empty()).then(|| ids.iter().map(|&id| self.name(id)).collect());
-            writer.output(self.intercept(output))?;
-            writer.weights(&Vocabulary { ids, names }, &values)?;
-        }
-        writer.finish()
-    }
-
-    pub fn header(&self) -> &Header {
+    pub fn header(&self) -> &ModelHeader {
         &self.header
     }
 
-    pub(crate) fn header_mut(&mut self) -> &mut Header {
+    pub(crate) fn header_mut(&mut self) -> &mut ModelHeader {
         &mut self.header
     }
 
@@ -172,13 +155,13 @@ impl Model {
         self.outputs.iter().map(|output| output.weights.len()).sum()
     }
 
-    /// The sum of the weights' sizes.
+    /// The sum of the weights' absolute values.
     pub fn l1_norm(&self) -> f64 {
         (0..self.outputs()).flat_map(|k| self.weights(k)).fold(0.0, |sum, (_, w)| sum + w.abs())
     }
 
     /// The `count` weights of the greatest magnitude, greatest first.
-    pub fn largest(&self, count: usize) -> Vec<Weight> {
+    pub fn largest(&self, count: usize) -> Vec<NamedWeight> {
         let of =
             |k: usize| self.outputs[k].weights.iter().map(move |(&id, &weight)| (weight, k, id));
         let mut all: Vec<_> = (0..self.outputs()).flat_map(of).collect();
@@ -192,7 +175,7 @@ impl Model {
         all.sort_unstable_by(order);
         let show = |(weight, output, id)| {
             let class = self.header.class_of(output).map(String::from);
-            Weight { feature: self.name(id), class, weight }
+            NamedWeight { feature: self.name(id), class, weight }
         };
         all.into_iter().map(show).collect()
     }
@@ -205,9 +188,10 @@ impl Model {
     }
 }
 
-impl Sink for Model {
+impl WeightSink for Model {
     fn output(&mut self, intercept: f64) -> Result<()> {
-        self.outputs.push(Output { intercept: finite(intercept)?, weights: HashMap::default() });
+        self.outputs
+            .push(OutputWeights { intercept: finite(intercept)?, weights: HashMap::default() });
         Ok(())
     }
 

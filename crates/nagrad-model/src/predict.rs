@@ -1,13 +1,13 @@
-//! Streams predictions, one line a row.
+//! Predictions for streamed rows, as numbers or as lines of text.
 
 use std::borrow::Cow;
 
 use nagrad_core::{Result, invalid};
-use nagrad_data::{Batch, LabelUse, Request, Share, Source, scan};
+use nagrad_data::{LabelUse, RowBatch, RowSource, ScanOptions, Share};
 
 use crate::Model;
-use crate::input::SpellingCheck;
-use crate::scorer::{Room, Scorer};
+use crate::overrides::SpellingCheck;
+use crate::scorer::{ScoreBuffers, Scorer};
 
 /// What to print for a row.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -35,39 +35,62 @@ impl Model {
     /// column to put first on each; for Vowpal Wabbit files, any name means the tag.
     pub fn predict(
         &self,
-        sources: &[Source],
+        sources: &[impl RowSource],
         prediction: Prediction,
         id: Option<&str>,
         mut write: impl FnMut(&str) -> Result<()> + Send,
     ) -> Result<()> {
-        let header = self.header();
         if prediction == Prediction::Probability {
-            header.to_probabilities(&mut [0.0])?;
+            self.header().to_probabilities(&mut [0.0])?;
         }
+        let compose = |batch: &RowBatch, row, scores: &mut [f64], text: &mut String| {
+            if id.is_some() {
+                text.extend([&one_line(batch.tag(row)), "\t"]);
+            }
+            self.write_line(prediction, scores, text)
+        };
+        self.scan_scores(sources, id, compose, |text| write(text).map(|()| text.clear()))
+    }
+
+    /// The scores of all the rows of `source`: [`Self::outputs`] numbers for each, row after row.
+    pub fn score_rows(&self, source: &impl RowSource) -> Result<Vec<f64>> {
+        let keep = |_: &RowBatch, _, scores: &mut [f64], kept: &mut Vec<f64>| {
+            kept.extend_from_slice(scores);
+            Ok(())
+        };
+        let mut all = Vec::new();
+        self.scan_scores(std::slice::from_ref(source), None, keep, |kept| {
+            all.append(kept);
+            Ok(())
+        })?;
+        Ok(all)
+    }
+
+    /// Scores batches in parallel. `add` puts each row's result into its batch's `T`, and `drain`
+    /// empties those in order.
+    fn scan_scores<T: Default + Send>(
+        &self,
+        sources: &[impl RowSource],
+        tag: Option<&str>,
+        add: impl Fn(&RowBatch, usize, &mut [f64], &mut T) -> Result<()> + Sync,
+        mut drain: impl FnMut(&mut T) -> Result<()> + Send,
+    ) -> Result<()> {
         let (scorer, mut spelling) = (Scorer::new(self), SpellingCheck::new(self));
-        let request = Request { tag: id, ..Request::new(&header.schema, LabelUse::Ignore) };
+        let options =
+            ScanOptions { tag, ..ScanOptions::new(&self.header().schema, LabelUse::Ignore) };
         for source in sources {
-            let compose = |batch: &Batch, (room, text): &mut (Room, String)| {
-                text.clear();
-                scorer.batch(batch, room, |row, scores| {
+            let score = |batch: &RowBatch, (buffers, results): &mut (ScoreBuffers, T)| {
+                scorer.batch(batch, buffers, |row, scores| {
                     if !scores.iter().all(|score| score.is_finite()) {
-                        return Err(invalid!(
-                            "{}, line {}: the score overflows",
-                            source.name(),
-                            batch.line(row)
-                        ));
+                        return Err(invalid!("the score overflows").at(source.place(batch, row)));
                     }
-                    if id.is_some() {
-                        text.extend([&one_line(batch.tag(row)), "\t"]);
-                    }
-                    self.write_line(prediction, scores, text)
+                    add(batch, row, scores, results)
                 })
             };
-            let send = |batch: &Batch, (_, text): &mut (Room, String)| {
+            source.scan(Share::WHOLE, options, score, |batch, (_, results)| {
                 spelling.check(batch);
-                write(text)
-            };
-            scan(source, Share::WHOLE, request, compose, send)?;
+                drain(results)
+            })?;
         }
         Ok(())
     }

@@ -6,22 +6,22 @@ use std::io::Read;
 use std::path::Path;
 
 use foldhash::{HashMap, HashMapExt, HashSet};
-use nagrad_core::{Loss, Result, invalid};
+use nagrad_core::{Loss, Place, Result, invalid};
 use nagrad_data::{Format, Schema, limits, quote};
 use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
-use crate::model::Output;
-use crate::{FORMAT, Header, Model};
+use crate::model::{Model, ModelHeader, OutputWeights};
+use crate::writer::FORMAT;
 
 #[derive(Deserialize)]
-struct Version {
+struct FormatOnly {
     format: u64,
 }
 
 #[derive(Deserialize)]
-struct Stored<'a> {
+struct ModelJson<'a> {
     format: u64,
     loss: String,
     huber_delta: Option<f64>,
@@ -30,25 +30,27 @@ struct Stored<'a> {
     #[serde(default)]
     training: Value,
     #[serde(borrow)]
-    outputs: Vec<StoredOutput<'a>>,
+    outputs: Vec<OutputJson<'a>>,
 }
 
 #[derive(Deserialize)]
-struct StoredOutput<'a> {
+struct OutputJson<'a> {
     #[serde(default)]
     intercept: f64,
     #[serde(borrow, deserialize_with = "entries")]
-    weights: Vec<(Key<'a>, f64)>,
+    weights: Vec<(FeatureKey<'a>, f64)>,
 }
 
 #[derive(Deserialize)]
-struct Key<'a>(#[serde(borrow)] Cow<'a, str>);
+struct FeatureKey<'a>(#[serde(borrow)] Cow<'a, str>);
 
 /// Reads an object as a list, so that a repeated key is not lost.
-fn entries<'a, D: Deserializer<'a>>(deserializer: D) -> Result<Vec<(Key<'a>, f64)>, D::Error> {
+fn entries<'a, D: Deserializer<'a>>(
+    deserializer: D,
+) -> Result<Vec<(FeatureKey<'a>, f64)>, D::Error> {
     struct Entries;
     impl<'a> Visitor<'a> for Entries {
-        type Value = Vec<(Key<'a>, f64)>;
+        type Value = Vec<(FeatureKey<'a>, f64)>;
 
         fn expecting(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
             f.write_str("an object of weights")
@@ -72,8 +74,8 @@ impl Model {
             }
             std::io::Result::Ok(bytes)
         };
-        let bytes = read().map_err(|error| invalid!("{}: {error}", path.display()))?;
-        Self::from_json(&bytes).map_err(|error| invalid!("{}: {error}", path.display()))
+        let bytes = read().map_err(|error| invalid!("{error}").at(Place::new(path.display())))?;
+        Self::from_json(&bytes).map_err(|error| error.at(Place::new(path.display())))
     }
 
     /// Reads the content of a model file, in memory proportional to its length.
@@ -82,17 +84,19 @@ impl Model {
         if !bytes.starts_with(b"{") {
             return Err(invalid!("not a nagrad model, which is a JSON object"));
         }
-        let stored = serde_json::from_slice::<Stored>(bytes);
+        let stored = serde_json::from_slice::<ModelJson>(bytes);
         // Another version may have another shape, and then the version is what to report.
         let format = match &stored {
             Ok(stored) => stored.format,
-            Err(_) => serde_json::from_slice(bytes).map_or(FORMAT, |found: Version| found.format),
+            Err(_) => {
+                serde_json::from_slice(bytes).map_or(FORMAT, |found: FormatOnly| found.format)
+            }
         };
         if format != FORMAT {
             return Err(invalid!("the model has format {format}, and this nagrad reads {FORMAT}"));
         }
         let stored = stored.map_err(|error| error.to_string());
-        stored.and_then(Stored::into_model).map_err(|fault| invalid!("a damaged model: {fault}"))
+        stored.and_then(ModelJson::into_model).map_err(|fault| invalid!("a damaged model: {fault}"))
     }
 }
 
@@ -100,7 +104,7 @@ fn json(bytes: &[u8]) -> &[u8] {
     bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes).trim_ascii_start()
 }
 
-impl Stored<'_> {
+impl ModelJson<'_> {
     fn into_model(self) -> Result<Model, String> {
         let (loss, classes) = (self.loss()?, self.classes()?);
         if if loss.classifies() { classes.len() < 2 } else { !classes.is_empty() } {
@@ -114,7 +118,7 @@ impl Stored<'_> {
                 ..Schema::default()
             }
         });
-        let header = Header { loss, classes, schema, training: self.training };
+        let header = ModelHeader { loss, classes, schema, training: self.training };
         if self.outputs.len() != header.outputs() {
             return Err(format!(
                 "{} outputs where {} belong",
@@ -123,7 +127,7 @@ impl Stored<'_> {
             ));
         }
         let mut names = HashMap::new();
-        let read = |output: StoredOutput<'_>| output.resolve(&header.schema, &mut names);
+        let read = |output: OutputJson<'_>| output.resolve(&header.schema, &mut names);
         let outputs = self.outputs.into_iter().map(read).collect::<Result<_, _>>()?;
         let mut model = Model::empty(header);
         (model.outputs, model.names) = (outputs, names);
@@ -152,10 +156,14 @@ impl Stored<'_> {
     }
 }
 
-impl StoredOutput<'_> {
-    fn resolve(self, schema: &Schema, names: &mut HashMap<u64, String>) -> Result<Output, String> {
+impl OutputJson<'_> {
+    fn resolve(
+        self,
+        schema: &Schema,
+        names: &mut HashMap<u64, String>,
+    ) -> Result<OutputWeights, String> {
         let mut weights = HashMap::with_capacity(self.weights.len());
-        for (Key(key), weight) in self.weights.iter().filter(|(_, weight)| *weight != 0.0) {
+        for (FeatureKey(key), weight) in self.weights.iter().filter(|(_, weight)| *weight != 0.0) {
             let id = if schema.has_names() { schema.id(key) } else { key.parse().ok() };
             let id = id.ok_or_else(|| format!("{} is not a feature id", quote(&**key)))?;
             if weights.insert(id, *weight).is_some() {
@@ -165,6 +173,6 @@ impl StoredOutput<'_> {
                 names.entry(id).or_insert_with(|| key.to_string());
             }
         }
-        Ok(Output { intercept: self.intercept, weights })
+        Ok(OutputWeights { intercept: self.intercept, weights })
     }
 }

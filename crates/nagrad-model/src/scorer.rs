@@ -1,36 +1,14 @@
 //! A model laid out to score many rows.
 
-use nagrad_core::{Result, invalid};
-use nagrad_data::{Batch, Index, LabelUse, Request, RowSource, Share};
+use nagrad_core::Result;
+use nagrad_data::{RowBatch, SlotIndex};
 
 use crate::Model;
-
-impl Model {
-    /// The scores of all the rows of `source`: [`Self::outputs`] numbers for each, row after row.
-    pub fn score_rows(&self, source: &impl RowSource) -> Result<Vec<f64>> {
-        let (scorer, mut all) = (Scorer::new(self), Vec::new());
-        let score = |batch: &Batch, (room, kept): &mut (Room, Vec<f64>)| {
-            scorer.batch(batch, room, |row, scores| {
-                if !scores.iter().all(|score| score.is_finite()) {
-                    return Err(invalid!("the score overflows").at(source.place(batch, row)));
-                }
-                kept.extend_from_slice(scores);
-                Ok(())
-            })
-        };
-        let request = Request::new(&self.header().schema, LabelUse::Ignore);
-        source.scan(Share::WHOLE, request, score, |_, (_, kept)| {
-            all.append(kept);
-            Ok(())
-        })?;
-        Ok(all)
-    }
-}
 
 /// The weights grouped by feature, so that a row costs one look-up a feature however many outputs
 /// there are, and memory follows the non-zero weights.
 pub(crate) struct Scorer {
-    index: Index,
+    index: SlotIndex,
     intercepts: Vec<f64>,
     /// Where each slot's weights start in `weights`.
     starts: Vec<usize>,
@@ -38,16 +16,16 @@ pub(crate) struct Scorer {
     weights: Vec<(usize, f64)>,
 }
 
-/// Room to score rows in.
+/// Buffers that are reused from batch to batch.
 #[derive(Default)]
-pub(crate) struct Room {
+pub(crate) struct ScoreBuffers {
     scores: Vec<f64>,
     slots: Vec<u32>,
 }
 
 impl Scorer {
     pub(crate) fn new(model: &Model) -> Self {
-        let mut index = Index::default();
+        let mut index = SlotIndex::default();
         let mut entries = Vec::with_capacity(model.nonzeros());
         for (k, output) in model.outputs.iter().enumerate() {
             entries
@@ -76,7 +54,7 @@ impl Scorer {
     /// Sets `scores` to each output's score for a row of slots and values.
     pub(crate) fn row(&self, row: impl Iterator<Item = (u32, f64)>, scores: &mut Vec<f64>) {
         scores.clone_from(&self.intercepts);
-        for (slot, value) in row.filter(|&(slot, _)| slot != Index::ABSENT) {
+        for (slot, value) in row.filter(|&(slot, _)| slot != SlotIndex::ABSENT) {
             let span = self.starts[slot as usize]..self.starts[slot as usize + 1];
             self.weights[span]
                 .iter()
@@ -87,8 +65,8 @@ impl Scorer {
     /// Hands `take` each row's number in the batch, and its scores.
     pub(crate) fn batch(
         &self,
-        batch: &Batch,
-        Room { scores, slots }: &mut Room,
+        batch: &RowBatch,
+        ScoreBuffers { scores, slots }: &mut ScoreBuffers,
         mut take: impl FnMut(usize, &mut [f64]) -> Result<()>,
     ) -> Result<()> {
         self.index.find_all(batch.ids(), slots);

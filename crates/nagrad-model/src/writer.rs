@@ -7,23 +7,42 @@ use nagrad_core::{Loss, Result, failed};
 use nagrad_data::Vocabulary;
 use serde_json::json;
 
-use crate::model::finite;
-use crate::{FORMAT, Header, Sink, WholeFile};
+use crate::atomic_file::AtomicFile;
+use crate::model::{Model, ModelHeader, WeightSink, finite};
 
-/// A model file in the making. Dropped before [`Self::finish`], it leaves the path as it was.
-pub struct Writer {
-    file: WholeFile,
+/// The version of the model file.
+pub(crate) const FORMAT: u64 = 1;
+
+impl Model {
+    /// Writes the model atomically, with its weights in order.
+    pub fn save(&self, path: &Path) -> Result<()> {
+        let mut writer = ModelWriter::create(path, self.header())?;
+        for output in 0..self.outputs() {
+            let (ids, values): (Vec<_>, Vec<_>) = self.weights(output).unzip();
+            let names =
+                (!self.names.is_empty()).then(|| ids.iter().map(|&id| self.name(id)).collect());
+            writer.output(self.intercept(output))?;
+            writer.weights(&Vocabulary { ids, names }, &values)?;
+        }
+        writer.finish()
+    }
+}
+
+/// A model file that is being written. If it is dropped before [`Self::finish`], the path
+/// is left as it was.
+pub struct ModelWriter {
+    file: AtomicFile,
     expected: usize,
     outputs: usize,
     /// Whether the current output has a weight yet.
-    continued: bool,
+    has_weight: bool,
 }
 
-impl Writer {
-    pub fn create(path: &Path, header: &Header) -> Result<Self> {
-        let mut file = WholeFile::create(path)?;
+impl ModelWriter {
+    pub fn create(path: &Path, header: &ModelHeader) -> Result<Self> {
+        let mut file = AtomicFile::create(path)?;
         file.append(|out| write_header(out, header))?;
-        Ok(Self { file, expected: header.outputs(), outputs: 0, continued: false })
+        Ok(Self { file, expected: header.outputs(), outputs: 0, has_weight: false })
     }
 
     pub fn finish(mut self) -> Result<()> {
@@ -35,7 +54,7 @@ impl Writer {
     }
 }
 
-fn write_header(out: &mut impl Write, header: &Header) -> io::Result<()> {
+fn write_header(out: &mut impl Write, header: &ModelHeader) -> io::Result<()> {
     write!(out, "{{\"format\": {FORMAT}, \"loss\": \"{}\",", header.loss.name())?;
     if let Loss::Huber { delta } = header.loss {
         write!(out, " \"huber_delta\": {},", json!(delta))?;
@@ -50,11 +69,11 @@ fn write_header(out: &mut impl Write, header: &Header) -> io::Result<()> {
     out.write_all(b"\n \"outputs\": [")
 }
 
-impl Sink for Writer {
+impl WeightSink for ModelWriter {
     fn output(&mut self, intercept: f64) -> Result<()> {
         let (before, intercept) =
             (if self.outputs == 0 { "" } else { "}}," }, json!(finite(intercept)?));
-        (self.outputs, self.continued) = (self.outputs + 1, false);
+        (self.outputs, self.has_weight) = (self.outputs + 1, false);
         self.file
             .append(|out| write!(out, "{before}\n  {{\"intercept\": {intercept}, \"weights\": {{"))
     }
@@ -65,7 +84,7 @@ impl Sink for Writer {
         self.file.append(|out| {
             let entries = features.ids.iter().zip(values).enumerate();
             for (slot, (&id, &value)) in entries.filter(|(_, (_, value))| **value != 0.0) {
-                if std::mem::replace(&mut self.continued, true) {
+                if std::mem::replace(&mut self.has_weight, true) {
                     out.write_all(b",")?;
                 }
                 if let Some(name) = features.names.as_ref().and_then(|names| names.get(slot)) {

@@ -5,7 +5,7 @@ use std::os::unix::fs::{PermissionsExt, symlink};
 
 use nagrad_core::{Error, Loss};
 use nagrad_data::{Format, LoadOptions, MemoryRows, Schema, Share, Vocabulary, discover, load};
-use nagrad_model::{Header, Model, Sink, Writer};
+use nagrad_model::{Model, ModelHeader, ModelWriter, WeightSink};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
@@ -20,7 +20,8 @@ fn random_model(random: &mut Pcg64) -> Model {
     let format = *[Format::Libsvm, Format::Vw].choose(random).unwrap();
     let schema = Schema { format, ..Schema::default() };
     let classes = (0..count).map(|k| format!("class \"{k}\"")).collect();
-    let header = Header { loss, classes, schema: schema.clone(), training: json!({"l1": 0.1}) };
+    let header =
+        ModelHeader { loss, classes, schema: schema.clone(), training: json!({"l1": 0.1}) };
     let mut model = Model::empty(header.clone());
     for _ in 0..header.outputs() {
         let key = |k: u64| {
@@ -32,7 +33,7 @@ fn random_model(random: &mut Pcg64) -> Model {
         let values: Vec<_> =
             names.iter().map(|_| f64::from_bits(random.random::<u64>() & !(1 << 52))).collect();
         model.output(random.random()).unwrap();
-        Sink::weights(
+        WeightSink::weights(
             &mut model,
             &Vocabulary { ids, names: schema.has_names().then_some(names) },
             &values,
@@ -116,11 +117,11 @@ fn a_file_is_replaced_whole_or_not_at_all() {
     fs::write(at("old"), "as it was").unwrap();
     symlink("old", at("link")).unwrap();
 
-    let mut writer = Writer::create(&at("link"), model.header()).unwrap();
+    let mut writer = ModelWriter::create(&at("link"), model.header()).unwrap();
     writer.output(0.0).unwrap();
     assert!(writer.weights(&Vocabulary { ids: vec![1], names: None }, &[f64::NAN]).is_err());
     drop(writer);
-    assert!(Writer::create(&at("link"), model.header()).unwrap().finish().is_err());
+    assert!(ModelWriter::create(&at("link"), model.header()).unwrap().finish().is_err());
     assert_eq!(fs::read_to_string(at("old")).unwrap(), "as it was");
     assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 2);
 
@@ -130,7 +131,7 @@ fn a_file_is_replaced_whole_or_not_at_all() {
     assert_eq!(Model::load(&at("old")).unwrap(), model);
     for path in [at(""), at("absent/m.json"), at("absent/")] {
         assert!(
-            matches!(nagrad_model::WholeFile::check(&path), Err(Error::Invalid(_))),
+            matches!(nagrad_model::AtomicFile::check(&path), Err(Error::Invalid(_))),
             "{path:?}"
         );
     }

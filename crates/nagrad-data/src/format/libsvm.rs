@@ -1,13 +1,16 @@
 //! LIBSVM text: `label id:value id:value ... # comment`.
 
 use memchr::memchr;
+use nagrad_core::{Result, invalid};
 
-use crate::batch::{Batch, single_label};
-use crate::text::number::Window;
-use crate::text::{Fault, Record, number, quote, words};
+use super::label::single_label;
+use super::records::Record;
+use crate::number::{self, Lookahead};
+use crate::text::{quote, words};
+use crate::transform::RowBatch;
 
 /// Adds one row's label and features to `batch`.
-pub(crate) fn parse(record: Record<'_>, batch: &mut Batch) -> Result<(), Fault> {
+pub(super) fn parse(record: Record<'_>, batch: &mut RowBatch) -> Result<()> {
     let Record { text, padded, .. } = record;
     let mut at = text.len() - text.trim_ascii_start().len();
     let first = word(&text[at..]);
@@ -39,9 +42,9 @@ fn word(text: &[u8]) -> &[u8] {
     &text[..end.unwrap_or(text.len())]
 }
 
-/// Reads features of the usual form, a short id and a number, and returns where it had to stop.
+/// The fast path: reads features that are a short id and a number, and returns where it stopped.
 #[inline(never)]
-fn usual_features(text: &[u8], mut at: usize, end: usize, batch: &mut Batch) -> usize {
+fn usual_features(text: &[u8], mut at: usize, end: usize, batch: &mut RowBatch) -> usize {
     while at < end {
         let Some((id, value, length)) = text[at..].first_chunk().and_then(usual_feature) else {
             break;
@@ -53,7 +56,7 @@ fn usual_features(text: &[u8], mut at: usize, end: usize, batch: &mut Batch) -> 
 }
 
 #[inline(always)]
-fn usual_feature(text: &Window) -> Option<(u64, f64, usize)> {
+fn usual_feature(text: &Lookahead) -> Option<(u64, f64, usize)> {
     let (id, colon) = number::digits(text, 0).filter(|&(_, length)| text[length] == b':')?;
     let ends =
         |at: usize| text.get(at).is_some_and(|&byte| byte == b' ' || byte.is_ascii_whitespace());
@@ -64,24 +67,25 @@ fn usual_feature(text: &Window) -> Option<(u64, f64, usize)> {
     ends(colon + 1 + length).then_some((id, value, colon + 1 + length))
 }
 
+/// The slow path, for every other form and for errors.
 #[inline(never)]
-fn any_feature(word: &[u8], batch: &mut Batch) -> Result<(), Fault> {
+fn any_feature(word: &[u8], batch: &mut RowBatch) -> Result<()> {
     let Some(colon) = memchr(b':', word) else {
-        return Err(format!("{} is not id:value; is the file in another format?", quote(word)));
+        return Err(invalid!("{} is not id:value; is the file in another format?", quote(word)));
     };
     let (id, value) = (&word[..colon], &word[colon + 1..]);
     if id.eq_ignore_ascii_case(b"qid") {
         return Ok(());
     }
     let Some(id) = str::from_utf8(id).ok().and_then(|id| id.parse().ok()) else {
-        return Err(format!(
+        return Err(invalid!(
             "the id in {} is not a whole number from 0 to {}",
             quote(word),
             u64::MAX
         ));
     };
     let Some(value) = number::finite(value) else {
-        return Err(format!("the value in {} is not a finite number", quote(word)));
+        return Err(invalid!("the value in {} is not a finite number", quote(word)));
     };
     batch.push(id, number::storable(value)?);
     Ok(())

@@ -1,69 +1,81 @@
-//! One parser for each text format, and how to tell the formats apart.
+//! Stage 2: one parser for each format, which cuts a file's records into their columns.
 
-pub(crate) mod csv;
+mod csv;
+mod detect;
+mod framing;
+mod label;
 mod libsvm;
+pub(crate) mod records;
 mod vw;
 
-use nagrad_core::{Result, invalid};
+use nagrad_core::{Place, Result, invalid};
 
-use crate::text::{Fault, Framing, Record, Records, words};
-use crate::{Batch, Format, Request, Schema};
+use crate::options::{Format, ReadOptions};
+use crate::pipeline::in_order;
+use crate::scan::{RowSource, ScanOptions};
+use crate::source::{Fingerprint, Share, Source};
+use crate::transform::{RowBatch, SchemaSample};
+use csv::CsvParser;
+use records::{Chunk, Record, Records};
 
-/// Turns one file's records into rows.
-pub(crate) enum Parser<'a> {
-    Libsvm,
-    Csv(Box<csv::Parser<'a>>),
-    Vw { schema: &'a Schema, tagged: bool },
+impl RowSource for Source {
+    fn name(&self) -> &str {
+        self.name()
+    }
+
+    fn place(&self, batch: &RowBatch, row: usize) -> Place {
+        Place::new(self.name()).on_line(batch.rows[row].line)
+    }
+
+    fn sample(&self, options: &ReadOptions) -> Result<SchemaSample> {
+        SchemaSample::of(self, options)
+    }
+
+    fn fingerprint(&self) -> Result<Fingerprint> {
+        self.fingerprint()
+    }
+
+    fn scan<S: Default + Send>(
+        &self,
+        share: Share,
+        options: ScanOptions<'_>,
+        prepare: impl Fn(&RowBatch, &mut S) -> Result<()> + Sync,
+        mut commit: impl FnMut(&RowBatch, &mut S) -> Result<()> + Send,
+    ) -> Result<u64> {
+        let mut records = Records::open(self, options.schema.dialect.encoding()?, share)?;
+        let parser = parser(&mut records, options)?;
+        let parse = |chunk: &mut Chunk, (batch, state): &mut (RowBatch, S)| {
+            batch.reset(options.labels);
+            for record in chunk.records() {
+                let weight =
+                    parser(record, batch).map_err(|error| error.at(record.place(self.name())))?;
+                batch.end_row(weight, record.row, record.line);
+            }
+            prepare(batch, state)
+        };
+        let read = |chunk: &mut Chunk| records.next(chunk);
+        in_order(options.threads, read, parse, |(batch, state)| commit(batch, state))?;
+        Ok(records.rows())
+    }
 }
 
-impl<'a> Parser<'a> {
-    /// Leaves `records` at the first row.
-    pub(crate) fn new(records: &mut Records, request: Request<'a>) -> Result<Self> {
-        let Request { schema, tag, .. } = request;
-        match schema.format {
-            Format::Libsvm if tag.is_some() => Err(invalid!("--id: LIBSVM rows have no ids")),
-            Format::Libsvm => Ok(Self::Libsvm),
-            Format::Csv => Ok(Self::Csv(csv::Parser::new(records, request)?.into())),
-            Format::Vw => Ok(Self::Vw { schema, tagged: tag.is_some() }),
+/// Adds a record's label and features to a batch, and returns its weight.
+type RecordParser<'a> = Box<dyn Fn(Record<'_>, &mut RowBatch) -> Result<f64> + Sync + 'a>;
+
+/// The parser for the schema's format. It leaves `records` at the first row.
+fn parser<'a>(records: &mut Records, options: ScanOptions<'a>) -> Result<RecordParser<'a>> {
+    let ScanOptions { schema, tag, .. } = options;
+    Ok(match schema.format {
+        Format::Libsvm if tag.is_some() => {
+            return Err(invalid!("LIBSVM rows have no ids").about("id"));
         }
-    }
-
-    /// Adds a row's label and features to `batch`, and returns its weight.
-    #[inline]
-    pub(crate) fn parse(&self, record: Record<'_>, batch: &mut Batch) -> Result<f64, Fault> {
-        match self {
-            Self::Libsvm => libsvm::parse(record, batch).map(|()| 1.0),
-            Self::Csv(parser) => parser.parse(record, batch),
-            Self::Vw { schema, tagged } => vw::parse(record.text, schema, *tagged, batch),
+        Format::Libsvm => Box::new(|record, batch| libsvm::parse(record, batch).map(|()| 1.0)),
+        Format::Csv => {
+            let parser = CsvParser::new(records, options)?;
+            Box::new(move |record, batch| parser.parse(record, batch))
         }
-    }
-}
-
-/// The first lines of a file that are not blank.
-pub(crate) fn first_lines(head: &[u8]) -> Vec<&[u8]> {
-    Framing::Lines.cuts(head).filter(|cut| !cut.blank).take(40).map(|cut| &head[cut.span]).collect()
-}
-
-/// The format that most of `lines` look like, so that one bad line is reported as such.
-/// `tabular` says that the file's name or the user's flags point to CSV.
-pub(crate) fn detect(lines: &[&[u8]], tabular: bool) -> Format {
-    let telling = || lines.iter().filter(|line| !is_one_word(line));
-    let most = |fits: fn(&[u8]) -> bool| {
-        2 * telling().filter(|line| fits(line)).count() >= telling().count().max(1)
-    };
-    let has_separator = |line: &[u8]| line.iter().any(|byte| csv::SEPARATORS.contains(byte));
-    if most(libsvm::resembles) && (!tabular || libsvm::resembles(lines[0])) {
-        Format::Libsvm
-    } else if !tabular && most(vw::resembles) {
-        Format::Vw
-    } else if tabular || most(has_separator) {
-        Format::Csv
-    } else {
-        Format::Libsvm
-    }
-}
-
-/// Whether a line could be a label with no features.
-pub(crate) fn is_one_word(line: &[u8]) -> bool {
-    words(line).nth(1).is_none() && !line.iter().any(|byte| b",;|:".contains(byte))
+        Format::Vw => {
+            Box::new(move |record, batch| vw::parse(record.text, schema, tag.is_some(), batch))
+        }
+    })
 }

@@ -1,21 +1,23 @@
 //! Vowpal Wabbit text: `label [weight] [tag]|namespace[:scale] name[:value] ... |other ...`.
 
 use memchr::memchr;
+use nagrad_core::{Result, invalid};
 
-use crate::Schema;
-use crate::batch::{Batch, LabelUse, single_label};
-use crate::text::{self, Fault, number, quote, words};
+use super::label::single_label;
+use crate::number;
+use crate::text::{self, quote, words};
+use crate::transform::{LabelUse, RowBatch, Schema};
 
 /// Adds one row to `batch`, and returns its weight.
 pub(super) fn parse(
     line: &[u8],
     schema: &Schema,
     tagged: bool,
-    batch: &mut Batch,
-) -> Result<f64, Fault> {
+    batch: &mut RowBatch,
+) -> Result<f64> {
     let (front, namespaces) = match memchr(b'|', line) {
         Some(bar) => (&line[..bar], &line[bar + 1..]),
-        None => return Err(format!("no | in {}; is the file in another format?", quote(line))),
+        None => return Err(invalid!("no | in {}; is the file in another format?", quote(line))),
     };
     let (front, tag) = split_tag(front);
     if tagged {
@@ -24,21 +26,21 @@ pub(super) fn parse(
     let mut front = words(front);
     let label = front.next().map(single_label).transpose()?;
     if let Some(label) = label.filter(|label| label.contains(&b':')) {
-        return Err(format!(
+        return Err(invalid!(
             "{} is not a label: costs and actions are not supported",
             quote(label)
         ));
     }
     if let (None, Some(tag), false) = (label, tag, batch.label_use == LabelUse::Ignore) {
         let tag = quote(tag);
-        return Err(format!(
+        return Err(invalid!(
             "no label: {tag} touches the bar, so it is a tag (for CSV, use --label)"
         ));
     }
     batch.push_label(label)?;
     let weight = front.next().map_or(Ok(1.0), |weight| number::required(weight, "weight"))?;
     if let Some(extra) = front.next() {
-        return Err(format!(
+        return Err(invalid!(
             "{} follows the weight; a tag touches the bar or starts with '",
             quote(extra)
         ));
@@ -48,7 +50,7 @@ pub(super) fn parse(
     number::weight(weight)
 }
 
-/// Parts what precedes the first bar into the label with its weight, and the tag.
+/// Splits what precedes the first bar into the label with its weight, and the tag.
 fn split_tag(front: &[u8]) -> (&[u8], Option<&[u8]>) {
     let trimmed = front.trim_ascii_end();
     let last = words(trimmed).next_back().unwrap_or_default();
@@ -60,7 +62,7 @@ fn split_tag(front: &[u8]) -> (&[u8], Option<&[u8]>) {
     }
 }
 
-fn namespace(part: &[u8], schema: &Schema, batch: &mut Batch) -> Result<(), Fault> {
+fn namespace(part: &[u8], schema: &Schema, batch: &mut RowBatch) -> Result<()> {
     let (title, features) =
         part.split_at(part.iter().position(u8::is_ascii_whitespace).unwrap_or(part.len()));
     let (space, scale) = valued(title)?;
@@ -77,11 +79,12 @@ fn namespace(part: &[u8], schema: &Schema, batch: &mut Batch) -> Result<(), Faul
     Ok(())
 }
 
-/// Parts `name[:value]`.
-fn valued(word: &[u8]) -> Result<(&[u8], f64), Fault> {
+/// Splits `name[:value]`.
+fn valued(word: &[u8]) -> Result<(&[u8], f64)> {
     let Some(colon) = word.iter().position(|&byte| byte == b':') else { return Ok((word, 1.0)) };
     let value = number::finite(&word[colon + 1..]);
-    let value = value.ok_or_else(|| format!("the value in {} is not a finite number", quote(word)));
+    let value =
+        value.ok_or_else(|| invalid!("the value in {} is not a finite number", quote(word)));
     Ok((&word[..colon], value?))
 }
 

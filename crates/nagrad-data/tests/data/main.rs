@@ -11,7 +11,7 @@ mod vw;
 
 use nagrad_core::{Error, Result, Rows};
 use nagrad_data::{
-    Dataset, LoadOptions, ReadOptions, Schema, Share, Source, Survey, discover, load,
+    Dataset, LoadOptions, ReadOptions, Schema, SchemaSample, Share, Source, discover, load,
 };
 use tempfile::TempDir;
 
@@ -30,12 +30,12 @@ impl Files {
         Self { sources: discover(&[folder.path().into()]).unwrap(), _folder: folder }
     }
 
-    /// Surveys and the schema take the way over the wire that they take in a cluster.
+    /// Samples and the schema take the way over the wire that they take in a cluster.
     fn schema(&self, options: &ReadOptions) -> Result<Schema> {
-        let surveys = self.sources.iter().map(|source| Survey::of(source, options));
-        let surveys = postcard::to_stdvec(&surveys.collect::<Result<Vec<_>>>()?).unwrap();
-        let surveys: Vec<Survey> = postcard::from_bytes(&surveys).unwrap();
-        let schema = postcard::to_stdvec(&Schema::agree(&surveys, options)?).unwrap();
+        let samples = self.sources.iter().map(|source| SchemaSample::of(source, options));
+        let samples = postcard::to_stdvec(&samples.collect::<Result<Vec<_>>>()?).unwrap();
+        let samples: Vec<SchemaSample> = postcard::from_bytes(&samples).unwrap();
+        let schema = postcard::to_stdvec(&Schema::agree(&samples, options)?).unwrap();
         Ok(postcard::from_bytes(&schema).unwrap())
     }
 

@@ -1,4 +1,4 @@
-use nagrad_data::{Batch, Index, LabelUse, Request, scan};
+use nagrad_data::{LabelUse, RowBatch, RowSource, ScanOptions, SlotIndex};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
@@ -26,24 +26,24 @@ fn numbers_are_those_of_the_standard_library() {
         expected.push((id.parse::<u64>().unwrap(), value.parse::<f64>().unwrap().to_bits()));
     }
     let (files, schema, mut found) = (Files::new(&[text]), Schema::default(), Vec::new());
-    let keep = |batch: &Batch, (): &mut ()| {
+    let keep = |batch: &RowBatch, (): &mut ()| {
         found.extend(batch.ids().iter().zip(batch.values()).map(|(&id, x)| (id, x.to_bits())));
         Ok(())
     };
-    let request = Request::new(&schema, LabelUse::Ignore);
-    scan(&files.sources[0], Share::WHOLE, request, |_, ()| Ok(()), keep).unwrap();
+    let request = ScanOptions::new(&schema, LabelUse::Ignore);
+    files.sources[0].scan(Share::WHOLE, request, |_, ()| Ok(()), keep).unwrap();
     assert!(found == expected);
 }
 
 #[test]
 fn the_index_agrees_with_a_plain_map() {
-    let (mut random, mut index) = (Pcg64::seed_from_u64(2), Index::default());
+    let (mut random, mut index) = (Pcg64::seed_from_u64(2), SlotIndex::default());
     let mut plain = std::collections::HashMap::new();
     let mut slots = Vec::new();
     for _ in 0..50 {
         let ids: Vec<u64> = (0..2000).map(|_| random.random_range(0..30_000u64) << 34).collect();
         index.find_all(&ids, &mut slots);
-        assert!(ids.iter().map(|id| plain.get(id).unwrap_or(&Index::ABSENT)).eq(&slots));
+        assert!(ids.iter().map(|id| plain.get(id).unwrap_or(&SlotIndex::ABSENT)).eq(&slots));
         for id in ids {
             let next = plain.len() as u32;
             assert_eq!(index.insert(id), *plain.entry(id).or_insert(next));

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use nagrad_core::{Result, invalid};
-use nagrad_data::{LabelUse, ReadOptions, Request, Schema, Share, Survey, discover, scan};
+use nagrad_data::{LabelUse, ReadOptions, RowSource, ScanOptions, Schema, Share, discover};
 
 use crate::Example;
 
@@ -45,10 +45,9 @@ pub(super) fn find<const N: usize>(folder: Option<&Path>, sets: [&str; N]) -> Re
 pub(super) fn two_classes(path: &Path) -> Result<Vec<Example>> {
     let (mut rows, options) = (Vec::new(), ReadOptions::default());
     for source in discover(&[path.into()])? {
-        let schema = Schema::agree(&[Survey::of(&source, &options)?], &options)?;
-        let request = Request::new(&schema, LabelUse::Number);
-        scan(
-            &source,
+        let schema = Schema::agree(&[source.sample(&options)?], &options)?;
+        let request = ScanOptions::new(&schema, LabelUse::Number);
+        source.scan(
             Share::WHOLE,
             request,
             |_, ()| Ok(()),

@@ -19,12 +19,12 @@ pub(super) fn colour(run: usize) -> String {
 }
 
 /// Round numbers that span some values. On a log scale they are exponents.
-struct Axis {
+struct ChartAxis {
     ticks: Vec<f64>,
     log: bool,
 }
 
-impl Axis {
+impl ChartAxis {
     fn spanning(values: impl Iterator<Item = f64>, log: bool) -> Self {
         let (mut low, mut high) =
             values.fold((f64::MAX, f64::MIN), |(low, high), v| (low.min(v), high.max(v)));
@@ -66,8 +66,8 @@ pub(super) fn lines(
     if points().next().is_none() {
         return String::new();
     }
-    let x_axis = Axis::spanning(points().map(|point| point.0).chain([0.0]), false);
-    let y_axis = Axis::spanning(points().map(|point| point.1), log);
+    let x_axis = ChartAxis::spanning(points().map(|point| point.0).chain([0.0]), false);
+    let y_axis = ChartAxis::spanning(points().map(|point| point.1), log);
     let (x, y) = (|v| x_axis.place(v, LEFT, RIGHT), |v| y_axis.place(v, BOTTOM, TOP));
     let mut svg = String::new();
     for &tick in &y_axis.ticks {

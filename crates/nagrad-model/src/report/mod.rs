@@ -9,8 +9,8 @@ use std::path::{Path, PathBuf};
 use nagrad_core::Result;
 use serde_json::Value;
 
-use crate::WholeFile;
-use run::Run;
+use crate::AtomicFile;
+use run::TracedRun;
 use text::{count, escape, figure};
 
 /// A row of the summary: its title, the figure's place in the trace, and how to show it.
@@ -53,16 +53,17 @@ pub fn write_report(traces: &[PathBuf], page: &Path) -> Result<()> {
             1 => stem(path),
             _ => path.display().to_string(),
         };
-    let runs = traces.iter().map(|path| Run::read(path, name(path))).collect::<Result<Vec<_>>>()?;
-    WholeFile::save(page, |out| out.write_all(render(&runs).as_bytes()))
+    let runs =
+        traces.iter().map(|path| TracedRun::read(path, name(path))).collect::<Result<Vec<_>>>()?;
+    AtomicFile::save(page, |out| out.write_all(render(&runs).as_bytes()))
 }
 
-fn render(runs: &[Run]) -> String {
+fn render(runs: &[TracedRun]) -> String {
     let lines = |title, (across, x): (&str, &str), y, log| {
         chart::lines(title, across, runs.iter().map(|run| run.curve(x, y)).collect(), log)
     };
-    let bars = |title: &str, values: fn(&Run) -> Vec<(String, f64)>| -> String {
-        let title = |run: &Run| {
+    let bars = |title: &str, values: fn(&TracedRun) -> Vec<(String, f64)>| -> String {
+        let title = |run: &TracedRun| {
             if runs.len() == 1 { title.into() } else { format!("{title}: {}", run.name) }
         };
         runs.iter().enumerate().map(|(k, run)| chart::bars(&title(run), k, &values(run))).collect()
@@ -98,7 +99,7 @@ fn render(runs: &[Run]) -> String {
             &[bars("Rows a second", throughput), bars("Pushes by staleness", staleness)],
         ),
     ];
-    let key = |(k, run): (usize, &Run)| format!("<span>{}</span>", keyed(k, run));
+    let key = |(k, run): (usize, &TracedRun)| format!("<span>{}</span>", keyed(k, run));
     let legend: String = runs.iter().enumerate().filter(|_| runs.len() > 1).map(key).collect();
     format!(
         "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\n\
@@ -122,12 +123,12 @@ fn section(title: &str, note: &str, figures: &[String]) -> String {
 }
 
 /// A run's name after a mark in its colour.
-fn keyed(index: usize, run: &Run) -> String {
+fn keyed(index: usize, run: &TracedRun) -> String {
     format!("<i class=\"key {}\"></i>{}", chart::colour(index), escape(&run.name))
 }
 
-fn summary(runs: &[Run]) -> String {
-    let row = |title: &str, cell: &dyn Fn(&Run) -> Option<String>| {
+fn summary(runs: &[TracedRun]) -> String {
+    let row = |title: &str, cell: &dyn Fn(&TracedRun) -> Option<String>| {
         if runs.iter().all(|run| cell(run).is_none()) {
             return String::new();
         }
@@ -150,8 +151,8 @@ fn summary(runs: &[Run]) -> String {
 }
 
 /// Explains why an objective may rise.
-fn searches(runs: &[Run]) -> String {
-    let note = |run: &Run| {
+fn searches(runs: &[TracedRun]) -> String {
+    let note = |run: &TracedRun| {
         let (name, seconds) = (escape(&run.name), run.searched_until()?);
         Some(format!(
             "<p>For its first {seconds:.2} seconds, {name} tried one penalty after another, each with its own objective.</p>"
@@ -164,7 +165,7 @@ fn items(list: &Value) -> impl Iterator<Item = &Value> {
     list.as_array().into_iter().flatten()
 }
 
-fn largest(run: &Run) -> Vec<(String, f64)> {
+fn largest(run: &TracedRun) -> Vec<(String, f64)> {
     let classes: Vec<_> = items(&run.start["classes"]).filter_map(Value::as_str).collect();
     let bar = |entry: &Value| {
         let feature =
@@ -176,12 +177,12 @@ fn largest(run: &Run) -> Vec<(String, f64)> {
     items(&run.end["largest"]).filter_map(bar).collect()
 }
 
-fn throughput(run: &Run) -> Vec<(String, f64)> {
+fn throughput(run: &TracedRun) -> Vec<(String, f64)> {
     let speeds = items(&run.end["workers"]).filter_map(|worker| worker["rows_per_second"].as_f64());
     speeds.enumerate().map(|(rank, speed)| (format!("worker {rank}"), speed)).collect()
 }
 
-fn staleness(run: &Run) -> Vec<(String, f64)> {
+fn staleness(run: &TracedRun) -> Vec<(String, f64)> {
     const MOST_BARS: usize = 16;
     let pushes: Vec<_> =
         items(&run.end["staleness"]["histogram"]).filter_map(Value::as_f64).collect();

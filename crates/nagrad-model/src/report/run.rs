@@ -1,17 +1,17 @@
-//! One run, as its trace tells it.
+//! One run, read from its trace.
 
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
 
-use nagrad_core::{Result, invalid};
+use nagrad_core::{Place, Result, invalid};
 use nagrad_data::limits;
 use serde_json::Value;
 
 use crate::TRACE_FORMAT;
 
 /// The events are kept as JSON, so that a missing field costs a chart and not the page.
-pub(super) struct Run {
+pub(super) struct TracedRun {
     pub(super) name: String,
     pub(super) start: Value,
     pub(super) progress: Vec<Value>,
@@ -19,10 +19,11 @@ pub(super) struct Run {
     pub(super) end: Value,
 }
 
-impl Run {
+impl TracedRun {
     /// With an empty `name`, the run goes by its method's.
     pub(super) fn read(path: &Path, name: String) -> Result<Self> {
-        let unreadable = |error| invalid!("{}: {error}", path.display());
+        let place = || Place::new(path.display());
+        let unreadable = |error| invalid!("{error}").at(place());
         let mut file = BufReader::new(File::open(path).map_err(unreadable)?);
         let mut run = Self { name, start: Value::Null, progress: Vec::new(), end: Value::Null };
         for number in 1.. {
@@ -36,12 +37,7 @@ impl Run {
                 // A run that is still going, or was killed, may have half a last line.
                 Err(_) if !line.ends_with(b"\n") && line.len() < limits::LINE => break,
                 Err(_) if line.trim_ascii().is_empty() => {}
-                Err(_) => {
-                    return Err(invalid!(
-                        "{}, line {number}: not a line of a trace",
-                        path.display()
-                    ));
-                }
+                Err(_) => return Err(invalid!("not a line of a trace").at(place().on_line(number))),
             }
         }
         if run.name.is_empty() {
@@ -49,14 +45,11 @@ impl Run {
         }
         match run.start["format"].as_u64() {
             Some(TRACE_FORMAT) => Ok(run),
-            Some(other) => Err(invalid!(
-                "{}: a trace of format {other}; this nagrad reads {TRACE_FORMAT}",
-                path.display()
-            )),
-            None => Err(invalid!(
-                "{}: not a trace; make one with `nagrad train --trace`",
-                path.display()
-            )),
+            Some(other) => {
+                Err(invalid!("a trace of format {other}; this nagrad reads {TRACE_FORMAT}")
+                    .at(place()))
+            }
+            None => Err(invalid!("not a trace; make one with `nagrad train --trace`").at(place())),
         }
     }
 

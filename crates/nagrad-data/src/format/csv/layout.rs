@@ -3,12 +3,15 @@
 use std::borrow::Cow;
 
 use foldhash::{HashMap, HashSet};
-use nagrad_core::{Result, invalid};
+use nagrad_core::{Place, Result, invalid};
 
-use super::columns::Columns;
-use super::value::{self, Spelling};
-use crate::text::{self, Fault, Framing, Record, Records, cells, fold, number};
-use crate::{Decimal, Dialect, limits};
+use super::cell::{CellSyntax, proves, read_as};
+use crate::format::framing::{Framing, cells};
+use crate::format::records::{Record, Records};
+use crate::options::{Decimal, Dialect};
+use crate::text::{self, fold};
+use crate::transform::ColumnNames;
+use crate::{limits, number};
 
 /// The separators that are tried, the likeliest first.
 pub(crate) const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
@@ -20,14 +23,14 @@ const TOP: usize = 100;
 type Cells<'a> = Vec<Cow<'a, [u8]>>;
 
 #[derive(Default)]
-pub(super) struct Layout {
+pub(super) struct CsvLayout {
     separator: u8,
     /// Empty for an empty file.
-    pub(super) header: Columns,
-    pub(super) spelling: Spelling,
+    pub(super) header: ColumnNames,
+    pub(super) syntax: CellSyntax,
 }
 
-impl Layout {
+impl CsvLayout {
     /// Leaves `records` at the first row. The header is likely to have the `expected` names.
     pub(super) fn detect(
         records: &mut Records,
@@ -40,43 +43,46 @@ impl Layout {
         let expected =
             expected.iter().filter(|_| !dialect.no_header).map(|name| fold(name)).collect();
         let separators = dialect.separator.as_ref().map_or(&SEPARATORS[..], std::slice::from_ref);
-        let guesses =
-            separators.iter().rev().filter_map(|&separator| Guess::new(head, separator, &expected));
+        let guesses = separators
+            .iter()
+            .rev()
+            .filter_map(|&separator| HeaderGuess::new(head, separator, &expected));
         let Some(guess) = guesses.max_by_key(|guess| guess.merit) else {
             // There is no whole record: reading on finds the end, or says what is wrong.
             records.start_after(0, Framing::Cells(separators[0]));
             return Ok(Self { separator: separators[0], ..Self::default() });
         };
-        let header =
-            guess.header(dialect.no_header).map_err(|fault| invalid!("{file}: {fault}"))?;
+        let header = guess.header(dialect.no_header).map_err(|error| error.at(Place::new(file)))?;
         let (separator, skipped) =
             (guess.separator, guess.position + usize::from(!dialect.no_header));
-        let mut spelling =
-            Spelling { decimal: None, semicolons: separator == b';', missing: missing.into() };
-        spelling.decimal = dialect.decimal.or_else(|| {
+        let mut syntax =
+            CellSyntax { decimal: None, semicolons: separator == b';', missing: missing.into() };
+        syntax.decimal = dialect.decimal.or_else(|| {
             let rows = table(head, separator).filter(|&(position, _)| position >= skipped);
-            decimal_mark(rows.map(|(_, cells)| cells), header.len(), &spelling)
+            decimal_mark(rows.map(|(_, cells)| cells), header.len(), &syntax)
         });
         records.start_after(skipped, Framing::Cells(separator));
-        Ok(Self { separator, header, spelling })
+        Ok(Self { separator, header, syntax })
     }
 
     /// A record's cells, one for each column that has a name.
-    pub(super) fn cells<'a>(&self, record: Record<'a>) -> Result<Cells<'a>, Fault> {
+    pub(super) fn cells<'a>(&self, record: Record<'a>) -> Result<Cells<'a>> {
         let mut all = cells(record.padded, self.separator);
         let mut kept = Vec::with_capacity(self.header.len());
         kept.extend(all.by_ref().take(self.header.len()));
         if self.is_header(&kept) {
-            return Err("the header again; name the files one by one, and do not join them".into());
+            return Err(invalid!(
+                "the header again; name the files one by one, and do not join them"
+            ));
         }
         if kept.len() == self.header.len() && all.all(|extra| extra.is_empty()) {
             return Ok(kept);
         }
         let found = cells(record.padded, self.separator).count();
-        Err(format!("the header has {} cells, and this row has {found}", self.header.len()))
+        Err(invalid!("the header has {} cells, and this row has {found}", self.header.len()))
     }
 
-    /// Names that are all numbers, as those of a file without a header are, could be a row too.
+    /// Whether a record repeats the header. A header of digits alone could also be a row.
     fn is_header(&self, cells: &Cells) -> bool {
         let is_name = |(at, cell): (usize, &Cow<[u8]>)| **cell == *self.header.name(at).as_bytes();
         cells.len() == self.header.len()
@@ -94,16 +100,18 @@ fn table(head: &[u8], separator: u8) -> impl Iterator<Item = (usize, Cells<'_>)>
 }
 
 /// The header that one separator leads to.
-struct Guess<'a> {
+struct HeaderGuess<'a> {
     separator: u8,
     position: usize,
     cells: Cells<'a>,
-    /// Better guesses compare greater.
+    /// Compared in order: whether there are several cells, how many of them have an expected name,
+    /// how many records have the commonest width, and that width.
     merit: (bool, usize, usize, usize),
 }
 
-impl<'a> Guess<'a> {
-    /// Titles and notes above the header fill few of the columns, or lack the expected names.
+impl<'a> HeaderGuess<'a> {
+    /// Takes the first well-filled record that has an expected name, or else the first of the
+    /// commonest width. That skips the titles and notes above a header.
     fn new(head: &'a [u8], separator: u8, expected: &HashSet<String>) -> Option<Self> {
         let mut top: Vec<_> = table(head, separator).take(TOP).collect();
         let mut widths = HashMap::<usize, usize>::default();
@@ -123,25 +131,24 @@ impl<'a> Guess<'a> {
         Some(Self { separator, position, cells, merit })
     }
 
-    fn header(&self, numbered: bool) -> Result<Columns, Fault> {
+    fn header(&self, numbered: bool) -> Result<ColumnNames> {
         let named = self.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
         if self.cells.len() > limits::COLUMNS + 1 || named > limits::COLUMNS {
-            return Err(format!("more than the limit of {} columns", limits::COLUMNS));
+            return Err(invalid!("more than the limit of {} columns", limits::COLUMNS));
         }
         if numbered {
-            return Columns::new((1..=self.cells.len()).map(|k| k.to_string()).collect());
+            return ColumnNames::new((1..=self.cells.len()).map(|k| k.to_string()).collect());
         }
         let cells = &self.cells[..named];
         // Data frames are saved with 0, 1, 2, ... for names.
         let numbers: Option<Vec<_>> = cells.iter().map(|cell| number::finite(cell)).collect();
         if numbers.is_some_and(|numbers| numbers.windows(2).any(|pair| pair[1] != pair[0] + 1.0)) {
-            return Err(
+            return Err(invalid!(
                 "the first row holds numbers, not names; if there is no header, use --no-header"
-                    .into(),
-            );
+            ));
         }
-        Columns::new(
-            cells.iter().map(|cell| Ok(text::name(cell)?.into())).collect::<Result<_, Fault>>()?,
+        ColumnNames::new(
+            cells.iter().map(|cell| Ok(text::name(cell)?.into())).collect::<Result<_>>()?,
         )
     }
 }
@@ -150,7 +157,7 @@ impl<'a> Guess<'a> {
 fn decimal_mark<'a>(
     rows: impl Iterator<Item = Cells<'a>>,
     width: usize,
-    spelling: &Spelling,
+    syntax: &CellSyntax,
 ) -> Option<Decimal> {
     // For each column: the cells that prove the point less those that prove the comma, and a sum
     // that is positive if over nine in ten of its cells are numbers.
@@ -158,11 +165,10 @@ fn decimal_mark<'a>(
     for cells in rows {
         for (cell, (lead, numeric)) in cells.iter().zip(&mut columns) {
             if cell.iter().any(|byte| b".,".contains(byte)) {
-                *lead += value::proves(cell)
-                    .map_or(0, |mark| if mark == Decimal::Point { 1 } else { -1 });
+                *lead += proves(cell).map_or(0, |mark| if mark == Decimal::Point { 1 } else { -1 });
             }
-            if !spelling.is_missing(cell) {
-                let read = |mark| value::read_as(cell, mark).is_some();
+            if !syntax.is_missing(cell) {
+                let read = |mark| read_as(cell, mark).is_some();
                 *numeric += if read(Decimal::Point) || read(Decimal::Comma) { 1 } else { -9 };
             }
         }

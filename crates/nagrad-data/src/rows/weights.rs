@@ -2,12 +2,13 @@
 
 use std::path::Path;
 
-use nagrad_core::{Result, invalid};
+use nagrad_core::{Error, Place, Result, invalid};
 
-use crate::text::{Chunk, Records, number};
-use crate::{Share, discover_streams};
+use crate::format::records::{Chunk, Records};
+use crate::number;
+use crate::source::{Share, discover_streams};
 
-pub(crate) struct RowWeights {
+pub(super) struct RowWeights {
     records: Records,
     chunk: Chunk,
     /// The weights of the last rows that `records` has passed.
@@ -15,16 +16,18 @@ pub(crate) struct RowWeights {
 }
 
 impl RowWeights {
-    pub(crate) fn open(path: &Path) -> Result<Self> {
+    pub(super) fn open(path: &Path) -> Result<Self> {
         let [source] = &discover_streams(&[path.into()])?[..] else {
-            return Err(invalid!("{}: --weights takes one file", path.display()));
+            return Err(invalid!("name one file, not a folder")
+                .at(Place::new(path.display()))
+                .about("weights"));
         };
         let records = Records::open(source, None, Share::WHOLE)?;
         Ok(Self { records, chunk: Chunk::default(), latest: Vec::new() })
     }
 
     /// The weight of a row, numbered from 0. Rows must be asked for in order.
-    pub(crate) fn of(&mut self, row: u64) -> Result<f64> {
+    pub(super) fn of(&mut self, row: u64) -> Result<f64> {
         while row >= self.records.rows() {
             if !self.advance()? {
                 return Err(self.mismatch("more"));
@@ -34,14 +37,14 @@ impl RowWeights {
     }
 
     /// Checks that the file has exactly one weight for each of `rows`.
-    pub(crate) fn finish(mut self, rows: u64) -> Result<()> {
+    pub(super) fn finish(mut self, rows: u64) -> Result<()> {
         while self.advance()? {}
         if self.records.rows() == rows { Ok(()) } else { Err(self.mismatch(&rows.to_string())) }
     }
 
-    fn mismatch(&self, rows: &str) -> nagrad_core::Error {
+    fn mismatch(&self, rows: &str) -> Error {
         let (name, count) = (self.records.name(), self.records.rows());
-        invalid!("{name} has {count} weights, but the data has {rows} rows")
+        invalid!("it has {count} weights, but the data has {rows} rows").at(Place::new(name))
     }
 
     fn advance(&mut self) -> Result<bool> {
@@ -50,7 +53,7 @@ impl RowWeights {
         for record in self.chunk.records() {
             let weight =
                 number::required(record.text.trim_ascii(), "weight").and_then(number::weight);
-            self.latest.push(weight.map_err(|fault| record.error(self.records.name(), &fault))?);
+            self.latest.push(weight.map_err(|error| error.at(record.place(self.records.name())))?);
         }
         Ok(more)
     }

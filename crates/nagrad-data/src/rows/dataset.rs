@@ -2,63 +2,94 @@
 
 use std::sync::Arc;
 
-use nagrad_core::{Block, Result, Rows, Shelf, invalid};
+use nagrad_core::{Block, Error, Result, Rows, Shelf};
 
-use crate::cache::Cache;
-use crate::draft::Draft;
-use crate::labels::Mass;
-use crate::{ClassFinder, Classes, Labels, Vocabulary};
+use super::cache::BlockCache;
+use super::draft::Draft;
+use super::labels::{ClassFinder, Classes, Labels, WeightSum};
+use super::vocabulary::Vocabulary;
 
+const ENTRY_BYTES: usize = size_of::<u32>() + size_of::<f32>();
+const ROW_BYTES: usize = size_of::<usize>() + 2 * size_of::<f64>();
 const SMALLEST_BLOCK: usize = 16 << 10;
 const LARGEST_BLOCK: usize = 1 << 20;
 /// What one parsing thread may need for its chunk and its batch.
 const READER_BYTES: usize = 2 << 20;
 
-/// The blocks that are complete.
+/// Cuts rows into blocks, and keeps those in memory or in the cache.
 ///
-/// Under a memory limit, a quarter of it is for parsing and for the allocator's slack. Rows stay in
-/// memory only if they fit in a second quarter; the rest is the caller's allowance.
-pub(crate) struct Store {
+/// A quarter of a memory limit is set aside for parsing and for the allocator's overhead. The rows
+/// stay in memory only if they fit in a second quarter. What is left is [`Rows::allowance`].
+#[derive(Default)]
+pub(super) struct BlockStore {
     limit: Option<usize>,
-    drafts: Vec<Draft>,
-    cache: Option<Cache>,
+    /// The block that is being filled, and the bytes at which it is full.
+    open: Draft,
+    capacity: usize,
+    blocks: Vec<Draft>,
+    cache: Option<BlockCache>,
     lengths: Vec<usize>,
     bytes: usize,
     largest: usize,
 }
 
-impl Store {
-    pub(crate) fn new(max_memory: Option<u64>) -> Self {
+impl BlockStore {
+    pub(super) fn new(max_memory: Option<u64>) -> Self {
         let limit = max_memory.map(|bytes| bytes.try_into().unwrap_or(usize::MAX));
-        Self { limit, drafts: Vec::new(), cache: None, lengths: Vec::new(), bytes: 0, largest: 1 }
+        Self { limit, largest: 1, ..Self::default() }
     }
 
     /// How many threads may parse at once.
-    pub(crate) fn readers(&self) -> usize {
+    pub(super) fn readers(&self) -> usize {
         self.limit.map_or(usize::MAX, |limit| (limit / READER_BYTES).max(1))
     }
 
-    /// Takes `draft`, and leaves an empty one. Blocks grow with the data so far, so that little data
-    /// still makes enough of them to share among threads.
-    pub(crate) fn add(&mut self, draft: &mut Draft) -> Result<()> {
-        let limit = self.limit.unwrap_or(usize::MAX);
-        self.bytes += draft.bytes();
-        self.largest = self.largest.max(draft.bytes());
-        let size = (self.bytes / 4).min(limit / 32).clamp(SMALLEST_BLOCK, LARGEST_BLOCK);
-        let full = std::mem::replace(draft, Draft::sized(size));
-        if !full.targets.is_empty() {
-            self.lengths.push(full.targets.len());
-            self.drafts.push(full);
+    #[inline]
+    pub(super) fn push(
+        &mut self,
+        slots: &[u32],
+        values: &[f64],
+        target: f64,
+        weight: f64,
+    ) -> Result<()> {
+        if size(self.open.len() + 1, self.open.slots.len() + slots.len()) > self.capacity {
+            self.end_block()?;
+            self.open.starts.push(0);
+            self.open.slots.reserve_exact(self.capacity / ENTRY_BYTES);
+            self.open.values.reserve_exact(self.capacity / ENTRY_BYTES);
+        }
+        self.open.slots.extend_from_slice(slots);
+        self.open.values.extend(values.iter().map(|&value| value as f32));
+        self.open.end_row(target, weight);
+        Ok(())
+    }
+
+    /// Blocks grow with the data so far, so that a small data set still has enough of them to
+    /// share among threads.
+    pub(super) fn end_block(&mut self) -> Result<()> {
+        let (block, limit) = (std::mem::take(&mut self.open), self.limit.unwrap_or(usize::MAX));
+        let bytes = size(block.len(), block.slots.len());
+        self.bytes += bytes;
+        self.largest = self.largest.max(bytes);
+        self.capacity = (self.bytes / 4).min(limit / 32).clamp(SMALLEST_BLOCK, LARGEST_BLOCK);
+        if block.len() > 0 {
+            self.lengths.push(block.len());
+            self.blocks.push(block);
         }
         if self.bytes > limit / 4 {
             let cache = match &mut self.cache {
                 Some(cache) => cache,
-                none => none.insert(Cache::new()?),
+                none => none.insert(BlockCache::new()?),
             };
-            self.drafts.drain(..).try_for_each(|draft| cache.push(&draft))?;
+            self.blocks.drain(..).try_for_each(|block| cache.push(&block))?;
         }
         Ok(())
     }
+}
+
+/// The bytes that a block takes.
+fn size(rows: usize, entries: usize) -> usize {
+    rows * ROW_BYTES + entries * ENTRY_BYTES
 }
 
 /// The rows that one process holds, with the features and labels that occur in them.
@@ -67,7 +98,7 @@ impl Store {
 pub struct Dataset {
     /// Empty when the blocks are in the cache.
     blocks: Vec<Arc<Block>>,
-    cache: Option<Cache>,
+    cache: Option<BlockCache>,
     lengths: Vec<usize>,
     allowance: Option<usize>,
     window: usize,
@@ -79,12 +110,18 @@ pub struct Dataset {
 }
 
 impl Dataset {
-    pub(crate) fn new(store: Store, vocabulary: Vocabulary, labels: Vec<(String, Mass)>) -> Self {
-        let Store { limit, drafts, cache, lengths, bytes, largest } = store;
-        let features = vocabulary.ids.len();
+    pub(super) fn new(
+        store: BlockStore,
+        vocabulary: Vocabulary,
+        labels: Vec<(String, WeightSum)>,
+    ) -> Self {
+        let BlockStore { limit, blocks, cache, lengths, bytes, largest, .. } = store;
         let allowance = limit.map(|limit| limit / 4 * 3 - if cache.is_some() { 0 } else { bytes });
         Self {
-            blocks: drafts.into_iter().map(|draft| Arc::new(draft.into_block(features))).collect(),
+            blocks: blocks
+                .into_iter()
+                .map(|it| Arc::new(it.into_block(vocabulary.ids.len())))
+                .collect(),
             window: allowance.map_or(usize::MAX, |bytes| bytes / largest).min(lengths.len()).max(1),
             cache,
             lengths,
@@ -118,7 +155,7 @@ impl Dataset {
         let finder = ClassFinder::new(&classes.names);
         let recode = |label: &String| {
             let class =
-                finder.find(label).ok_or_else(|| invalid!("{}", finder.not_found(label)))?;
+                finder.find(label).ok_or_else(|| Error::invalid(finder.not_found(label)))?;
             Ok((class as f64, classes.weights.get(class).copied().unwrap_or(1.0)))
         };
         self.recoding = self.target_names.iter().map(recode).collect::<Result<_>>()?;
@@ -147,7 +184,7 @@ impl Rows for Dataset {
 
     fn block(&self, index: usize) -> Result<Arc<Block>> {
         let Some(cache) = &self.cache else { return Ok(Arc::clone(&self.blocks[index])) };
-        let mut block = cache.draft(index)?.into_block(self.features());
+        let mut block = cache.block(index)?.into_block(self.features());
         recode_block(&mut block, &self.recoding);
         Ok(Arc::new(block))
     }
@@ -161,6 +198,6 @@ impl Rows for Dataset {
     }
 
     fn shelf(&self) -> Result<Box<dyn Shelf>> {
-        Ok(Box::new(Cache::new()?))
+        Ok(Box::new(BlockCache::new()?))
     }
 }

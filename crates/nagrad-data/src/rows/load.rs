@@ -1,4 +1,4 @@
-//! Gathers files into blocks of rows.
+//! Gathers sources into blocks of rows.
 
 use std::path::PathBuf;
 use std::sync::{PoisonError, RwLock};
@@ -6,12 +6,15 @@ use std::sync::{PoisonError, RwLock};
 use foldhash::HashMap;
 use nagrad_core::{Result, invalid};
 
-use crate::dataset::Store;
-use crate::draft::Draft;
-use crate::labels::{Mass, too_many};
-use crate::vocabulary::Gathering;
-use crate::weights::RowWeights;
-use crate::{Batch, Dataset, Format, LabelUse, Request, RowSource, Schema, Share, limits, text};
+use super::dataset::{BlockStore, Dataset};
+use super::labels::{WeightSum, too_many};
+use super::vocabulary::VocabularyBuilder;
+use super::weights::RowWeights;
+use crate::options::Format;
+use crate::scan::{RowSource, ScanOptions};
+use crate::source::Share;
+use crate::transform::{LabelUse, RowBatch, Schema};
+use crate::{limits, text};
 
 /// How to load rows.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -24,7 +27,7 @@ pub struct LoadOptions {
     pub weights: Option<PathBuf>,
 }
 
-/// Reads shares of files, in parallel on the current pool.
+/// Reads shares of sources, in parallel on the current pool.
 ///
 /// The result depends on the rows alone: not on the threads, nor on how the rows are spelled,
 /// compressed or spread over files.
@@ -34,57 +37,56 @@ pub fn load(
     options: &LoadOptions,
 ) -> Result<Dataset> {
     if options.max_memory.is_some_and(|bytes| bytes < limits::LEAST_MEMORY) {
-        return Err(invalid!("--max-memory must be at least {}M", limits::LEAST_MEMORY >> 20));
+        let error = invalid!("must be at least {}M", limits::LEAST_MEMORY >> 20);
+        return Err(error.about("max-memory"));
     }
-    let store = Store::new(options.max_memory);
+    let store = BlockStore::new(options.max_memory);
     let labels = if options.classes { LabelUse::Class } else { LabelUse::Number };
-    let request = Request { threads: store.readers(), ..Request::new(schema, labels) };
-    let vocabulary = RwLock::new(Gathering::new(schema.has_names()));
+    let scan = ScanOptions { threads: store.readers(), ..ScanOptions::new(schema, labels) };
+    let vocabulary = RwLock::new(VocabularyBuilder::new(schema.has_names()));
     let mut loader = Loader {
         store,
-        draft: Draft::default(),
         codes: HashMap::default(),
-        masses: Vec::new(),
+        totals: Vec::new(),
         weights: options.weights.as_deref().map(RowWeights::open).transpose()?,
         earlier_rows: 0,
     };
     for (source, share) in parts {
-        let find = |batch: &Batch, slots: &mut Vec<u32>| {
+        let find = |batch: &RowBatch, slots: &mut Vec<u32>| {
             vocabulary.read().unwrap_or_else(PoisonError::into_inner).find(batch, slots)
         };
-        let append = |batch: &Batch, slots: &mut Vec<u32>| {
+        let append = |batch: &RowBatch, slots: &mut Vec<u32>| {
             vocabulary.write().unwrap_or_else(PoisonError::into_inner).complete(batch, slots)?;
             loader.append(batch, slots)
         };
-        loader.earlier_rows += source.scan(*share, request, find, append)?;
+        loader.earlier_rows += source.scan(*share, scan, find, append)?;
     }
-    let Loader { mut store, mut draft, codes, masses, weights, earlier_rows } = loader;
+    let Loader { mut store, codes, totals, weights, earlier_rows } = loader;
     weights.map_or(Ok(()), |weights| weights.finish(earlier_rows))?;
-    store.add(&mut draft)?;
+    store.end_block()?;
     let mut labels = vec![Default::default(); codes.len()];
-    codes.into_iter().for_each(|(label, code)| labels[code] = (label, masses[code]));
+    codes.into_iter().for_each(|(label, code)| labels[code] = (label, totals[code]));
     let vocabulary = vocabulary.into_inner().unwrap_or_else(PoisonError::into_inner).finish();
     if schema.format == Format::Csv {
         let categories = vocabulary.names.iter().flatten().filter(|name| name.contains('='));
-        text::warn_of_near_twins("features", categories);
+        text::warn_of_similar_names("features", categories);
     }
     Ok(Dataset::new(store, vocabulary, labels))
 }
 
 /// The part of loading that must see the rows in order.
 struct Loader {
-    store: Store,
-    draft: Draft,
+    store: BlockStore,
     /// Labels are numbered as they appear, until the classes are agreed.
     codes: HashMap<String, usize>,
-    masses: Vec<Mass>,
+    totals: Vec<WeightSum>,
     weights: Option<RowWeights>,
     /// The rows of the files already read, whatever the shares.
     earlier_rows: u64,
 }
 
 impl Loader {
-    fn append(&mut self, batch: &Batch, slots: &[u32]) -> Result<()> {
+    fn append(&mut self, batch: &RowBatch, slots: &[u32]) -> Result<()> {
         for (index, row) in batch.rows.iter().enumerate() {
             let weight = match &mut self.weights {
                 Some(weights) => row.weight * weights.of(self.earlier_rows + row.number)?,
@@ -95,10 +97,7 @@ impl Loader {
                 _ => batch.target(index),
             };
             let (slots, values) = (&slots[row.entries.clone()], &batch.values[row.entries.clone()]);
-            if !self.draft.has_room(slots.len()) {
-                self.store.add(&mut self.draft)?;
-            }
-            self.draft.push(slots, values, target, weight);
+            self.store.push(slots, values, target, weight)?;
         }
         Ok(())
     }
@@ -108,12 +107,12 @@ impl Loader {
             Some(&code) => code,
             None if self.codes.len() == limits::CLASSES => return Err(too_many()),
             None => {
-                self.codes.insert(label.into(), self.masses.len());
-                self.masses.push(Mass::default());
-                self.masses.len() - 1
+                self.codes.insert(label.into(), self.totals.len());
+                self.totals.push(WeightSum::default());
+                self.totals.len() - 1
             }
         };
-        self.masses[code].add(Mass::of(weight));
+        self.totals[code].add(WeightSum::of(weight));
         Ok(code)
     }
 }

@@ -1,4 +1,4 @@
-//! Works on a file's chunks in parallel, and takes the results in the file's order.
+//! Works on chunks of input in parallel, and takes the results in the input's order.
 
 use std::collections::BTreeMap;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
@@ -6,7 +6,7 @@ use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use nagrad_core::Result;
 
 /// The chunks between being prepared and being committed.
-struct Queue<S> {
+struct CommitQueue<S> {
     /// The number of the chunk to commit next.
     next: u64,
     /// By number: whether there was such a chunk, and what was prepared from it.
@@ -16,11 +16,12 @@ struct Queue<S> {
     outcome: Option<Result<()>>,
 }
 
-/// Runs `prepare` on each chunk, on up to `threads` threads of the current pool, and then `commit`
-/// on what it prepared, one chunk at a time and in order. So neither the result nor the error
-/// depends on the threads, and memory holds one chunk and at most two `S` for each of them.
+/// Calls `read` for one chunk after another until it returns false, `prepare` on the chunks in
+/// parallel, and `commit` on what was prepared, in order. So neither the result nor the error depends
+/// on the threads. It uses up to `threads` of the current pool, with one `C` and two `S` for each.
 ///
-/// A thread that is early does not wait for its turn: it leaves its work to the one that is late.
+/// A thread whose chunk is ready early does not wait: the thread that commits the chunk before it
+/// commits this one too.
 pub(crate) fn in_order<C: Default, S: Default + Send>(
     threads: usize,
     read: impl FnMut(&mut C) -> Result<bool> + Send,
@@ -29,17 +30,17 @@ pub(crate) fn in_order<C: Default, S: Default + Send>(
 ) -> Result<()> {
     let threads = threads.clamp(1, rayon::current_num_threads());
     let spare = (0..2 * threads).map(|_| S::default()).collect();
-    let queue = Mutex::new(Queue { next: 0, ready: BTreeMap::new(), spare, outcome: None });
+    let queue = Mutex::new(CommitQueue { next: 0, ready: BTreeMap::new(), spare, outcome: None });
     let (reader, commit, freed) = (Mutex::new((read, 0)), Mutex::new(commit), Condvar::new());
     let take_spare = || {
-        let none = |queue: &mut Queue<S>| queue.spare.is_empty() && queue.outcome.is_none();
+        let none = |queue: &mut CommitQueue<S>| queue.spare.is_empty() && queue.outcome.is_none();
         let mut queue =
             freed.wait_while(lock(&queue), none).unwrap_or_else(PoisonError::into_inner);
         if queue.outcome.is_some() { None } else { queue.spare.pop() }
     };
     // `next` moves on only after a commit, so just one thread at a time finds something here.
     let take_next = || {
-        let Queue { next, ready, outcome, .. } = &mut *lock(&queue);
+        let CommitQueue { next, ready, outcome, .. } = &mut *lock(&queue);
         ready.remove(next).filter(|_| outcome.is_none())
     };
     let work = || {

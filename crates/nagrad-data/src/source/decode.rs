@@ -5,32 +5,29 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
-use nagrad_core::{Result, invalid};
+use nagrad_core::{Place, Result, invalid};
 use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
 use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
 
-use crate::source::unreadable;
-use crate::{Source, limits};
+use super::file::{Source, unreadable};
+use crate::limits;
 
-type Input = Box<dyn Read + Send>;
+type ByteStream = Box<dyn Read + Send>;
 
 /// The most memory that an xz file may ask for, in KiB. `xz -9` needs 65 MiB.
 const XZ_MEMORY: u32 = 512 << 10;
 
-/// Opens a source as UTF-8 text. `encoding` serves where the file does not mark its own.
-pub(super) fn open(source: &Source, encoding: Option<&str>) -> Result<Input> {
-    let named = |name: &str| {
-        let found = Encoding::for_label_no_replacement(name.replace("latin-", "latin").as_bytes());
-        found.ok_or_else(|| invalid!("--encoding: {name:?} is unknown; try windows-1252 or gbk"))
-    };
-    let given = encoding.map(named).transpose()?;
+/// Opens a source as UTF-8 text. `encoding` is used if the file does not mark its own.
+pub(crate) fn open(source: &Source, encoding: Option<&'static Encoding>) -> Result<ByteStream> {
     let unreadable = |error| unreadable(source.name(), &error);
     let (start, input) = peek(source.open()?).map_err(unreadable)?;
     let (start, input) = peek(decompress(&start, input)).map_err(unreadable)?;
     if let Some(kind) = foreign(&start) {
-        return Err(invalid!("{}: this is {kind}, not LIBSVM, CSV or VW text", source.name()));
+        return Err(
+            invalid!("this is {kind}, not LIBSVM, CSV or VW text").at(Place::new(source.name()))
+        );
     }
-    Ok(match marked(&start).or(given).filter(|&encoding| encoding != UTF_8) {
+    Ok(match marked(&start).or(encoding).filter(|&encoding| encoding != UTF_8) {
         None => input,
         other => Box::new(DecodeReaderBytesBuilder::new().encoding(other).build(input)),
     })
@@ -42,23 +39,24 @@ pub fn read_text(path: &Path) -> Result<String> {
     let mut input = open(&source, None)?.take(limits::LINE as u64 + 1);
     input.read_to_end(&mut bytes).map_err(|error| unreadable(source.name(), &error))?;
     if bytes.len() > limits::LINE {
-        return Err(invalid!("{}: too large for a file of settings", source.name()));
+        return Err(invalid!("too large for a file of settings").at(Place::new(source.name())));
     }
     let text = str::from_utf8(&bytes).map_err(|error| {
         let line = 1 + memchr::memchr_iter(b'\n', &bytes[..error.valid_up_to()]).count();
-        invalid!("{}, line {line}: not UTF-8; save the file in that encoding", source.name())
+        invalid!("not UTF-8; save the file in that encoding")
+            .at(Place::new(source.name()).on_line(line as u64))
     })?;
     Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
 }
 
 /// The first bytes, and the input with them put back.
-fn peek(mut input: Input) -> io::Result<(Vec<u8>, Input)> {
+fn peek(mut input: ByteStream) -> io::Result<(Vec<u8>, ByteStream)> {
     let mut start = Vec::new();
     input.by_ref().take(6).read_to_end(&mut start)?;
     Ok((start.clone(), Box::new(Cursor::new(start).chain(input))))
 }
 
-fn decompress(start: &[u8], input: Input) -> Input {
+fn decompress(start: &[u8], input: ByteStream) -> ByteStream {
     let buffered = |input| BufReader::with_capacity(64 << 10, input);
     match start {
         [0x1F, 0x8B, ..] => Box::new(flate2::bufread::MultiGzDecoder::new(buffered(input))),
@@ -75,7 +73,7 @@ fn decompress(start: &[u8], input: Input) -> Input {
     }
 }
 
-/// Names what users mistake for text.
+/// Recognises the binary formats that users mistake for text.
 fn foreign(start: &[u8]) -> Option<&'static str> {
     Some(match start {
         [b'P', b'K', 3, 4, ..] => "a zip archive or a spreadsheet",

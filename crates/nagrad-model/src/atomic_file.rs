@@ -1,4 +1,4 @@
-//! Files that appear whole or not at all.
+//! Files that are replaced atomically: they appear whole or not at all.
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, ErrorKind, Write};
@@ -8,14 +8,14 @@ use nagrad_core::{Error, Result, failed, invalid};
 use tempfile::TempPath;
 
 /// A file that replaces what is at its path only on [`Self::commit`].
-pub struct WholeFile {
+pub struct AtomicFile {
     path: PathBuf,
     file: BufWriter<File>,
     /// `None` for a device or a pipe, which is written as it is and must never be replaced.
-    draft: Option<TempPath>,
+    temporary: Option<TempPath>,
 }
 
-impl WholeFile {
+impl AtomicFile {
     pub fn create(path: &Path) -> Result<Self> {
         if path == Path::new("-") {
             return Err(invalid!("cannot write -: name a file, or /dev/stdout"));
@@ -31,15 +31,15 @@ impl WholeFile {
             }
             let create = |path: &Path| File::create_new(path);
             let folder = path.parent().unwrap_or(&path);
-            let draft = tempfile::Builder::new().prefix(".nagrad-").make_in(folder, create)?;
+            let temporary = tempfile::Builder::new().prefix(".nagrad-").make_in(folder, create)?;
             if let Ok(old) = fs::metadata(&path) {
-                draft.as_file().set_permissions(old.permissions())?;
+                temporary.as_file().set_permissions(old.permissions())?;
             }
-            let (file, draft) = draft.into_parts();
-            Ok((path, file, Some(draft)))
+            let (file, temporary) = temporary.into_parts();
+            Ok((path, file, Some(temporary)))
         };
-        let (path, file, draft) = open().map_err(|error| unwritable(path, &error))?;
-        Ok(Self { path, file: BufWriter::with_capacity(128 << 10, file), draft })
+        let (path, file, temporary) = open().map_err(|error| unwritable(path, &error))?;
+        Ok(Self { path, file: BufWriter::with_capacity(128 << 10, file), temporary })
     }
 
     /// Says, before the work is done, whether its result could be written to `path`.
@@ -70,9 +70,9 @@ impl WholeFile {
 
     pub fn commit(mut self) -> Result<()> {
         let outcome = self.file.flush().and_then(|()| {
-            let Some(draft) = self.draft else { return Ok(()) };
+            let Some(temporary) = self.temporary else { return Ok(()) };
             self.file.get_ref().sync_data()?;
-            Ok(draft.persist(&self.path)?)
+            Ok(temporary.persist(&self.path)?)
         });
         outcome.map_err(|error| unwritable(&self.path, &error))
     }

@@ -1,17 +1,45 @@
 //! What a cell holds: nothing, a number in its file's spelling, or something else.
 
-use crate::Decimal;
-use crate::text::{Fault, number, quote};
+use std::borrow::Cow;
 
-pub(super) enum Value {
+use nagrad_core::{Error, Result, invalid};
+
+use crate::number;
+use crate::options::Decimal;
+use crate::text::{self, quote};
+use crate::transform::TableCell;
+
+/// A cell, with the syntax of its file.
+pub(super) struct CsvCell<'a> {
+    pub(super) text: &'a [u8],
+    pub(super) syntax: &'a CellSyntax,
+}
+
+impl TableCell for CsvCell<'_> {
+    #[inline]
+    fn number(&self) -> Result<Option<f64>> {
+        match self.syntax.read(self.text) {
+            CellValue::Missing => Ok(None),
+            CellValue::Number(value) => Ok(Some(value)),
+            CellValue::Other(why) => Err(why.error(self.text)),
+        }
+    }
+
+    #[inline]
+    fn text(&self) -> Result<Option<Cow<'_, str>>> {
+        (!self.syntax.is_missing(self.text)).then(|| text::name(self.text)).transpose()
+    }
+}
+
+pub(super) enum CellValue {
     Missing,
     Number(f64),
-    Other(Doubt),
+    Other(NotNumber),
 }
 
 /// Why a cell is not a number.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Doubt {
+pub(super) enum NotNumber {
     Word,
     /// Like `1,234`, in a file that nowhere shows which its decimal mark is.
     Ambiguous,
@@ -21,12 +49,13 @@ pub(super) enum Doubt {
     Unit,
 }
 
-impl Doubt {
+impl NotNumber {
+    /// Whether the cell was plainly meant as a number.
     pub(super) fn is_numeric(self) -> bool {
         self != Self::Word
     }
 
-    pub(super) fn explain(self, column: &str, cell: &[u8]) -> Fault {
+    pub(super) fn error(self, cell: &[u8]) -> Error {
         let why = match self {
             Self::Word => {
                 "is not a number, as the rest are; mend it, or see --missing and --categorical"
@@ -39,21 +68,21 @@ impl Doubt {
             }
             Self::Unit => "is a number with a unit; remove the unit, or see --categorical",
         };
-        format!("{} in column {} {why}", quote(cell), quote(column))
+        invalid!("{} {why}", quote(cell))
     }
 }
 
 /// How one file writes numbers, and their absence.
 #[derive(Default)]
-pub(super) struct Spelling {
+pub(super) struct CellSyntax {
     /// `None` if nothing shows it. A point is then assumed, but not where that could mislead.
     pub(super) decimal: Option<Decimal>,
-    /// Semicolons part the cells, as they do where the comma is the decimal mark.
+    /// Semicolons separate the cells, as they do where the comma is the decimal mark.
     pub(super) semicolons: bool,
     pub(super) missing: Vec<String>,
 }
 
-impl Spelling {
+impl CellSyntax {
     #[inline]
     pub(super) fn is_missing(&self, cell: &[u8]) -> bool {
         matches!(cell, [] | [b'?'] | [b'N' | b'n', b'A' | b'a'])
@@ -61,26 +90,28 @@ impl Spelling {
     }
 
     #[inline]
-    pub(super) fn read(&self, cell: &[u8]) -> Value {
+    pub(super) fn read(&self, cell: &[u8]) -> CellValue {
         if self.is_missing(cell) {
-            return Value::Missing;
+            return CellValue::Missing;
         }
         if !cell.iter().any(u8::is_ascii_digit) {
-            return Value::Other(Doubt::Word);
+            return CellValue::Other(NotNumber::Word);
         }
         let (own, other) = match self.decimal {
             Some(Decimal::Comma) => (Decimal::Comma, Decimal::Point),
             _ => (Decimal::Point, Decimal::Comma),
         };
-        let open = self.decimal.is_none() && (self.semicolons || cell.contains(&b','));
+        let undecided = self.decimal.is_none() && (self.semicolons || cell.contains(&b','));
         match read_as(cell, own) {
-            Some(value) if open && read_as(cell, other).is_some_and(|rival| rival != value) => {
-                Value::Other(Doubt::Ambiguous)
+            Some(value)
+                if undecided && read_as(cell, other).is_some_and(|rival| rival != value) =>
+            {
+                CellValue::Other(NotNumber::Ambiguous)
             }
-            Some(value) => Value::Number(value),
-            None if read_as(cell, other).is_some() => Value::Other(Doubt::OtherMark),
-            None if has_unit(cell) => Value::Other(Doubt::Unit),
-            None => Value::Other(Doubt::Word),
+            Some(value) => CellValue::Number(value),
+            None if read_as(cell, other).is_some() => CellValue::Other(NotNumber::OtherMark),
+            None if has_unit(cell) => CellValue::Other(NotNumber::Unit),
+            None => CellValue::Other(NotNumber::Word),
         }
     }
 }

@@ -1,11 +1,13 @@
 //! Reads numbers, eight digits at a time. Every result is the nearest `f64`.
 
-use super::{Fault, quote};
+use nagrad_core::{Result, invalid};
+
 use crate::limits;
+use crate::text::quote;
 
 /// Text with room for an id and a plain decimal. Its fixed size lets the compiler drop the checks
 /// on bounds.
-pub(crate) type Window = [u8; 64];
+pub(crate) type Lookahead = [u8; 64];
 
 const POWERS: [u64; 16] = {
     let (mut powers, mut k) = ([1; 16], 1);
@@ -28,7 +30,7 @@ const DIVISORS: [[f64; 2]; 16] = {
 
 /// The value and the count of the digits, at most eight, that start at `at`.
 #[inline(always)]
-fn eight_digits(text: &Window, at: usize) -> Option<(u64, usize)> {
+fn eight_digits(text: &Lookahead, at: usize) -> Option<(u64, usize)> {
     const ONES: u64 = u64::MAX / 255;
     let bytes = u64::from_le_bytes(*text.get(at..)?.first_chunk()?) ^ (ONES * 0x30);
     // A digit is now 0 to 9, and stays below 0x80 when 0x76 is added.
@@ -42,7 +44,7 @@ fn eight_digits(text: &Window, at: usize) -> Option<(u64, usize)> {
 
 /// The value and the count of the digits at `at`, if they are 1 to 15.
 #[inline(always)]
-pub(crate) fn digits(text: &Window, at: usize) -> Option<(u64, usize)> {
+pub(crate) fn digits(text: &Lookahead, at: usize) -> Option<(u64, usize)> {
     match eight_digits(text, at)? {
         (_, 0) => None,
         (high, 8) => match eight_digits(text, at + 8)? {
@@ -56,7 +58,7 @@ pub(crate) fn digits(text: &Window, at: usize) -> Option<(u64, usize)> {
 /// The value and the end of a plain decimal of at most 15 digits. Such a number and its power of
 /// ten are both exact, so one division rounds correctly.
 #[inline(always)]
-pub(crate) fn plain(text: &Window, at: usize) -> Option<(f64, usize)> {
+pub(crate) fn plain(text: &Lookahead, at: usize) -> Option<(f64, usize)> {
     let negative = usize::from(text[at] == b'-');
     let at = at + negative;
     let (whole, length) = match (text[at], text[at + 1]) {
@@ -87,23 +89,23 @@ pub(crate) fn finite(text: &[u8]) -> Option<f64> {
     fast_float2::parse(text).ok().filter(|number: &f64| number.is_finite())
 }
 
-/// Like [`finite`]; `role` says in the fault what the number was for.
-pub(crate) fn required(text: &[u8], role: &str) -> Result<f64, Fault> {
-    finite(text).ok_or_else(|| format!("the {role} {} is not a finite number", quote(text)))
+/// Like [`finite`]; `role` says in the error what the number was for.
+pub(crate) fn required(text: &[u8], role: &str) -> Result<f64> {
+    finite(text).ok_or_else(|| invalid!("the {role} {} is not a finite number", quote(text)))
 }
 
 /// Checks a feature's value.
-pub(crate) fn storable(value: f64) -> Result<f64, Fault> {
+pub(crate) fn storable(value: f64) -> Result<f64> {
     if value.abs() <= limits::VALUE {
         return Ok(value);
     }
-    Err(format!("the value {value:e} is beyond the limit of {:.1e}", limits::VALUE))
+    Err(invalid!("the value {value:e} is beyond the limit of {:.1e}", limits::VALUE))
 }
 
 /// Checks a row's or a class's weight.
-pub(crate) fn weight(weight: f64) -> Result<f64, Fault> {
+pub(crate) fn weight(weight: f64) -> Result<f64> {
     if (0.0..=limits::WEIGHT).contains(&weight) {
         return Ok(weight);
     }
-    Err(format!("the weight {weight:?} is not between 0 and {:e}", limits::WEIGHT))
+    Err(invalid!("the weight {weight:?} is not between 0 and {:e}", limits::WEIGHT))
 }

@@ -1,16 +1,16 @@
-//! Fits a model's way of reading to the files that it is to score.
+//! Adapts a model's schema to the files that it is to score.
 
 use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 use nagrad_core::{Result, invalid};
-use nagrad_data::{Batch, Column, Dialect, Format, Kind, fold, quote};
+use nagrad_data::{Column, Dialect, Format, RowBatch, fold, quote};
 
 use crate::Model;
 
 /// What a user can add to the schema that a model has recorded.
 #[derive(Clone, Debug, Default)]
-pub struct Input {
+pub struct ReadOverrides {
     pub format: Option<Format>,
     pub label: Option<String>,
     pub missing: Vec<String>,
@@ -18,8 +18,11 @@ pub struct Input {
 }
 
 impl Model {
-    /// Prepares to read files as `input` says.
-    pub fn adapt(&mut self, Input { format, label, missing, dialect }: Input) -> Result<()> {
+    /// Prepares to read files with these overrides.
+    pub fn adapt(
+        &mut self,
+        ReadOverrides { format, label, missing, dialect }: ReadOverrides,
+    ) -> Result<()> {
         dialect.check()?;
         let schema = &self.header().schema;
         let (own, wanted) = (schema.format, format.or(label.as_ref().map(|_| Format::Csv)));
@@ -42,12 +45,9 @@ impl Model {
     }
 
     fn implied_columns(&self) -> Vec<Column> {
-        let kinds = self.names.values().map(|name| match name.split_once('=') {
-            Some((column, _)) => (column, Kind::Category),
-            None => (name.as_str(), Kind::Number),
-        });
-        let kinds: BTreeMap<_, _> = kinds.collect();
-        kinds.into_iter().map(|(name, kind)| Column { name: name.into(), kind }).collect()
+        let columns = self.names.values().map(|name| Column::of_feature(name));
+        let by_name: BTreeMap<_, _> = columns.map(|column| (column.name.clone(), column)).collect();
+        by_name.into_values().collect()
     }
 }
 
@@ -60,15 +60,15 @@ impl<'a> SpellingCheck<'a> {
         Self((model.header().schema.format == Format::Csv).then_some(model))
     }
 
-    pub(crate) fn check(&mut self, batch: &Batch) {
+    pub(crate) fn check(&mut self, batch: &RowBatch) {
         let Some(model) = self.0.take_if(|_| !batch.is_empty()) else { return };
         let entries = batch.ids().iter().zip(batch.names());
         let unseen: HashMap<_, _> =
             entries.filter(|(id, _)| !model.names.contains_key(id)).collect();
         let unseen: HashMap<_, _> = unseen.into_values().map(|name| (fold(name), name)).collect();
-        let twins =
+        let similar =
             model.names.values().filter_map(|known| Some((*unseen.get(&fold(known))?, known)));
-        if let Some((name, known)) = twins.min() {
+        if let Some((name, known)) = similar.min() {
             tracing::warn!("{} counts as zero: the model knows {}", quote(name), quote(known));
         }
     }

@@ -8,24 +8,24 @@ use foldhash::HashMap;
 use nagrad_core::{Error, Result, invalid};
 use serde::{Deserialize, Serialize};
 
-use crate::limits;
-use crate::text::{self, number, quote};
+use crate::text::{self, quote};
+use crate::{limits, number};
 
 /// Past this many whole-number classes, the user may have meant regression.
 const MANY: usize = 30;
 
 /// A sum of weights in units of 2⁻⁶⁴. Unlike floats, these add up the same in any order.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Mass(u128);
+pub(super) struct WeightSum(u128);
 
-impl Mass {
+impl WeightSum {
     const ONE: u128 = 1 << 64;
 
-    pub(crate) fn of(weight: f64) -> Self {
+    pub(super) fn of(weight: f64) -> Self {
         Self(if weight == 1.0 { Self::ONE } else { (weight * Self::ONE as f64).ceil() as u128 })
     }
 
-    pub(crate) fn add(&mut self, other: Self) {
+    pub(super) fn add(&mut self, other: Self) {
         self.0 = self.0.saturating_add(other.0);
     }
 }
@@ -33,7 +33,7 @@ impl Mass {
 /// The labels of some rows as they are spelled, each with the total weight of its rows. Empty for
 /// regression.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Labels(pub(crate) BTreeMap<String, Mass>);
+pub struct Labels(pub(super) BTreeMap<String, WeightSum>);
 
 /// The classes of a problem, in order, and what each multiplies its rows' weights by.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -55,8 +55,8 @@ fn is_number(label: &str) -> bool {
 impl Labels {
     /// The labels of two sets of rows together.
     pub fn merge(mut self, other: Self) -> Result<Self> {
-        for (label, mass) in other.0 {
-            self.0.entry(label).or_default().add(mass);
+        for (label, total) in other.0 {
+            self.0.entry(label).or_default().add(total);
         }
         if self.0.len() > limits::CLASSES {
             return Err(too_many());
@@ -69,14 +69,14 @@ impl Labels {
         self.sorted(weighting, false)
     }
 
-    /// The same where the other classes are known from elsewhere, so that one is enough.
+    /// Like [`Self::classes`], but one class is enough, because a model supplies the others.
     pub fn some_classes(&self, weighting: Option<&ClassWeight>) -> Result<Classes> {
         self.sorted(weighting, true)
     }
 
     fn sorted(&self, weighting: Option<&ClassWeight>, one_will_do: bool) -> Result<Classes> {
-        let (names, masses): (Vec<_>, Vec<_>) = self.grouped()?.into_iter().unzip();
-        let weighed: Vec<_> = names.iter().zip(&masses).filter(|(_, mass)| mass.0 > 0).collect();
+        let (names, totals): (Vec<_>, Vec<_>) = self.grouped()?.into_iter().unzip();
+        let weighed: Vec<_> = names.iter().zip(&totals).filter(|(_, total)| total.0 > 0).collect();
         match weighed[..] {
             [] => return Err(invalid!("there is no row with a weight above zero")),
             [(only, _)] if !one_will_do => {
@@ -88,41 +88,44 @@ impl Labels {
         match weighting {
             None => {}
             Some(ClassWeight::Balanced) => {
-                let mean = masses.iter().map(|m| m.0 as f64).sum::<f64>() / weighed.len() as f64;
-                let each = weights.iter_mut().zip(&masses).filter(|(_, mass)| mass.0 > 0);
-                each.for_each(|(weight, mass)| *weight = mean / mass.0 as f64);
+                let mean =
+                    totals.iter().map(|total| total.0 as f64).sum::<f64>() / weighed.len() as f64;
+                let each = weights.iter_mut().zip(&totals).filter(|(_, total)| total.0 > 0);
+                each.for_each(|(weight, total)| *weight = mean / total.0 as f64);
             }
             Some(ClassWeight::Given(given)) => {
                 let finder = ClassFinder::new(&names);
                 for (name, weight) in given {
-                    let unknown = || invalid!("--class-weight: {}", finder.not_found(name));
+                    let unknown = || Error::invalid(finder.not_found(name)).about("class-weight");
                     weights[finder.find(name).ok_or_else(unknown)?] = *weight;
                 }
-                if weights.iter().zip(&masses).all(|(&weight, mass)| weight == 0.0 || mass.0 == 0) {
-                    return Err(invalid!("--class-weight leaves no row with a weight above zero"));
+                if weights.iter().zip(&totals).all(|(&weight, total)| weight == 0.0 || total.0 == 0)
+                {
+                    let error = invalid!("this leaves no row with a weight above zero");
+                    return Err(error.about("class-weight"));
                 }
             }
         }
         Ok(Classes { names, weights })
     }
 
-    fn grouped(&self) -> Result<Vec<(String, Mass)>> {
+    fn grouped(&self) -> Result<Vec<(String, WeightSum)>> {
         if let Some(word) = self.0.keys().find(|label| !is_number(label)) {
             if self.0.keys().filter(|label| is_number(label)).count() * 2 > self.0.len() {
                 tracing::warn!("most labels are numbers, but {} is a class too", quote(word));
             }
-            text::warn_of_near_twins("classes", self.0.keys());
+            text::warn_of_similar_names("classes", self.0.keys());
             return Ok(self.0.clone().into_iter().collect());
         }
-        let mut by_value = BTreeMap::<_, Mass>::new();
-        for (label, &mass) in &self.0 {
+        let mut by_value = BTreeMap::<_, WeightSum>::new();
+        for (label, &total) in &self.0 {
             let Some(value) = whole(label) else {
                 let label = quote(label);
                 return Err(invalid!(
                     "the label {label} is no class; for regression, use --loss squared"
                 ));
             };
-            by_value.entry(value).or_default().add(mass);
+            by_value.entry(value).or_default().add(total);
         }
         if by_value.len() > MANY {
             let count = by_value.len();
@@ -130,11 +133,11 @@ impl Labels {
                 "{count} whole numbers as classes; if this is regression, use --loss squared"
             );
         }
-        Ok(by_value.into_iter().map(|(value, mass)| (value.to_string(), mass)).collect())
+        Ok(by_value.into_iter().map(|(value, total)| (value.to_string(), total)).collect())
     }
 }
 
-pub(crate) fn too_many() -> Error {
+pub(super) fn too_many() -> Error {
     invalid!(
         "more than the limit of {} classes; for regression, use --loss squared",
         limits::CLASSES
@@ -182,14 +185,14 @@ impl FromStr for ClassWeight {
         if text.trim().eq_ignore_ascii_case("balanced") {
             return Ok(Self::Balanced);
         }
-        let pair = |pair: &str| -> Result<_, String> {
+        let pair = |pair: &str| {
             let (class, weight) = pair.rsplit_once('=').ok_or_else(|| {
-                format!("{} is neither \"balanced\" nor class=weight", quote(pair))
+                invalid!("{} is neither \"balanced\" nor class=weight", quote(pair))
             })?;
             let weight = number::weight(number::required(weight.trim().as_bytes(), "weight")?)?;
             Ok((class.trim().into(), weight))
         };
-        text.split(',').map(pair).collect::<Result<_, _>>().map(Self::Given).map_err(Error::invalid)
+        text.split(',').map(pair).collect::<Result<_>>().map(Self::Given)
     }
 }
 

@@ -1,10 +1,11 @@
 //! Which feature each slot stands for.
 
-use nagrad_core::{Error, Result, invalid};
+use nagrad_core::{Result, invalid};
 use serde::{Deserialize, Serialize};
 
-use crate::text::{Fault, quote};
-use crate::{Batch, Index, limits};
+use super::index::SlotIndex;
+use crate::limits;
+use crate::transform::{RowBatch, collision};
 
 /// Features by slot. A named feature's id is a hash of its name.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -13,24 +14,20 @@ pub struct Vocabulary {
     pub names: Option<Vec<String>>,
 }
 
-pub(crate) fn collision(one: &str, other: &str) -> Fault {
-    format!("the features {} and {} have the same hash; rename one", quote(one), quote(other))
-}
-
-/// A vocabulary that is being gathered. Slots follow the order in which features first appear,
+/// Builds a vocabulary. Slots follow the order in which features first appear,
 /// which puts the frequent ones close together.
-pub(crate) struct Gathering {
-    index: Index,
+pub(super) struct VocabularyBuilder {
+    index: SlotIndex,
     names: Option<Vec<String>>,
 }
 
-impl Gathering {
-    pub(crate) fn new(named: bool) -> Self {
-        Self { index: Index::default(), names: named.then(Vec::new) }
+impl VocabularyBuilder {
+    pub(super) fn new(named: bool) -> Self {
+        Self { index: SlotIndex::default(), names: named.then(Vec::new) }
     }
 
     /// Finds the slots of the features that are already known.
-    pub(crate) fn find(&self, batch: &Batch, slots: &mut Vec<u32>) -> Result<()> {
+    pub(super) fn find(&self, batch: &RowBatch, slots: &mut Vec<u32>) -> Result<()> {
         self.index.find_all(&batch.ids, slots);
         let Some(names) = &self.names else { return Ok(()) };
         slots.iter().zip(batch.names()).try_for_each(|(&slot, name)| {
@@ -38,10 +35,10 @@ impl Gathering {
         })
     }
 
-    /// Gives slots to the features that [`Self::find`] left without.
-    pub(crate) fn complete(&mut self, batch: &Batch, slots: &mut [u32]) -> Result<()> {
+    /// Gives slots to the features that [`Self::find`] did not find.
+    pub(super) fn complete(&mut self, batch: &RowBatch, slots: &mut [u32]) -> Result<()> {
         for (entry, slot) in
-            slots.iter_mut().enumerate().filter(|(_, slot)| **slot == Index::ABSENT)
+            slots.iter_mut().enumerate().filter(|(_, slot)| **slot == SlotIndex::ABSENT)
         {
             *slot = self.index.insert(batch.ids[entry]);
             if let Some(names) = &mut self.names {
@@ -57,11 +54,11 @@ impl Gathering {
         Ok(())
     }
 
-    pub(crate) fn finish(self) -> Vocabulary {
+    pub(super) fn finish(self) -> Vocabulary {
         Vocabulary { ids: self.index.into_ids(), names: self.names }
     }
 }
 
 fn same(known: &str, name: &str) -> Result<()> {
-    if known == name { Ok(()) } else { Err(Error::invalid(collision(known, name))) }
+    if known == name { Ok(()) } else { Err(collision(known, name)) }
 }

@@ -2,9 +2,11 @@
 
 use std::ops::Range;
 
-use crate::Schema;
-use crate::text::{self, Fault, number, quote};
-use crate::vocabulary::collision;
+use nagrad_core::{Error, Result, invalid};
+
+use super::schema::Schema;
+use crate::number;
+use crate::text::{self, quote};
 
 /// What to make of the rows' labels.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -43,15 +45,15 @@ impl Texts {
     }
 }
 
-/// The rows of one chunk of a file.
+/// The rows of one chunk of the input.
 #[derive(Default)]
-pub struct Batch {
+pub struct RowBatch {
     pub(crate) label_use: LabelUse,
     pub(crate) ids: Vec<u64>,
     pub(crate) values: Vec<f64>,
     /// One for each id, where features have names.
     pub(crate) names: Texts,
-    pub(crate) rows: Vec<Row>,
+    pub(crate) rows: Vec<BatchRow>,
     pub(crate) tags: Texts,
     labels: Texts,
     targets: Vec<f64>,
@@ -59,15 +61,16 @@ pub struct Batch {
     unsorted: Vec<(u64, f64, Range<usize>)>,
 }
 
-pub(crate) struct Row {
+pub(crate) struct BatchRow {
     pub(crate) entries: Range<usize>,
     pub(crate) weight: f64,
+    /// Its line in a text file, from 1.
     pub(crate) line: u64,
-    /// Its number in the file, from 0.
+    /// Its number in the source, from 0.
     pub(crate) number: u64,
 }
 
-impl Batch {
+impl RowBatch {
     pub fn len(&self) -> usize {
         self.rows.len()
     }
@@ -99,10 +102,6 @@ impl Batch {
         self.rows[row].weight
     }
 
-    pub fn line(&self, row: usize) -> u64 {
-        self.rows[row].line
-    }
-
     /// A row's label, under [`LabelUse::Class`].
     pub fn class(&self, row: usize) -> &str {
         self.labels.get(row)
@@ -127,21 +126,20 @@ impl Batch {
         [&mut self.names, &mut self.tags, &mut self.labels].into_iter().for_each(Texts::clear);
     }
 
-    pub(crate) fn push_label(&mut self, label: Option<&[u8]>) -> Result<(), Fault> {
+    pub(crate) fn push_label(&mut self, label: Option<&[u8]>) -> Result<()> {
         match (self.label_use, label) {
             (LabelUse::Ignore, _) => {}
-            (_, None) => return Err("the row has no label".into()),
+            (_, None) => return Err(invalid!("the row has no label")),
             (LabelUse::Class, Some(label)) => _ = self.labels.push(&[&text::name(label)?]),
             (LabelUse::Number, Some(label)) => {
-                let target = number::required(label, "label")
-                    .map_err(|fault| fault + "; for classes, use --loss logistic")?;
+                let target = number::finite(label).ok_or_else(|| not_a_target(label))?;
                 self.targets.push(number::storable(target)?);
             }
         }
         Ok(())
     }
 
-    pub(crate) fn push_number_label(&mut self, label: f64) -> Result<(), Fault> {
+    pub(crate) fn push_number_label(&mut self, label: f64) -> Result<()> {
         match self.label_use {
             LabelUse::Ignore => {}
             LabelUse::Class => _ = self.labels.push(&[&label.to_string()]),
@@ -170,13 +168,19 @@ impl Batch {
         self.rows.last().map_or(0, |row| row.entries.end)
     }
 
+    /// Makes a row of the features that were added since the last one.
+    #[inline]
+    pub(crate) fn end_row(&mut self, weight: f64, number: u64, line: u64) {
+        self.rows.push(BatchRow { entries: self.open_row()..self.ids.len(), weight, line, number });
+    }
+
     pub(crate) fn discard_open_row(&mut self) {
         self.ids.truncate(self.open_row());
         self.values.truncate(self.ids.len());
     }
 
     /// Sorts the row that is being parsed by id, and adds up its repeats.
-    pub(crate) fn sort_row(&mut self) -> Result<(), Fault> {
+    pub(crate) fn sort_row(&mut self) -> Result<()> {
         let start = self.open_row();
         let Self { ids, values, names: Texts { text, spans }, unsorted, .. } = self;
         if ids[start..].is_sorted_by(|a, b| a < b) {
@@ -204,12 +208,10 @@ impl Batch {
     }
 }
 
-/// Refuses what would be a list of labels, or the sign of another format.
-pub(crate) fn single_label(label: &[u8]) -> Result<&[u8], Fault> {
-    let hint = match label.iter().find(|byte| b",;|\0".contains(byte)) {
-        None => return Ok(label),
-        Some(b',') => "a row has one label, and a number has a decimal point",
-        Some(_) => "is the file in another format?",
-    };
-    Err(format!("{} is not a label: {hint}", quote(label)))
+fn not_a_target(label: &[u8]) -> Error {
+    invalid!("the label {} is not a finite number; for classes, use --loss logistic", quote(label))
+}
+
+pub(crate) fn collision(one: &str, other: &str) -> Error {
+    invalid!("the features {} and {} have the same hash; rename one", quote(one), quote(other))
 }

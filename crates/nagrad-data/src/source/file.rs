@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::process;
 use std::sync::Arc;
 
-use nagrad_core::{Error, Result, failed, invalid};
+use nagrad_core::{Error, Place, Result, failed, invalid};
 use serde::{Deserialize, Serialize};
 use tempfile::{NamedTempFile, TempPath};
 use xxhash_rust::xxh3::Xxh3;
@@ -67,13 +67,13 @@ pub fn discover_streams(paths: &[PathBuf]) -> Result<Vec<Source>> {
             walk(path, &mut sources)?;
         }
         if sources.len() == before {
-            return Err(invalid!("{}: the folder holds no data files", path.display()));
+            return Err(invalid!("the folder holds no data files").at(Place::new(path.display())));
         }
     }
     Ok(sources)
 }
 
-/// A loop of links ends when the system refuses to follow more of them.
+/// Adds the files under `path`. A loop of links ends when the system refuses to follow more.
 fn walk(path: &Path, sources: &mut Vec<Source>) -> Result<()> {
     let unreadable = |error| unreadable(&path.display().to_string(), &error);
     if !fs::metadata(path).map_err(unreadable)?.is_dir() {
@@ -88,19 +88,20 @@ fn walk(path: &Path, sources: &mut Vec<Source>) -> Result<()> {
     names.iter().try_for_each(|name| walk(&path.join(name), sources))
 }
 
-/// A fault of the device may pass; any other lies in the file or its name.
+/// An error of the device may go away on another try; any other is the fault of the input.
 pub(crate) fn unreadable(name: &str, error: &io::Error) -> Error {
     use io::ErrorKind::{IsADirectory, NotADirectory, NotFound, PermissionDenied};
-    match error.kind() {
-        NotFound => invalid!("{name}: no such file or folder"),
-        PermissionDenied | IsADirectory | NotADirectory => invalid!("{name}: {error}"),
-        _ if error.raw_os_error().is_some() => failed!("{name}: {error}"),
-        _ => invalid!("{name}: the file is cut short or damaged ({error})"),
-    }
+    let error = match error.kind() {
+        NotFound => invalid!("no such file or folder"),
+        PermissionDenied | IsADirectory | NotADirectory => invalid!("{error}"),
+        _ if error.raw_os_error().is_some() => failed!("{error}"),
+        _ => invalid!("the file is cut short or damaged ({error})"),
+    };
+    error.at(Place::new(name))
 }
 
 impl Source {
-    pub(crate) fn at(path: &Path) -> Self {
+    pub(super) fn at(path: &Path) -> Self {
         Self { name: path.display().to_string(), path: path.into(), _spool: None }
     }
 
@@ -141,7 +142,7 @@ impl Source {
         hash().map_err(|error| unreadable(&self.name, &error))
     }
 
-    pub(crate) fn open(&self) -> Result<Box<dyn Read + Send>> {
+    pub(super) fn open(&self) -> Result<Box<dyn Read + Send>> {
         if self.path == Path::new(STDIN) {
             return Ok(Box::new(io::stdin()));
         }
@@ -153,7 +154,7 @@ impl Source {
         let failure = |error| failed!("cannot copy {} to a temporary file: {error}", self.name);
         let (mut file, name) =
             NamedTempFile::with_prefix("nagrad-input-").map_err(failure)?.into_parts();
-        // Where an open file can be reached without its name, drop that, so a kill leaves nothing.
+        // If /proc can reach the open file, its name is removed now, so that a kill leaves nothing.
         let handle = PathBuf::from(format!("/proc/{}/fd/{}", process::id(), file.as_raw_fd()));
         let nameless =
             fs::read_link(&handle).is_ok_and(|target| target.file_name() == name.file_name());

@@ -17,12 +17,12 @@ const END_OF_FILE: u8 = 0x1A;
 pub(crate) enum Framing {
     /// A line that is neither blank nor a `#` comment.
     Lines,
-    /// Cells between this separator, not all empty. A quoted cell may hold line ends.
+    /// Cells divided by this separator, not all empty. A quoted cell may hold line ends.
     Cells(u8),
 }
 
 /// A record's place in a text.
-pub(crate) struct Cut {
+pub(crate) struct RecordBounds {
     /// Without the line end.
     pub(crate) span: Range<usize>,
     /// Where the next record starts.
@@ -34,7 +34,7 @@ pub(crate) struct Cut {
 impl Framing {
     /// The record that starts at `at`, if `text` holds all of it.
     #[inline]
-    pub(crate) fn cut(self, text: &[u8], at: usize) -> Option<Cut> {
+    pub(crate) fn cut(self, text: &[u8], at: usize) -> Option<RecordBounds> {
         // Files that were joined end to end have a mark at each joint.
         let start =
             text.len() - text[at..].strip_prefix(BYTE_ORDER_MARK).unwrap_or(&text[at..]).len();
@@ -45,11 +45,16 @@ impl Framing {
             [b'\r', b'\n', ..] => end + 2,
             _ => end + 1,
         };
-        Some(Cut { span: start..end, next, lines, blank: self.is_blank(&text[start..end]) })
+        Some(RecordBounds {
+            span: start..end,
+            next,
+            lines,
+            blank: self.is_blank(&text[start..end]),
+        })
     }
 
     /// The whole records at the start of `text`.
-    pub(crate) fn cuts(self, text: &[u8]) -> impl Iterator<Item = Cut> {
+    pub(crate) fn cuts(self, text: &[u8]) -> impl Iterator<Item = RecordBounds> {
         std::iter::successors(self.cut(text, 0), move |last| self.cut(text, last.next))
     }
 

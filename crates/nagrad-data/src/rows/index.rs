@@ -15,7 +15,7 @@ const WIDTH: usize = 5;
 /// With a million features, a look-up is mostly a wait for memory. Unlike a general map, this one
 /// nearly always touches one cache line, and [`Self::find_all`] asks for that line in advance.
 #[derive(Clone, Debug)]
-pub struct Index {
+pub struct SlotIndex {
     /// A power of two of them, at most 70% full. A full bucket overflows into the next.
     buckets: Vec<Bucket>,
     /// The bits to drop from a hash to get a bucket.
@@ -34,13 +34,13 @@ struct Bucket {
 }
 
 impl Bucket {
-    const EMPTY: Self = Self { ids: [0; WIDTH], slots: [Index::ABSENT; WIDTH], len: 0 };
+    const EMPTY: Self = Self { ids: [0; WIDTH], slots: [SlotIndex::ABSENT; WIDTH], len: 0 };
 
-    /// Without a branch, since which entry matches cannot be predicted. The first match wins, so
+    /// Has no branch, since which entry matches cannot be predicted. The first match wins, so
     /// the vacant entries at the end never hide the id 0.
     #[inline(always)]
     fn find(&self, id: u64) -> u32 {
-        let mut found = Index::ABSENT;
+        let mut found = SlotIndex::ABSENT;
         for back in 1..WIDTH + 1 {
             found =
                 select_unpredictable(self.ids[WIDTH - back] == id, self.slots[WIDTH - back], found);
@@ -49,23 +49,23 @@ impl Bucket {
     }
 }
 
-impl Default for Index {
+impl Default for SlotIndex {
     fn default() -> Self {
         let multipliers = [0, 1].map(|k: u8| RandomState::new().hash_one(k) | 1);
         Self { buckets: vec![Bucket::EMPTY; 1 << 8], shift: 64 - 8, len: 0, multipliers }
     }
 }
 
-impl Index {
+impl SlotIndex {
     /// The slot of an id that has none.
     pub const ABSENT: u32 = u32::MAX;
 
-    pub(crate) fn len(&self) -> usize {
+    pub(super) fn len(&self) -> usize {
         self.len
     }
 
     /// The ids, by slot.
-    pub(crate) fn into_ids(self) -> Vec<u64> {
+    pub(super) fn into_ids(self) -> Vec<u64> {
         let mut ids = vec![0; self.len + 1];
         // Vacant entries all land on the spare last element, which saves an unpredictable branch.
         for bucket in &self.buckets {
@@ -105,7 +105,8 @@ impl Index {
         }
     }
 
-    /// By the hash's top bits, so that growing writes the new table in order.
+    /// The bucket in which the search for `id` starts. It comes from the hash's top bits, so that
+    /// growing writes the new table in order.
     #[inline]
     fn home(&self, id: u64) -> usize {
         let mixed = id.wrapping_mul(self.multipliers[0]);

@@ -1,23 +1,32 @@
-//! Text that is kept or shown: labels, tags and the names of columns and features.
+//! Words, and the text that is kept or shown: labels, tags and the names of columns and features.
 
 use std::borrow::Cow;
 
 use foldhash::HashMap;
+use nagrad_core::{Result, invalid};
 use unicode_normalization::UnicodeNormalization;
 
-use super::Fault;
 use crate::limits;
+
+/// The parts of `text` between spaces and tabs.
+pub(crate) fn words(text: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {
+    text.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty())
+}
 
 /// Checks bytes that will be kept, and joins accents to their letters (NFC), so that a name is the
 /// same whichever system wrote it.
 #[inline]
-pub(crate) fn name(bytes: &[u8]) -> Result<Cow<'_, str>, Fault> {
+pub(crate) fn name(bytes: &[u8]) -> Result<Cow<'_, str>> {
     if bytes.len() > limits::NAME {
-        return Err(format!("{} is longer than the limit of {} bytes", quote(bytes), limits::NAME));
+        return Err(invalid!(
+            "{} is longer than the limit of {} bytes",
+            quote(bytes),
+            limits::NAME
+        ));
     }
     match str::from_utf8(bytes) {
         Ok(text) => Ok(composed(text)),
-        Err(_) => Err(format!(
+        Err(_) => Err(invalid!(
             "{} is not UTF-8; name the encoding, as in --encoding windows-1252",
             quote(bytes)
         )),
@@ -29,14 +38,14 @@ pub(crate) fn composed(text: &str) -> Cow<'_, str> {
     if text.is_ascii() { text.into() } else { text.nfc().collect::<String>().into() }
 }
 
-/// What is left of a name without its letter case, its letters' widths, its way of parting words
-/// and a final period.
+/// Normalises a name for loose matching. It ignores letter case, full-width forms, a final period,
+/// and whether a space, `_` or `-` separates words.
 pub fn fold(name: &str) -> String {
     let letters = name.trim().trim_end_matches('.').nfkc().flat_map(char::to_lowercase);
     let mut letters: Vec<_> = letters.collect();
     for at in 1..letters.len().saturating_sub(1) {
-        let parts_words = letters[at - 1].is_alphabetic() && letters[at + 1].is_alphabetic();
-        if parts_words && matches!(letters[at], '_' | '-') {
+        let between_words = letters[at - 1].is_alphabetic() && letters[at + 1].is_alphabetic();
+        if between_words && matches!(letters[at], '_' | '-') {
             letters[at] = ' ';
         }
     }
@@ -44,7 +53,7 @@ pub fn fold(name: &str) -> String {
 }
 
 /// Names that differ only in spelling may be one thing or two, and only the user knows.
-pub(crate) fn warn_of_near_twins<'a>(what: &str, names: impl Iterator<Item = &'a String>) {
+pub(crate) fn warn_of_similar_names<'a>(what: &str, names: impl Iterator<Item = &'a String>) {
     let mut seen = HashMap::default();
     let mut frequent = names.take(10_000);
     if let Some((a, b)) = frequent.find_map(|name| Some((seen.insert(fold(name), name)?, name))) {

@@ -3,41 +3,26 @@
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::{Dialect, Format};
+use super::column::Column;
+use crate::options::{Dialect, Format};
+use crate::text;
 
-/// How text becomes features. A model records it, so that new files are read the same way.
+/// How columns become features. A model stores it, so that new files are read the same way.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Schema {
     pub format: Format,
-    /// Names are hashed to this many bits, and forgotten.
+    /// Names are hashed to this many bits, and are not kept.
     pub hash_bits: Option<u8>,
-    /// The CSV column to predict.
+    /// A table's column to predict.
     pub label: Option<String>,
-    /// The CSV column of row weights.
+    /// A table's column of row weights.
     pub weight: Option<String>,
-    /// The CSV columns that make features.
+    /// A table's columns that give features.
     pub columns: Vec<Column>,
     /// Further words for a missing value in CSV.
     pub missing: Vec<String>,
     pub dialect: Dialect,
-}
-
-/// A CSV column that makes features.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Column {
-    pub name: String,
-    pub kind: Kind,
-}
-
-/// How a column's cells become features.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Kind {
-    /// One feature, with the column's name and the cell's value.
-    Number,
-    /// A feature `column=cell` of value 1.
-    Category,
 }
 
 impl Schema {
@@ -52,7 +37,7 @@ impl Schema {
             name.parse().ok()
         } else {
             // Not checked for length: a feature's name joins parts that may each be at the limit.
-            Some(self.hash(&crate::text::composed(name)))
+            Some(self.hash(&text::composed(name)))
         }
     }
 

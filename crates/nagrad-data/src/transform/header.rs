@@ -1,24 +1,25 @@
 //! Finds columns by name, whatever their order or spelling.
 
 use foldhash::HashMap;
+use nagrad_core::{Error, Result, invalid};
 
-use crate::text::{Fault, fold, list, quote};
+use crate::text::{fold, list, quote};
 
 /// The names in a header. A column without a name is never found.
 #[derive(Default)]
-pub(super) struct Columns {
+pub(crate) struct ColumnNames {
     names: Vec<String>,
     exact: HashMap<String, usize>,
     /// `None` where several names fold to the same.
     folded: HashMap<String, Option<usize>>,
 }
 
-impl Columns {
-    pub(super) fn new(names: Vec<String>) -> Result<Self, Fault> {
+impl ColumnNames {
+    pub(crate) fn new(names: Vec<String>) -> Result<Self> {
         let mut columns = Self::default();
         for (at, name) in names.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
             if columns.exact.insert(name.clone(), at).is_some() {
-                return Err(format!(
+                return Err(invalid!(
                     "two columns are named {}; if that row is data, use --no-header",
                     quote(name)
                 ));
@@ -28,36 +29,43 @@ impl Columns {
         Ok(Self { names, ..columns })
     }
 
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.names.len()
     }
 
-    pub(super) fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.names.is_empty()
     }
 
-    pub(super) fn name(&self, at: usize) -> &str {
+    pub(crate) fn name(&self, at: usize) -> &str {
         &self.names[at]
     }
 
-    pub(super) fn find(&self, name: &str) -> Option<usize> {
+    pub(crate) fn find(&self, name: &str) -> Option<usize> {
         self.exact.get(name.trim()).copied().or_else(|| *self.folded.get(&fold(name))?)
     }
 
-    /// Finds a column that `flag` names.
-    pub(super) fn require(&self, name: &str, flag: &str) -> Result<usize, Fault> {
-        self.find(name).ok_or_else(|| format!("{} ({flag})", self.not_found(name)))
+    /// Finds a column that `setting` names.
+    pub(crate) fn require(&self, name: &str, setting: &str) -> Result<usize> {
+        self.find(name).ok_or_else(|| Error::invalid(self.not_found(name)).about(setting))
     }
 
-    /// Finds a column of its own for each name.
-    pub(super) fn require_all(&self, names: &[&str]) -> Result<Vec<usize>, Fault> {
+    /// Finds a different column for each name.
+    pub(crate) fn require_all(&self, names: &[&str]) -> Result<Vec<usize>> {
         let mut taken = vec![false; self.len()];
         let mut take =
             |name| self.find(name).filter(|&at| !std::mem::replace(&mut taken[at], true));
-        names.iter().map(|name| take(name).ok_or_else(|| self.not_found(name))).collect()
+        names
+            .iter()
+            .map(|name| take(name).ok_or_else(|| Error::invalid(self.not_found(name))))
+            .collect()
     }
 
-    pub(super) fn not_found(&self, name: &str) -> Fault {
+    pub(super) fn no_label(&self, name: &str) -> Error {
+        invalid!("{}; name the column to predict", self.not_found(name)).about("label")
+    }
+
+    fn not_found(&self, name: &str) -> String {
         format!("no column {} among {}", quote(name), list(&self.names))
     }
 }

@@ -5,14 +5,15 @@ const CAPACITY: usize = 1 << 20;
 
 /// The weight of the negative and the positive rows at each score.
 #[derive(Default)]
-pub(crate) struct Ranking {
+pub(crate) struct ScoreHistogram {
     /// Each key sorts as its score does.
     entries: Vec<(u64, [f64; 2])>,
-    /// The keys' last bits, given up to make room. Scores that differ only there count as tied.
+    /// How many low bits of the keys were dropped to make room.
+    /// Scores that differ only in those count as tied.
     dropped: u32,
 }
 
-impl Ranking {
+impl ScoreHistogram {
     pub(crate) fn add(&mut self, score: f64, positive: bool, weight: f64) {
         // Adding zero turns −0 into +0.
         let bits = (score + 0.0).to_bits();

@@ -2,23 +2,24 @@
 
 use std::io::{ErrorKind, Read};
 
-use nagrad_core::{Error, Result, invalid};
+use encoding_rs::Encoding;
+use nagrad_core::{Error, Place, Result, invalid};
 
-use super::number::Window;
-use super::{Fault, Framing, decode};
-use crate::source::unreadable;
-use crate::{Share, Source, limits};
+use super::framing::Framing;
+use crate::limits;
+use crate::number::Lookahead;
+use crate::source::{Share, Source, decode, unreadable};
 
 /// A chunk and what is parsed from it should fit in a core's own cache.
 const CHUNK: usize = 128 << 10;
 /// Room after the text, so that its last number can be read a word at a time too.
-const PADDING: usize = size_of::<Window>();
+const PADDING: usize = size_of::<Lookahead>();
 
 /// The text of one row, without its line end.
 #[derive(Clone, Copy)]
 pub(crate) struct Record<'a> {
     pub(crate) text: &'a [u8],
-    /// The same, running on through the line end and beyond.
+    /// The same text and all that follows it in the chunk, so that a parser may read past its end.
     pub(crate) padded: &'a [u8],
     /// Its first line, from 1.
     pub(crate) line: u64,
@@ -27,32 +28,33 @@ pub(crate) struct Record<'a> {
 }
 
 impl Record<'_> {
-    pub(crate) fn error(&self, file: &str, fault: &Fault) -> Error {
-        invalid!("{file}, line {}: {fault}", self.line)
+    pub(crate) fn place(&self, file: &str) -> Place {
+        Place::new(file).on_line(self.line)
     }
 }
 
 fn too_long(file: &str, line: u64) -> Error {
-    invalid!("{file}, line {line}: longer than the limit of {} MiB", limits::LINE >> 20)
+    invalid!("longer than the limit of {} MiB", limits::LINE >> 20)
+        .at(Place::new(file).on_line(line))
 }
 
-struct Span {
+struct RecordSpan {
     start: usize,
     end: usize,
     line: u64,
     row: u64,
 }
 
-/// Consecutive records. Its buffers serve again for the next chunk.
+/// Consecutive records. Its buffers are reused for the next chunk.
 #[derive(Default)]
 pub(crate) struct Chunk {
     text: Vec<u8>,
-    spans: Vec<Span>,
+    spans: Vec<RecordSpan>,
 }
 
 impl Chunk {
     pub(crate) fn records(&self) -> impl Iterator<Item = Record<'_>> {
-        self.spans.iter().map(|&Span { start, end, line, row }| Record {
+        self.spans.iter().map(|&RecordSpan { start, end, line, row }| Record {
             text: &self.text[start..end],
             padded: &self.text[start..],
             line,
@@ -75,7 +77,11 @@ pub(crate) struct Records {
 }
 
 impl Records {
-    pub(crate) fn open(source: &Source, encoding: Option<&str>, share: Share) -> Result<Self> {
+    pub(crate) fn open(
+        source: &Source,
+        encoding: Option<&'static Encoding>,
+        share: Share,
+    ) -> Result<Self> {
         Ok(Self {
             name: source.name().into(),
             input: decode::open(source, encoding)?,
@@ -115,7 +121,7 @@ impl Records {
         Ok(&self.pending)
     }
 
-    /// Cuts the file by `framing`, and passes over the first `records` of its head, blank or not.
+    /// Skips the first `records` of the head, blank or not, and cuts the rest by `framing`.
     pub(crate) fn start_after(&mut self, records: usize, framing: Framing) {
         let mut used = 0;
         for cut in framing.cuts(&self.pending).take(records) {
@@ -143,7 +149,8 @@ impl Records {
                 break used;
             }
             if self.ended {
-                return Err(invalid!("{}, line {}: a quote is never closed", self.name, self.line));
+                let place = Place::new(&self.name).on_line(self.line);
+                return Err(invalid!("a quote is never closed").at(place));
             }
             if filled > limits::LINE {
                 return Err(too_long(&self.name, self.line));
@@ -178,13 +185,13 @@ impl Records {
     }
 
     /// Lists the share's whole records in `text`, and returns the bytes that it got through.
-    fn split(&mut self, text: &[u8], spans: &mut Vec<Span>) -> usize {
+    fn split(&mut self, text: &[u8], spans: &mut Vec<RecordSpan>) -> usize {
         let mut used = 0;
         while let Some(cut) = self.framing.cut(text, used) {
             if !cut.blank {
                 if self.share.holds(self.rows) {
                     let (start, end) = (cut.span.start, cut.span.end);
-                    spans.push(Span { start, end, line: self.line, row: self.rows });
+                    spans.push(RecordSpan { start, end, line: self.line, row: self.rows });
                 }
                 self.rows += 1;
             }

@@ -1,0 +1,16 @@
+//! Stage 4: the rows that a run trains on, with their features' slots, classes and weights.
+
+mod cache;
+mod dataset;
+mod draft;
+mod index;
+mod labels;
+mod load;
+mod vocabulary;
+mod weights;
+
+pub use dataset::Dataset;
+pub use index::SlotIndex;
+pub use labels::{ClassFinder, ClassWeight, Classes, Labels};
+pub use load::{LoadOptions, load};
+pub use vocabulary::Vocabulary;
