@@ -1,6 +1,6 @@
 //! Real processes that come late, die, freeze or are told to stop.
 
-use nagrad_lab::{Corpus, Generator, Part};
+use nagrad_lab::{Corpus, Generator, Split};
 
 use crate::running::{Running, wait_until};
 use crate::support::{Scratch, distance, embedded};
@@ -18,7 +18,7 @@ struct Cluster {
 impl Cluster {
     fn start(flags: &str) -> (Self, Running) {
         let scratch = Scratch::new();
-        let text = Corpus::new(200).text(Part::Train, 60);
+        let text = Corpus::new(200).text(Split::Train, 60);
         let (first, second) = text.split_at(text.match_indices('\n').nth(19).unwrap().0 + 1);
         for (name, rows) in [("all", &*text), ("first", first), ("second", second)] {
             scratch.write(name, rows);

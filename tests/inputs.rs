@@ -3,7 +3,7 @@
 use std::fmt::Write;
 use std::fs::File;
 
-use nagrad_lab::{Corpus, Gaussian, Generator, Part};
+use nagrad_lab::{Corpus, Gaussian, Generator, Split};
 
 use crate::support::{Ended, Scratch, distance};
 
@@ -83,7 +83,7 @@ fn a_model_reads_a_resaved_table_as_it_read_its_own() {
 #[test]
 fn rows_on_disk_reach_the_same_optimum() {
     let scratch = Scratch::new();
-    scratch.write("data", Corpus::new(2000).text(Part::Train, 5000));
+    scratch.write("data", Corpus::new(2000).text(Split::Train, 5000));
     let objective = |flags: &str| {
         let summary = scratch.json(&format!("train data -o m.json --l1 1e-3 --tol 1e-6 {flags}"));
         summary["objective"].as_f64().unwrap()
@@ -94,7 +94,7 @@ fn rows_on_disk_reach_the_same_optimum() {
 #[test]
 fn a_working_set_on_disk_gives_the_model_of_one_in_memory() {
     let scratch = Scratch::new();
-    scratch.write("data", Corpus::new(50_000).text(Part::Train, 10_000));
+    scratch.write("data", Corpus::new(50_000).text(Split::Train, 10_000));
     let [on_disk, in_memory] = ["--max-memory 1M", ""].map(|limit| {
         scratch.run(&format!("train data -o m.json --l1 1e-4 --threads 1 {limit}")).succeeded();
         scratch.model("m.json")

@@ -2,14 +2,14 @@
 
 use nagrad::sprs::{CsMat, TriMat};
 use nagrad::{Amount, ErrorKind, Rows, Server, TrainConfig, Worker};
-use nagrad_lab::{Gaussian, Generator, Part};
+use nagrad_lab::{Gaussian, Generator, Split};
 
 use crate::support::{Scratch, distance, embedded};
 
 /// The same rows as a matrix with its labels, and as the file `rows`.
 fn data(scratch: &Scratch) -> (CsMat<f64>, Vec<f64>) {
     let (mut matrix, mut labels, mut text) = (TriMat::new((200, 12)), Vec::new(), String::new());
-    for (row, example) in Gaussian::regression(12).examples(Part::Train).take(200).enumerate() {
+    for (row, example) in Gaussian::regression(12).examples(Split::Train).take(200).enumerate() {
         labels.push(f64::from(example.label > 0.0));
         text += &labels[row].to_string();
         for (id, value) in example.features.into_iter().filter(|&(_, value)| value > -0.5) {

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use nagrad::minimize::Minimize;
-use nagrad_lab::{Gaussian, Generator, Part};
+use nagrad_lab::{Gaussian, Generator, Split};
 use nagrad_optim::{METHODS, Method};
 
 use crate::support::{Scratch, clustered, distance, embedded};
@@ -11,7 +11,7 @@ use crate::support::{Scratch, clustered, distance, embedded};
 const PROBLEMS: [&str; 4] = ["", "--l2 0.05", "--l1 0.02", "--radius 1"];
 
 fn data(scratch: &Scratch) -> PathBuf {
-    scratch.write("data", Gaussian::classes(6, 2).text(Part::Train, 120))
+    scratch.write("data", Gaussian::classes(6, 2).text(Split::Train, 120))
 }
 
 /// Whether the method's published form covers the problem.
@@ -152,8 +152,8 @@ fn the_manual_shows_the_table_of_methods() {
 fn generate_writes_the_generators_rows_and_reproduce_names_missing_data() {
     let scratch = Scratch::new();
     scratch.run("generate gaussian --features 6 --rows 20 -o a --test b").succeeded();
-    assert_eq!(scratch.read("a"), Gaussian::classes(6, 2).text(Part::Train, 20));
-    assert_eq!(scratch.read("b"), Gaussian::classes(6, 2).text(Part::Test, 2));
+    assert_eq!(scratch.read("a"), Gaussian::classes(6, 2).text(Split::Train, 20));
+    assert_eq!(scratch.read("b"), Gaussian::classes(6, 2).text(Split::Test, 2));
     scratch.run("reproduce scsgp --data . -o out").failed(2, &["a8a", "ijcnn1", "https://"]);
 }
 

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use nagrad::{Model, Server, Shard, Trained, Worker};
-use nagrad_lab::{Generator, Part};
+use nagrad_lab::{Generator, Split};
 use serde_json::Value;
 
 pub(crate) struct Scratch(tempfile::TempDir);
@@ -37,7 +37,7 @@ impl Scratch {
     }
 
     pub(crate) fn generate(&self, name: &str, generator: &impl Generator, rows: usize) -> PathBuf {
-        self.write(name, generator.text(Part::Train, rows as _))
+        self.write(name, generator.text(Split::Train, rows as _))
     }
 
     /// The binary, in this folder, with these space-separated words.

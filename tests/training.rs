@@ -1,6 +1,6 @@
 //! The main job: embedded and through workers, on one shard and on several.
 
-use nagrad_lab::{Corpus, Gaussian, Generator, Part};
+use nagrad_lab::{Corpus, Gaussian, Generator, Split};
 
 use crate::support::{Scratch, clustered, distance, embedded};
 
@@ -8,8 +8,8 @@ use crate::support::{Scratch, clustered, distance, embedded};
 fn full_batches_give_the_same_weights_however_the_work_is_split() {
     let scratch = Scratch::new();
     for (text, problem) in [
-        (Corpus::new(300).text(Part::Train, 120), "--radius 4"),
-        (Gaussian::classes(12, 3).text(Part::Train, 120), "--l1 0.01 --l2 0.1 --radius 1"),
+        (Corpus::new(300).text(Split::Train, 120), "--radius 4"),
+        (Gaussian::classes(12, 3).text(Split::Train, 120), "--l1 0.01 --l2 0.1 --radius 1"),
     ] {
         let lines: Vec<_> = text.lines().collect();
         let all = scratch.write("all", &text);
@@ -54,7 +54,7 @@ fn i_nag_takes_under_half_of_nags_rounds_for_the_same_accuracy() {
     let scratch = Scratch::new();
     let corpus = Corpus::new(5000);
     scratch.generate("data", &corpus, 4000);
-    scratch.write("test", corpus.text(Part::Test, 4000));
+    scratch.write("test", corpus.text(Split::Test, 4000));
     let [exact, rough] = ["nag", "i-nag"].map(|method| {
         let summary = scratch.json(&format!(
             "train data -o m.json --test test --loss hinge --radius 100 --method {method}"

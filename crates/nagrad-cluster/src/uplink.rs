@@ -5,7 +5,7 @@ use std::ops::ControlFlow::{self, Break, Continue};
 use std::time::Duration;
 
 use nagrad_core::{Result, failed, invalid};
-use nagrad_net::{Closure, Event, Link, Network};
+use nagrad_net::{Disconnect, Event, Link, Network};
 
 use crate::protocol::{Control, Packet};
 use crate::{Context, Flow};
@@ -92,8 +92,8 @@ impl Uplink {
         event: Event,
     ) -> ControlFlow<Result<()>, UplinkEvent> {
         Continue(match event {
-            Event::Closed(link, closure) if Some(link) == self.link => {
-                return self.lost(net.now(), closure);
+            Event::Closed(link, disconnect) if Some(link) == self.link => {
+                return self.lost(net.now(), disconnect);
             }
             Event::Received(link, bytes) if Some(link) == self.link => match Packet::decode(&bytes)
             {
@@ -116,8 +116,12 @@ impl Uplink {
         })
     }
 
-    fn lost(&mut self, now: Duration, closure: Closure) -> ControlFlow<Result<()>, UplinkEvent> {
-        let Closure { reason, refused } = closure;
+    fn lost(
+        &mut self,
+        now: Duration,
+        disconnect: Disconnect,
+    ) -> ControlFlow<Result<()>, UplinkEvent> {
+        let Disconnect { reason, refused } = disconnect;
         self.link = None;
         if refused {
             return Break(Err(invalid!("the server at {}: {reason}", self.address)));

@@ -13,7 +13,3 @@ pub use experiments::{EXPERIMENTS, Experiment, Runner};
 pub use generate::{Corpus, Example, Gaussian, Generator, Split, Task};
 #[cfg(feature = "experiments")]
 pub use report::{Report, markdown};
-
-#[cfg(feature = "experiments")]
-pub use experiments::Runner as Lab; // ALIAS
-pub use generate::Split as Part; // ALIAS

@@ -30,9 +30,6 @@ pub use monitor::{MetricsServer, Monitor};
 pub use network::{Disconnect, Event, Link, Network};
 pub use security::{Security, random_token};
 
-pub use monitor::MetricsServer as Guard; // ALIAS
-pub use network::Disconnect as Closure; // ALIAS
-
 /// The wire protocol, generated from `proto/nagrad/v1`.
 #[allow(unreachable_pub, clippy::large_enum_variant)]
 pub mod proto {

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use nagrad_core::{Loss, Penalty, Problem, Profile, Result, Rows};
 use nagrad_data::{Dataset, LoadOptions, Schema, Share, discover, load};
-use nagrad_lab::{Corpus, Generator, Part};
+use nagrad_lab::{Corpus, Generator, Split};
 use nagrad_optim::gradient::{
     Batch, Batcher, Differentiator, Draw, Estimate, Estimator, Selection,
 };
@@ -59,7 +59,7 @@ fn streaming(bytes: u64) -> Duration {
 
 fn parsing() -> Result<Dataset> {
     let file = tempfile::NamedTempFile::new().unwrap();
-    Corpus::new(FEATURES).save(Part::Train, ROWS as usize, file.path()).unwrap();
+    Corpus::new(FEATURES).save(Split::Train, ROWS as usize, file.path()).unwrap();
     let bytes = file.as_file().metadata().unwrap().len();
     let parts = [(discover(&[file.path().into()])?.remove(0), Share::WHOLE)];
     let options = LoadOptions { classes: true, ..LoadOptions::default() };

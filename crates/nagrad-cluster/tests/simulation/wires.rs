@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap, VecDeque};
 use std::time::Duration;
 
-use nagrad_net::{Closure, Event, Link, Network};
+use nagrad_net::{Disconnect, Event, Link, Network};
 use rand::Rng;
 use rand_pcg::Pcg64Mcg;
 
@@ -61,7 +61,7 @@ impl Wires {
 
     fn hang_up(&mut self, end: usize) {
         if std::mem::take(&mut self.ends[end].open) {
-            self.post(end ^ 1, Event::Closed(Link(end as u64 ^ 1), Closure::lost("it hung up")));
+            self.post(end ^ 1, Event::Closed(Link(end as u64 ^ 1), Disconnect::lost("it hung up")));
         }
     }
 
@@ -85,7 +85,10 @@ impl Wires {
                 for end in [end, end ^ 1] {
                     self.ends[end].inbox.clear();
                     self.ends[end].timed_out = true;
-                    self.post(end, Event::Closed(Link(end as u64), Closure::lost("it was silent")));
+                    self.post(
+                        end,
+                        Event::Closed(Link(end as u64), Disconnect::lost("it was silent")),
+                    );
                 }
             }
         }

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use nagrad_core::{Result, failed};
 use nagrad_flags::{AccessFlags, Resources};
-use nagrad_net::{Guard, Monitor, Security};
+use nagrad_net::{MetricsServer, Monitor, Security};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag;
 use signal_hook::iterator::Signals;
@@ -62,7 +62,7 @@ pub(crate) struct Running {
     /// Set by a signal.
     pub(crate) stop: Arc<AtomicBool>,
     /// The metrics are served for as long as this lives.
-    _metrics: Option<Guard>,
+    _metrics: Option<MetricsServer>,
 }
 
 impl Process {

@@ -3,7 +3,7 @@ use std::path::{Path, PathBuf};
 
 use clap::value_parser;
 use nagrad_core::{Result, failed, invalid};
-use nagrad_lab::{Corpus, Gaussian, Generator, Part, Task};
+use nagrad_lab::{Corpus, Gaussian, Generator, Split, Task};
 use nagrad_model::WholeFile;
 
 /// Dense rows are held whole, and so are the true weights of every class.
@@ -131,11 +131,11 @@ impl Files {
             return Err(invalid!("--test and --output name the same file"));
         }
         self.test.as_deref().map(WholeFile::check).transpose()?;
-        save(self.output.as_deref(), |out| generator.write(Part::Train, self.rows, out))?;
+        save(self.output.as_deref(), |out| generator.write(Split::Train, self.rows, out))?;
         let rows = self.test_rows.unwrap_or(self.rows.div_ceil(10));
         self.test
             .iter()
-            .try_for_each(|path| save(Some(path), |out| generator.write(Part::Test, rows, out)))
+            .try_for_each(|path| save(Some(path), |out| generator.write(Split::Test, rows, out)))
     }
 }
 

@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use clap::builder::{PossibleValue, PossibleValuesParser};
 use nagrad_core::{Result, invalid};
-use nagrad_lab::{EXPERIMENTS, Lab};
+use nagrad_lab::{EXPERIMENTS, Runner};
 use nagrad_model::WholeFile;
 
 use crate::console;
@@ -35,12 +35,12 @@ pub(super) fn run(args: Args) -> Result<()> {
     std::fs::create_dir_all(&output)
         .map_err(|cause| invalid!("cannot create {}: {cause}", output.display()))?;
     WholeFile::check(&output.join("results"))?;
-    let lab = Lab::new(data, seeds)?;
+    let runner = Runner::new(data, seeds)?;
     for experiment in
         EXPERIMENTS.iter().filter(|experiment| names.iter().any(|name| name == experiment.name))
     {
         tracing::info!("running {}: {}", experiment.name, experiment.summary);
-        let report = (experiment.run)(&lab)?;
+        let report = (experiment.run)(&runner)?;
         report.save(&output, experiment.name)?;
         console::print(&format!("## {}\n\n{}\n", experiment.name, report.verdict()))?;
     }
