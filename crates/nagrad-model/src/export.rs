@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use nagrad_core::{Loss, Result, invalid};
+use nagrad_core::{Result, invalid};
 use nagrad_data::{Format, quote};
 
 use crate::{AtomicFile, Model};
@@ -62,7 +62,7 @@ impl Model {
                 "it has the feature id {id}, and ids there run from 1 to {LARGEST_ID}"
             ));
         }
-        if header.loss == Loss::Logistic && self.outputs() > 1 {
+        if header.loss.is_softmax(self.outputs()) {
             tracing::warn!(
                 "LIBLINEAR will predict the same labels, but its probabilities are not softmax and will differ"
             );
@@ -73,13 +73,7 @@ impl Model {
     fn write_liblinear(&self, last_id: u64, out: &mut dyn Write) -> io::Result<()> {
         let header = self.header();
         // To LIBLINEAR's predictor, a solver's name says only what kind of model this is.
-        let solver = match header.loss {
-            Loss::Logistic => "L2R_LR",
-            Loss::Hinge => "L2R_L1LOSS_SVC_DUAL",
-            Loss::SquaredHinge => "L2R_L2LOSS_SVC",
-            Loss::Absolute => "L2R_L1LOSS_SVR_DUAL",
-            Loss::Squared | Loss::Huber { .. } => "L2R_L2LOSS_SVR",
-        };
+        let solver = header.loss.properties().liblinear_solver;
         writeln!(out, "solver_type {solver}\nnr_class {}", self.outputs().max(2))?;
         match &header.classes[..] {
             [] => {}

@@ -1,6 +1,6 @@
 //! How good a model's scores are.
 
-use nagrad_core::{Loss, Result, invalid};
+use nagrad_core::{Link, Result, invalid};
 use serde::Serialize;
 
 use crate::auc::ScoreHistogram;
@@ -175,7 +175,7 @@ impl<'a> MetricSums<'a> {
         let classification = regression.is_none().then(|| Classification {
             accuracy: self.classes.iter().map(|class| class.right).sum::<f64>() / self.weight,
             auc: self.auc.area(),
-            log_loss: (self.header.loss == Loss::Logistic).then_some(loss),
+            log_loss: (self.header.loss.properties().link == Link::Logit).then_some(loss),
             unknown_rows: self.unknown_rows,
             classes: self.header.classes.iter().zip(&self.classes).map(of_class).collect(),
         });

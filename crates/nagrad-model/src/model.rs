@@ -1,7 +1,7 @@
 //! A model in memory.
 
 use foldhash::HashMap;
-use nagrad_core::{Loss, Result, failed, invalid, sigmoid, softmax};
+use nagrad_core::{Link, Loss, Result, failed, invalid, sigmoid, softmax};
 use nagrad_data::{Schema, Vocabulary};
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -50,11 +50,11 @@ impl ModelHeader {
 
     /// Turns a row's scores into the positive class's probability, or into each class's.
     pub fn to_probabilities(&self, scores: &mut [f64]) -> Result<()> {
-        match (self.loss, scores) {
-            (Loss::Logistic, [score]) => *score = sigmoid(*score),
-            (Loss::Logistic, scores) => _ = softmax(scores),
-            (loss, _) => {
-                let loss = loss.name();
+        match (self.loss.properties().link, scores) {
+            (Link::Logit, [score]) => *score = sigmoid(*score),
+            (Link::Logit, scores) => _ = softmax(scores),
+            (Link::Identity, _) => {
+                let loss = self.loss.name();
                 return Err(invalid!(
                     "only --loss logistic gives probabilities; this model's is {loss}"
                 ));

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use nagrad_core::{Loss, Result, failed};
+use nagrad_core::{Result, failed};
 use nagrad_data::Vocabulary;
 use serde_json::json;
 
@@ -56,8 +56,8 @@ impl ModelWriter {
 
 fn write_header(out: &mut impl Write, header: &ModelHeader) -> io::Result<()> {
     write!(out, "{{\"format\": {FORMAT}, \"loss\": \"{}\",", header.loss.name())?;
-    if let Loss::Huber { delta } = header.loss {
-        write!(out, " \"huber_delta\": {},", json!(delta))?;
+    if let Some((key, value)) = header.loss.parameter() {
+        write!(out, " \"{key}\": {},", json!(value))?;
     }
     if !header.classes.is_empty() {
         write!(out, " \"classes\": {},", json!(header.classes))?;
