@@ -24,9 +24,16 @@ pub(crate) fn flow_count(loss: Loss, outputs: usize) -> usize {
 
 /// Adds one row to the flows: for softmax, the probability that each class gives to each other;
 /// otherwise each output's negative and positive slopes.
-pub(crate) fn add_flows(loss: Loss, slopes: &[f64], class: usize, share: f64, flows: &mut [f64]) {
+#[inline]
+pub(crate) fn add_flows(
+    softmax: bool,
+    slopes: &[f64],
+    class: usize,
+    share: f64,
+    flows: &mut [f64],
+) {
     for (output, &slope) in slopes.iter().enumerate() {
-        if !loss.is_softmax(slopes.len()) {
+        if !softmax {
             flows[2 * output + usize::from(slope > 0.0)] += share * slope.abs();
         } else if output != class {
             flows[class * slopes.len() + output] += share * slope;

@@ -29,14 +29,17 @@ impl Definition for Absolute {
         piecewise::derivatives(self, 0.0, score, y, smoothing)
     }
 
+    #[inline]
     fn conjugate(self, slope: f64, y: f64) -> f64 {
         slope * y
     }
 
+    #[inline]
     fn slope_range(self, _: f64) -> (f64, f64) {
         (-1.0, 1.0)
     }
 
+    #[inline]
     fn least(self, _: f64) -> f64 {
         0.0
     }

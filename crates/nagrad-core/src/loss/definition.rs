@@ -37,6 +37,7 @@ pub(super) trait Definition: Copy {
         None
     }
 
+    #[inline(always)]
     fn properties(self) -> LossProperties {
         Self::PROPERTIES
     }

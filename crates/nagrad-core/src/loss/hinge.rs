@@ -28,14 +28,17 @@ impl Definition for Hinge {
         piecewise::derivatives(self, 0.0, score, y, smoothing)
     }
 
+    #[inline]
     fn conjugate(self, slope: f64, y: f64) -> f64 {
         slope * y
     }
 
+    #[inline]
     fn slope_range(self, y: f64) -> (f64, f64) {
         if y > 0.0 { (-1.0, 0.0) } else { (0.0, 1.0) }
     }
 
+    #[inline]
     fn least(self, _: f64) -> f64 {
         0.0
     }

@@ -31,14 +31,17 @@ impl Definition for Huber {
         piecewise::derivatives(self, 1.0, score, y, smoothing)
     }
 
+    #[inline]
     fn conjugate(self, slope: f64, y: f64) -> f64 {
         slope * (y + slope / 2.0)
     }
 
+    #[inline]
     fn slope_range(self, _: f64) -> (f64, f64) {
         (-self.delta, self.delta)
     }
 
+    #[inline]
     fn least(self, _: f64) -> f64 {
         0.0
     }

@@ -39,14 +39,17 @@ impl Definition for Logistic {
         Derivatives { exact, smoothed: exact, smoothing_gap: 0.0, slope, curvature }
     }
 
+    #[inline]
     fn conjugate(self, slope: f64, _: f64) -> f64 {
         negative_entropy(slope.abs())
     }
 
+    #[inline]
     fn slope_range(self, y: f64) -> (f64, f64) {
         if y > 0.0 { (-1.0, 0.0) } else { (0.0, 1.0) }
     }
 
+    #[inline]
     fn least(self, _: f64) -> f64 {
         0.0
     }

@@ -28,14 +28,17 @@ impl Definition for Squared {
         piecewise::derivatives(self, 1.0, score, y, smoothing)
     }
 
+    #[inline]
     fn conjugate(self, slope: f64, y: f64) -> f64 {
         slope * (y + slope / 2.0)
     }
 
+    #[inline]
     fn slope_range(self, _: f64) -> (f64, f64) {
         (f64::NEG_INFINITY, f64::INFINITY)
     }
 
+    #[inline]
     fn least(self, _: f64) -> f64 {
         0.0
     }

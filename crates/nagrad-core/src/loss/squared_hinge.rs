@@ -29,14 +29,17 @@ impl Definition for SquaredHinge {
         piecewise::derivatives(self, 0.5, score, y, smoothing)
     }
 
+    #[inline]
     fn conjugate(self, slope: f64, y: f64) -> f64 {
         slope * (y + slope / 4.0)
     }
 
+    #[inline]
     fn slope_range(self, y: f64) -> (f64, f64) {
         if y > 0.0 { (f64::NEG_INFINITY, 0.0) } else { (0.0, f64::INFINITY) }
     }
 
+    #[inline]
     fn least(self, _: f64) -> f64 {
         0.0
     }

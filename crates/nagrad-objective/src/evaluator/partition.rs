@@ -319,15 +319,10 @@ impl Partition {
     }
 
     pub(super) fn flows(&self, row_loss: RowLoss) -> Vec<f64> {
+        let softmax = row_loss.is_softmax();
         let mut flows = vec![0.0; flow_count(row_loss.loss, row_loss.width)];
         for (row, slopes) in self.slopes.chunks_exact(row_loss.width).enumerate() {
-            add_flows(
-                row_loss.loss,
-                slopes,
-                self.targets[row] as usize,
-                self.shares[row],
-                &mut flows,
-            );
+            add_flows(softmax, slopes, self.targets[row] as usize, self.shares[row], &mut flows);
         }
         flows
     }
