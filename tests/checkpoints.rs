@@ -137,7 +137,7 @@ fn a_failed_write_loses_nothing_already_saved() {
 fn a_finished_model_is_saved_even_if_its_checkpoint_is_not() {
     let scratch = Scratch::new();
     scratch.generate("data", &Corpus::new(2000), 300);
-    let train = "train data -o m.json --method nag --radius 1e-3 --steps 1 --checkpoint saved";
+    let train = "train data -o m.json --method adanag --radius 1e-3 --steps 1 --checkpoint saved";
     with_small_files(&scratch, train).failed(1, &["cannot save a checkpoint", "m.json is saved"]);
     assert!(scratch.model("m.json").weights().count() > 0);
 }

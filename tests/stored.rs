@@ -10,6 +10,7 @@ use nagrad_optim::METHODS;
 use crate::support::{Scratch, distance};
 
 const CHECKPOINT: &str = "checkpoint-00000001";
+const NEWEST_FORMAT: u32 = 2;
 
 fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/fixtures").join(name)
@@ -51,32 +52,43 @@ fn a_checkpoint_of_every_method_resumes() {
             scratch.run(&format!("train {flags} -o m.json {more}")).succeeded();
             scratch.model("m.json")
         };
-        let [checkpoint, model] =
-            ["checkpoint", "json"].map(|kind| format!("format-1/{name}.{kind}"));
-        if !fixture(&checkpoint).exists() {
-            train("--steps 3 --checkpoint new");
-            add(&checkpoint, &scratch.path("new").join(CHECKPOINT));
-            add(&model, &scratch.path("m.json"));
-        }
-        fs::create_dir(scratch.path("saved")).unwrap();
-        fs::copy(fixture(&checkpoint), scratch.path("saved").join(CHECKPOINT)).unwrap();
-        let saved = Model::load(fixture(&model)).unwrap();
-        assert!(saved.weights().count() > 0 || name.starts_with("auto-"), "{name}");
-        assert!(distance(&train("--steps 0 --checkpoint saved"), &saved) < 1e-12, "{name}");
         // A published rule's steps never change. Those of `auto` may, but not where they lead.
         let (end, close) = if name.starts_with("auto") { ("", 0.05) } else { ("--steps 6", 1e-9) };
-        let (resumed, unbroken) = (train(&format!("{end} --checkpoint saved")), train(end));
-        assert!(distance(&resumed, &unbroken) < close, "{name}");
+        let unbroken = train(end);
+        for format in 1..=NEWEST_FORMAT {
+            let folder = format!("format-{format}");
+            let [checkpoint, model] =
+                ["checkpoint", "json"].map(|kind| format!("{folder}/{name}.{kind}"));
+            if format == NEWEST_FORMAT && !fixture(&checkpoint).exists() {
+                train("--steps 3 --checkpoint new");
+                add(&checkpoint, &scratch.path("new").join(CHECKPOINT));
+                add(&model, &scratch.path("m.json"));
+            }
+            let bytes = fs::read(fixture(&checkpoint)).unwrap();
+            assert_eq!(bytes[8..12], format.to_le_bytes(), "{checkpoint}");
+            let saved = Model::load(fixture(&model)).unwrap();
+            // Three steps into its search, `auto` is still at a penalty that leaves no weight.
+            assert!(saved.weights().count() > 0 || name == "auto-searching", "{checkpoint}");
+            // A resume saves in the newest format, so each later one also tests that conversion.
+            fs::create_dir(scratch.path(&folder)).unwrap();
+            fs::write(scratch.path(&folder).join(CHECKPOINT), bytes).unwrap();
+            for _ in 0..2 {
+                let reopened = train(&format!("--steps 0 --checkpoint {folder}"));
+                assert!(distance(&reopened, &saved) < 1e-12, "{checkpoint}");
+            }
+            let resumed = train(&format!("{end} --checkpoint {folder}"));
+            assert!(distance(&resumed, &unbroken) < close, "{checkpoint}");
+        }
     }
 }
 
 #[test]
 fn a_model_of_every_format_still_reads_and_scores_its_rows() {
-    for (name, rows, flags) in [
-        ("table", "rows.csv", "--label kind"),
-        ("words", "rows.vw", "--loss hinge"),
-        ("hashed", "rows.vw", "--hash-bits 8 --loss huber --huber-delta 0.5"),
-        ("regression", "rows.svm", "--loss squared"),
+    for (name, rows, count, flags) in [
+        ("table", "rows.csv", 6 * 3, "--label kind"),
+        ("words", "rows.vw", 4, "--loss hinge"),
+        ("hashed", "rows.vw", 4, "--hash-bits 8 --loss huber --huber-delta 0.5"),
+        ("regression", "rows.svm", 12, "--loss squared"),
     ] {
         let scratch = with_rows();
         let [model, scores] = ["json", "scores"].map(|kind| format!("format-1/{name}.{kind}"));
@@ -90,7 +102,8 @@ fn a_model_of_every_format_still_reads_and_scores_its_rows() {
         let [now, then] = [predict(), fs::read_to_string(fixture(&scores)).unwrap()].map(|text| {
             Vec::from_iter(text.split_whitespace().map(|word| word.parse::<f64>().unwrap()))
         });
-        assert!(now.len() == then.len() && now[0] != now[1], "{name}");
+        assert_eq!((now.len(), then.len()), (count, count), "{name}");
+        assert_ne!(now[0], now[1], "{name}");
         assert!(now.iter().zip(then).all(|(now, then)| (now - then).abs() < 1e-12), "{name}");
     }
 }

@@ -1,6 +1,4 @@
-//! Any checkpoint is refused or decoded, even one that is damaged under a right checksum.
-//!
-//! No step is taken from it: only the checksum vouches that a state which decodes is consistent.
+//! Any checkpoint is refused or trained on, even one that is damaged under a right checksum.
 
 use std::fs;
 use std::io::Cursor;
@@ -8,15 +6,29 @@ use std::path::Path;
 use std::sync::LazyLock;
 use std::sync::atomic::AtomicBool;
 
-use nagrad_core::{Error, Result};
+use nagrad_core::Result;
 use nagrad_flags::parse_settings;
 use nagrad_optim::METHODS;
 use nagrad_train::checkpoint::Reader;
 use nagrad_train::{Hooks, TrainingSet};
 use xxhash_rust::xxh3::xxh3_64;
 
-const ROWS: &str = "1 1:1 2:0.5\n0 2:1 3:-1\n1 1:2 4:1\n0 3:1 4:0.25\n1 2:-1\n0 1:-1 3:2\n";
+const ROWS: &str = include_str!("../../tests/fixtures/rows.svm");
 const PROBLEMS: [&str; 3] = ["--l2 0.1", "--l1 0.01", "--radius 0.5"];
+const FORMAT_1: [(&str, &[u8]); 3] = [
+    (
+        "--loss hinge --l1 auto --folds 2",
+        include_bytes!("../../tests/fixtures/format-1/auto-folds.checkpoint"),
+    ),
+    (
+        "--method sgd --radius 1",
+        include_bytes!("../../tests/fixtures/format-1/sgd-in-a-ball.checkpoint"),
+    ),
+    (
+        "--method adanag --radius 1 --compress topk:0.5 --inject-delay 1",
+        include_bytes!("../../tests/fixtures/format-1/adanag-lazy.checkpoint"),
+    ),
+];
 /// The magic number and the version.
 const HEAD: usize = 12;
 
@@ -27,23 +39,26 @@ struct Saved {
     records: Vec<Vec<u8>>,
 }
 
-/// One for each method and each problem that it takes.
+/// One for each method and each problem that it takes, and a few of format 1.
 static SAVED: LazyLock<Vec<Saved>> = LazyLock::new(|| {
+    let split =
+        |flags, file: &[u8]| Saved { flags, head: file[..HEAD].into(), records: records(file) };
     let save = |flags: String| {
         let folder = tempfile::tempdir().unwrap();
-        train(folder.path(), &format!("{flags} --steps 3"), false).ok()?;
+        train(folder.path(), &format!("{flags} --steps 3")).ok()?;
         let files =
             fs::read_dir(folder.path().join("saved")).unwrap().map(|file| file.unwrap().path());
         let file = fs::read(files.max()?).unwrap();
-        Some(Saved { flags, head: file[..HEAD].into(), records: records(&file) })
+        Some(split(flags, &file))
     };
     let jobs = METHODS
         .iter()
         .flat_map(|method| PROBLEMS.map(|problem| format!("--method {} {problem}", method.name)));
-    jobs.filter_map(save).collect()
+    let old = FORMAT_1.map(|(flags, file)| split(flags.into(), file));
+    old.into_iter().chain(jobs.filter_map(save)).collect()
 });
 
-/// Says whether every record was restored. The first byte picks a job; each further four pick a
+/// Says whether the run resumed and took its steps. The first byte picks a job; each further four pick a
 /// record, a place in it, a kind of edit and a byte.
 pub(crate) fn check(bytes: &[u8]) -> bool {
     records(bytes);
@@ -65,7 +80,7 @@ pub(crate) fn check(bytes: &[u8]) -> bool {
     fs::create_dir(folder.path().join("saved")).unwrap();
     let file = sealed(head.iter().copied().chain(framed).collect());
     fs::write(folder.path().join("saved/checkpoint-00000001"), file).unwrap();
-    train(folder.path(), flags, true) == Err(Error::Interrupted)
+    train(folder.path(), &format!("{flags} --steps 6")).is_ok()
 }
 
 fn sealed(mut file: Vec<u8>) -> Vec<u8> {
@@ -78,12 +93,12 @@ fn records(file: &[u8]) -> Vec<Vec<u8>> {
     std::iter::from_fn(|| reader.as_mut()?.record().ok()).collect()
 }
 
-fn train(folder: &Path, flags: &str, stop: bool) -> Result<()> {
+fn train(folder: &Path, flags: &str) -> Result<()> {
     let (data, saved) = (folder.join("rows"), folder.join("saved").display().to_string());
     fs::write(&data, ROWS).unwrap();
     let settings = parse_settings(flags.split(' ').chain(["--checkpoint", &saved]))?.check()?;
     let mut hooks = Hooks { model: None, observer: &mut |_| {} };
     TrainingSet::read(&[data], &settings, None)?
-        .train(&settings, &AtomicBool::new(stop), &mut hooks)
+        .train(&settings, &AtomicBool::new(false), &mut hooks)
         .map(drop)
 }

@@ -1,13 +1,19 @@
 //! The mathematics of the published methods. No I/O, clock or global random state.
 //!
 //! A method is a [`gradient`] estimator on the workers, a [`Rule`] on the shards and a
-//! [`Projection`] that joins the shards. [`METHODS`] lists them all.
+//! [`Projection`] that joins the shards. A method that needs line searches is a [`Solver`]
+//! instead. [`METHODS`] lists them all, and each saves its state through an [`Archive`].
+//!
+//! In the formulas, η is the step size, g the gradient, and P the proximal step: a soft threshold
+//! for the L1 penalty, raised as far as the L1 ball needs. P_V is the same in the diagonal metric V.
 //!
 //! Internal to nagrad; the supported interface is the `nagrad` crate.
 
+mod archive;
 pub mod gradient;
 mod lazy;
 mod live;
+mod method;
 mod methods;
 mod minimizer;
 mod projection;
@@ -18,9 +24,13 @@ pub mod shrink;
 mod solver;
 mod solvers;
 
-pub use methods::{Build, METHODS, Method};
-pub use minimizer::{Choices, Minimizer};
-pub use projection::{Mass, Projection, Search};
-pub use rule::{Gradient, Persist, Phase, Rule};
-pub use setup::{Options, Setup};
-pub use solver::{Function, Solver};
+pub use archive::{Archive, MAX_COUNT};
+pub use method::{Build, Method};
+pub use methods::METHODS;
+pub use minimizer::{Minimizer, MinimizerConfig};
+pub use projection::{Mass, Projection, ThresholdSearch};
+pub use rule::{Gradient, Phase, Rule};
+pub use setup::{MethodOptions, Setup};
+pub use solver::{SmoothFunction, Solver};
+
+pub use {MethodOptions as Options, MinimizerConfig as Choices, SmoothFunction as Function}; // ALIAS

@@ -1,29 +1,33 @@
-//! State for rules that sweep: only the coordinates in play, packed for vector instructions.
+//! A rule's numbers for its *live* coordinates: those whose state is not all zeros.
+//!
+//! They are packed into columns, so that a *sweep* (a loop over all of them) costs nothing for the
+//! other coordinates and uses vector instructions. A coordinate's *place* is its row in the columns.
 
 use multiversion::multiversion;
-use serde::{Deserialize, Serialize};
 
-use crate::{Gradient, Mass, Setup, shrink};
+use crate::{Archive, Gradient, Mass, Setup, shrink};
 
 const ABSENT: u32 = u32::MAX;
+
+/// In place of a column's name: every step overwrites the column, so it is not saved.
+pub(crate) const SCRATCH: &str = "";
 
 /// A sweep zeroes numbers below this before they decay into the slow subnormal range.
 const NEGLIGIBLE: f64 = 1e-290;
 
 /// `N` numbers for each live coordinate, a column each; every other coordinate is all zeros.
 /// The intercepts are always live, and take the first [`free`](Self::free) places.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Live<const N: usize> {
+#[derive(Clone, Debug)]
+pub(crate) struct LiveSet<const N: usize> {
     places: Vec<u32>,
     coordinates: Vec<u32>,
     columns: Vec<Vec<f64>>,
     free: usize,
     /// A gradient by place, while a step lasts; zeros otherwise.
-    #[serde(skip)]
     pending: Vec<f64>,
 }
 
-impl<const N: usize> Live<N> {
+impl<const N: usize> LiveSet<N> {
     /// `begin` gives the numbers of a coordinate whose starting weight is not zero.
     pub(crate) fn new(setup: &Setup, start: &[f64], begin: impl Fn(f64) -> [f64; N]) -> Self {
         let mut live = Self {
@@ -223,6 +227,29 @@ impl<const N: usize> Live<N> {
                 }
             }
         }
+    }
+
+    /// Stores each column under its name. The order of the coordinates is kept, because the
+    /// rounding of sums depends on it, and a load rebuilds their places from it.
+    pub(crate) fn persist(&mut self, archive: &mut Archive, names: [&str; N]) {
+        archive.value("coordinates", &mut self.coordinates);
+        for (name, column) in names.into_iter().zip(&mut self.columns) {
+            if name == SCRATCH {
+                column.resize(self.coordinates.len(), 0.0);
+            } else {
+                archive.vector(name, column, self.coordinates.len());
+            }
+        }
+        archive.require("coordinates", || {
+            let intercepts = self.constrained()..self.places.len() as u32;
+            self.places.fill(ABSENT);
+            let is_new = |(place, &coordinate): (u32, &u32)| {
+                let own = self.places.get_mut(coordinate as usize);
+                own.is_some_and(|own| std::mem::replace(own, place) == ABSENT)
+            };
+            (0..).zip(&self.coordinates).all(is_new)
+                && self.coordinates.iter().copied().take(self.free).eq(intercepts)
+        });
     }
 }
 

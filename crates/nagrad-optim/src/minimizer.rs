@@ -2,26 +2,29 @@
 
 use nagrad_core::{Loss, Penalty, Problem, Profile, Result, invalid};
 
-use crate::gradient::{BatchSize, scramble};
-use crate::{Build, Function, Gradient, METHODS, Method, Options, Projection, Rule, Setup, Solver};
+use crate::gradient::{BatchSize, splitmix64};
+use crate::{
+    Build, Gradient, METHODS, Method, MethodOptions, Projection, Rule, Setup, SmoothFunction,
+    Solver,
+};
 
 /// What a caller may choose. Without a step, the methods that need L estimate it at the start.
 #[derive(Clone, Debug, Default)]
-pub struct Choices {
+pub struct MinimizerConfig {
     pub step: Option<f64>,
-    pub options: Options,
+    pub options: MethodOptions,
     pub penalty: Penalty,
 }
 
-pub struct Minimizer(State);
+pub struct Minimizer(MinimizerKind);
 
-enum State {
-    Rule(Driven),
+enum MinimizerKind {
+    Rule(DenseRule),
     Solver(Box<dyn Solver>),
 }
 
-/// A rule as the only shard, whose every gradient is dense.
-struct Driven {
+/// A rule that holds all coordinates, and gets a dense gradient in every round.
+struct DenseRule {
     rule: Box<dyn Rule>,
     projection: Projection,
     coordinates: Vec<u32>,
@@ -32,11 +35,11 @@ struct Driven {
 impl Minimizer {
     pub fn new(
         method: &Method,
-        choices: &Choices,
-        function: &mut dyn Function,
+        config: &MinimizerConfig,
+        function: &mut dyn SmoothFunction,
         start: &[f64],
     ) -> Result<Self> {
-        let Choices { step, options, penalty } = choices.clone();
+        let MinimizerConfig { step, options, penalty } = config.clone();
         // Any smooth loss passes the method's check, and none of these methods looks at it again.
         let problem = Problem { loss: Loss::Squared, outputs: 1, intercept: false, penalty };
         let exact = METHODS.iter().filter(|method| method.is_full_gradient());
@@ -61,35 +64,35 @@ impl Minimizer {
             smoothness: estimates.then(|| largest_curvature(function, start)).transpose()?,
         };
         Ok(Self(match method.build {
-            Build::Rule(build) => State::Rule(Driven {
+            Build::Rule(build) => MinimizerKind::Rule(DenseRule {
                 rule: build(&setup, start)?,
                 projection: Projection::exact(penalty.radius),
                 coordinates: (0..start.len() as u32).collect(),
                 point: start.to_vec(),
                 gradient: vec![0.0; start.len()],
             }),
-            Build::Solver(build) => State::Solver(build(&setup, start)?),
+            Build::Solver(build) => MinimizerKind::Solver(build(&setup, start)?),
             Build::Auto => return Err(refusal),
         }))
     }
 
-    pub fn step(&mut self, function: &mut dyn Function) -> Result<()> {
+    pub fn step(&mut self, function: &mut dyn SmoothFunction) -> Result<()> {
         match &mut self.0 {
-            State::Rule(driven) => driven.step(function),
-            State::Solver(solver) => solver.step(function),
+            MinimizerKind::Rule(dense) => dense.step(function),
+            MinimizerKind::Solver(solver) => solver.step(function),
         }
     }
 
     pub fn point(&self) -> &[f64] {
         match &self.0 {
-            State::Rule(driven) => &driven.point,
-            State::Solver(solver) => solver.point(),
+            MinimizerKind::Rule(dense) => &dense.point,
+            MinimizerKind::Solver(solver) => solver.point(),
         }
     }
 }
 
-impl Driven {
-    fn step(&mut self, function: &mut dyn Function) -> Result<()> {
+impl DenseRule {
+    fn step(&mut self, function: &mut dyn SmoothFunction) -> Result<()> {
         let Self { rule, projection, coordinates, point, gradient: values } = self;
         let steps = rule.steps();
         while rule.steps() == steps {
@@ -110,10 +113,10 @@ impl Driven {
 
 /// The largest eigenvalue of the Hessian at `x`, by power iteration. That approaches it from
 /// below, so the result is raised a little.
-fn largest_curvature(function: &mut dyn Function, x: &[f64]) -> Result<f64> {
+fn largest_curvature(function: &mut dyn SmoothFunction, x: &[f64]) -> Result<f64> {
     let mut product = vec![0.0; x.len()];
     function.value_gradient(x, &mut product)?;
-    let mut v: Vec<_> = (0..x.len() as u64).map(|at| scramble(0, at) as i64 as f64).collect();
+    let mut v: Vec<_> = (0..x.len() as u64).map(|at| splitmix64(0, at) as i64 as f64).collect();
     let length = |v: &[f64]| v.iter().map(|x| x * x).sum::<f64>().sqrt();
     let (mut estimate, mut before) = (length(&v), 0.0);
     for _ in 0..200 {

@@ -5,14 +5,17 @@
 
 use serde::{Deserialize, Serialize};
 
-/// What remains under a threshold. Those of the shards add up.
+use crate::Archive;
+
+/// The L1 norm that a soft threshold λ would leave, and its derivative. The masses of the shards
+/// add up to that of the whole model.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Mass {
     /// N(λ).
     pub norm: f64,
     /// −N′(λ): the sum of 1/Vᵢ over the coordinates that remain.
     pub slope: f64,
-    /// How many remain.
+    /// How many coordinates remain above zero.
     pub count: u64,
 }
 
@@ -27,17 +30,17 @@ impl std::iter::Sum for Mass {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub enum Search {
-    /// From below, along the tangent. It never overshoots, and ends exactly.
+pub enum ThresholdSearch {
+    /// Newton's method from below. It never overshoots, and ends exactly.
     Newton,
-    /// From the last threshold, as published for NAG and I-NAG.
+    /// Bisection from the last threshold, as published for NAG and I-NAG.
     Bisection,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Projection {
     radius: Option<f64>,
-    search: Search,
+    search: ThresholdSearch,
     tolerance: f64,
     /// What the ball last added to the penalty's threshold.
     last_rise: f64,
@@ -46,22 +49,32 @@ pub struct Projection {
 
 impl Projection {
     /// A search that ends with the norm within `tolerance` of the radius.
-    pub fn new(radius: Option<f64>, search: Search, tolerance: f64) -> Self {
-        let search = if tolerance == 0.0 { Search::Newton } else { search };
+    pub fn new(radius: Option<f64>, search: ThresholdSearch, tolerance: f64) -> Self {
+        let search = if tolerance == 0.0 { ThresholdSearch::Newton } else { search };
         Self { radius, search, tolerance, last_rise: 0.0, rounds: 0 }
     }
 
     pub fn exact(radius: Option<f64>) -> Self {
-        Self::new(radius, Search::Newton, 0.0)
+        Self::new(radius, ThresholdSearch::Newton, 0.0)
     }
 
     pub fn has_ball(&self) -> bool {
         self.radius.is_some()
     }
 
-    /// The probes so far, over the steps at which the ball bound.
+    /// The number of probes so far, counting only the steps that left the ball.
     pub fn rounds(&self) -> u64 {
         self.rounds
+    }
+
+    pub fn persist(&mut self, archive: &mut Archive) {
+        let searches =
+            [("newton", ThresholdSearch::Newton), ("bisection", ThresholdSearch::Bisection)];
+        archive.choice("projection_search", &mut self.search, &searches);
+        archive.non_negative("projection_tol", &mut self.tolerance);
+        archive
+            .value("last_rise", &mut self.last_rise)
+            .count("projection_rounds", &mut self.rounds);
     }
 
     /// The smallest threshold, at least `floor`, that makes the point feasible. The first probe,
@@ -82,8 +95,8 @@ impl Projection {
             probe(threshold)
         };
         let threshold = match self.search {
-            Search::Newton => self.newton(radius, floor, first, counted),
-            Search::Bisection => self.bisect(radius, floor, first, counted),
+            ThresholdSearch::Newton => self.newton(radius, floor, first, counted),
+            ThresholdSearch::Bisection => self.bisect(radius, floor, first, counted),
         }?;
         self.rounds += rounds;
         self.last_rise = threshold - floor;

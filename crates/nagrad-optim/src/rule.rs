@@ -1,21 +1,17 @@
 //! What an update rule offers, and what it may ask for.
 
-use std::fmt::Display;
-
-use nagrad_core::{Result, failed, invalid};
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::Mass;
 use crate::gradient::{BatchSize, Draw, Estimator};
+use crate::{Archive, Mass};
 
-/// One shard's part of a method's state.
+/// An update rule, with its state for the coordinates of one shard.
 ///
 /// A round is [`query`](Self::query), [`apply`](Self::apply) and, if that asks for a projection,
 /// any number of [`mass`](Self::mass) and one [`settle`](Self::settle). Every shard takes every
 /// round, even with an empty gradient. With stale gradients, several queries precede an `apply`.
-pub trait Rule: Persist + Send {
-    /// The gradients that the rule wants next.
+pub trait Rule: Send {
+    /// How the workers are to estimate the next gradients.
     fn phase(&self) -> Phase {
         Phase::PLAIN
     }
@@ -29,19 +25,24 @@ pub trait Rule: Persist + Send {
     /// The second point of [`Estimator::Difference`].
     fn snapshot(&self, _coordinates: &[u32], _point: &mut [f64]) {}
 
-    /// Moves, up to the projection. Returns the threshold that the L1 penalty alone asks for, or
+    /// Takes the gradient step, but does not project yet.
+    /// Returns the threshold that the L1 penalty alone asks for, or
     /// `None` if this round projects nothing and is complete.
     fn apply(&mut self, gradient: &Gradient) -> Option<f64>;
 
     /// What would remain of the constrained coordinates under this threshold. Within a round of
-    /// [`Search::Newton`](crate::Search::Newton), thresholds never fall.
+    /// [`ThresholdSearch::Newton`](crate::ThresholdSearch::Newton), thresholds never fall.
     fn mass(&mut self, threshold: f64) -> Mass;
 
     /// Shrinks by the threshold and completes the round.
     fn settle(&mut self, threshold: f64);
 
-    /// Writes the method's stated output over zeros.
+    /// Writes the weights that the method returns (the last, or a mean) into a slice of zeros.
     fn output(&self, weights: &mut [f64]);
+
+    /// Shows the archive a version, and everything that a resumed run needs between two rounds.
+    /// That includes constants such as η, so that a run keeps the defaults that it began with.
+    fn persist(&mut self, archive: &mut Archive);
 
     /// The rows moved between workers, so every entry of [`Estimator::Table`] is zero again.
     fn forget_table(&mut self) {}
@@ -50,7 +51,7 @@ pub trait Rule: Persist + Send {
 /// A run of rounds whose gradients are all estimated in one way.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Phase {
-    /// The rounds that remain of it; at least one.
+    /// How many rounds of the phase remain; at least one.
     pub rounds: u64,
     /// Rows on each worker, or `None` for the job's batch size.
     pub batch: Option<BatchSize>,
@@ -76,9 +77,9 @@ impl Phase {
 /// An estimate of the mean loss's gradient, without the penalty.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Gradient<'a> {
-    /// Distinct, and in no order.
+    /// The coordinates that the batch touches. They are distinct, and in no order.
     pub coordinates: &'a [u32],
-    /// Some may be zero.
+    /// One value for each coordinate. Some may be zero.
     pub values: &'a [f64],
     /// With [`Estimator::Table`], the change in the mean of the table; else empty.
     pub table_change: &'a [f64],
@@ -91,27 +92,5 @@ impl Gradient<'_> {
     pub fn nonzeros(&self) -> impl Iterator<Item = (u32, f64)> {
         let entries = self.coordinates.iter().copied().zip(self.values.iter().copied());
         entries.filter(|&(_, value)| value != 0.0)
-    }
-}
-
-/// State that a checkpoint carries. The fields of such a type, in order, are a stored format.
-pub trait Persist {
-    fn save(&self) -> Result<Vec<u8>>;
-    fn load(&mut self, bytes: &[u8]) -> Result<()>;
-}
-
-impl<T: Serialize + DeserializeOwned> Persist for T {
-    fn save(&self) -> Result<Vec<u8>> {
-        postcard::to_stdvec(self).map_err(|cause| failed!("cannot encode the state: {cause}"))
-    }
-
-    fn load(&mut self, bytes: &[u8]) -> Result<()> {
-        let misfit =
-            |cause: &dyn Display| invalid!("the saved state does not fit this job: {cause}");
-        match postcard::take_from_bytes(bytes).map_err(|cause| misfit(&cause))? {
-            (state, []) => *self = state,
-            _ => return Err(misfit(&"it is too long")),
-        }
-        Ok(())
     }
 }

@@ -11,19 +11,19 @@ use crate::gradient::BatchSize;
 /// A batch of this many rows averages their curvature well enough for a longer step.
 pub(crate) const AVERAGING_ROWS: u64 = 8;
 
-/// The job as one shard sees it.
+/// The job as one shard sees it: the problem, the user's settings and the data's statistics.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Setup {
     pub problem: Problem,
-    /// The coordinates that the penalty and the ball govern come first.
+    /// The number of coordinates that the penalty and the ball apply to. They come first.
     pub constrained: usize,
-    /// The intercepts follow, on the one shard that has them.
+    /// The number of intercepts, which follow them. Only one shard has any.
     pub free: usize,
     /// The user's η.
     pub step: Option<f64>,
-    pub options: Options,
+    pub options: MethodOptions,
     pub seed: u64,
-    /// Of all rows, on all workers.
+    /// The statistics of the rows of all workers.
     pub profile: Profile,
     /// Rows on each worker.
     pub batch: BatchSize,
@@ -62,7 +62,7 @@ impl Setup {
         positive_or_one((self.profile.squares / self.profile.weight + intercept).sqrt())
     }
 
-    /// The size of a score that fits: 1 for classes, else that of the targets.
+    /// The typical size of a fitted score: 1 for classes, else that of the targets.
     pub fn score_size(&self) -> f64 {
         if self.problem.loss.classifies() {
             return 1.0;
@@ -70,7 +70,7 @@ impl Setup {
         positive_or_one((self.profile.target_squares / self.profile.weight).sqrt())
     }
 
-    /// The size of the loss's slope at the start.
+    /// The typical size of the loss's derivative when all weights are zero.
     pub fn slope_size(&self) -> f64 {
         let loss = self.problem.loss;
         positive_or_one(loss.scalar(0.0, self.score_size()).1.abs())
@@ -81,14 +81,15 @@ impl Setup {
         self.score_size() / self.row_length()
     }
 
-    /// The radius of the ball, or the size of an intercept if that has further to go.
-    pub(crate) fn reach(&self) -> f64 {
+    /// How far a weight may have to move: the radius, or the size of an intercept if that is larger.
+    pub(crate) fn farthest_distance(&self) -> f64 {
         let intercept = if self.problem.intercept { self.score_size() } else { 0.0 };
         self.problem.penalty.radius.unwrap_or(0.0).max(intercept)
     }
 
-    /// How many times less noise a gradient has than one row's, as far as a step can use that.
-    pub(crate) fn steadiness(&self) -> f64 {
+    /// How many times less noise a batch's gradient has than one row's. It is capped, since beyond
+    /// that the curvature limits the step, and not the noise.
+    pub(crate) fn noise_reduction(&self) -> f64 {
         (self.rows_per_gradient() as f64).sqrt().min(16.0)
     }
 
@@ -98,15 +99,15 @@ impl Setup {
         self.slope_size() * self.row_length() / per_row.max(1.0).sqrt()
     }
 
-    /// A plain step that moves a typical row's score by `boldness` times its own size. Where
+    /// A plain step that moves a typical row's score by `step_scale` times its own size. Where
     /// slopes grow with the error, a long step feeds on itself, so there it stays short.
-    pub(crate) fn plain_step(&self, boldness: f64) -> f64 {
-        let boldness = match self.problem.loss {
-            Loss::Squared | Loss::SquaredHinge => boldness.min(1.0),
-            _ => boldness,
+    pub(crate) fn plain_step(&self, step_scale: f64) -> f64 {
+        let step_scale = match self.problem.loss {
+            Loss::Squared | Loss::SquaredHinge => step_scale.min(1.0),
+            _ => step_scale,
         };
         let curvature = self.row_length() * self.slope_size() / self.distance();
-        1.0 / (curvature / boldness + self.problem.penalty.l2)
+        1.0 / (curvature / step_scale + self.problem.penalty.l2)
     }
 
     /// L: the smoothness constant of the mean loss and the L2 penalty.
@@ -128,9 +129,9 @@ impl Setup {
     /// bound says, which a batch large enough to average the rows can use.
     pub(crate) fn reduced_step(&self) -> f64 {
         let rows = self.rows_per_gradient();
-        let boldness =
+        let step_scale =
             if self.problem.loss == Loss::Logistic && rows >= AVERAGING_ROWS { 1.5 } else { 0.5 };
-        self.step_or(boldness / self.batch_smoothness(rows))
+        self.step_or(step_scale / self.batch_smoothness(rows))
     }
 
     /// The rows behind one gradient.
@@ -150,9 +151,9 @@ fn positive_or_one(scale: f64) -> f64 {
 
 /// The user's `--set KEY=VALUE` pairs.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Options(pub BTreeMap<String, String>);
+pub struct MethodOptions(pub BTreeMap<String, String>);
 
-impl Options {
+impl MethodOptions {
     /// The value of a key if it is set; an error that says what was `expected` unless it is `valid`.
     pub fn get<T: FromStr>(
         &self,

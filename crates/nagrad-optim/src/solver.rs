@@ -2,10 +2,10 @@
 
 use nagrad_core::Result;
 
-use crate::Persist;
+use crate::Archive;
 
 /// A smooth function: the mean loss over all rows without the penalty, or a caller's own.
-pub trait Function {
+pub trait SmoothFunction {
     /// Returns the value at `x`, and overwrites `gradient`.
     fn value_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<f64>;
 
@@ -14,10 +14,13 @@ pub trait Function {
 }
 
 /// A full-gradient method whose whole state is in one place.
-pub trait Solver: Persist + Send {
+pub trait Solver: Send {
     /// Takes one step. If the function fails, the state stays as it was, so that the step can be
     /// repeated. No step relies on an evaluation that the function remembers from an earlier one.
-    fn step(&mut self, function: &mut dyn Function) -> Result<()>;
+    fn step(&mut self, function: &mut dyn SmoothFunction) -> Result<()>;
 
     fn point(&self) -> &[f64];
+
+    /// As [`Rule::persist`](crate::Rule::persist).
+    fn persist(&mut self, archive: &mut Archive);
 }

@@ -1,13 +1,13 @@
 //! The running counts of a run. Checkpoints carry them.
 
-use serde::{Deserialize, Serialize};
+use nagrad_optim::{Archive, MAX_COUNT};
 
 use crate::StalenessSummary;
 
 /// Staleness beyond this many steps shares the histogram's last bin.
 const LAST_BIN: u64 = 1023;
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct RunStats {
     pub steps: u64,
     /// Of training, across resumes.
@@ -33,6 +33,25 @@ pub struct RunStats {
 impl RunStats {
     pub(crate) fn new(size: u64) -> Self {
         Self { size, ..Self::default() }
+    }
+
+    pub(crate) fn persist(&mut self, archive: &mut Archive) {
+        let add_up = |counts: &Vec<u64>| {
+            counts.iter().map(|&count| count as f64).sum::<f64>() < MAX_COUNT as f64
+        };
+        self.loss = self.loss.filter(|loss| loss.is_finite());
+        archive
+            .version(1)
+            .count("steps", &mut self.steps)
+            .non_negative("seconds", &mut self.seconds);
+        archive.checked("rows", &mut self.rows, add_up);
+        archive
+            .checked("passes", &mut self.passes, |passes| (0.0..MAX_COUNT as f64).contains(passes));
+        archive.value("loss", &mut self.loss).value("bias", &mut self.bias);
+        archive.count("bytes_pushed", &mut self.bytes_pushed);
+        archive.checked("staleness", &mut self.staleness, add_up);
+        archive.count("staleness_sum", &mut self.staleness_sum);
+        archive.count("staleness_max", &mut self.staleness_max);
     }
 
     pub(crate) fn epochs(&self) -> f64 {

@@ -3,10 +3,9 @@
 
 use std::sync::Arc;
 
-use nagrad_auto::{Anchors, Evaluator};
-use nagrad_core::{Problem, Result, Rows};
+use nagrad_auto::Evaluator;
+use nagrad_core::{Problem, Result, Rows, State};
 use nagrad_optim::gradient::{Batch, Batcher, Compressor, Differentiator, Estimate, scramble};
-use serde::{Deserialize, Serialize};
 
 use crate::{Job, Segment};
 
@@ -30,12 +29,7 @@ pub struct LocalGradient {
 }
 
 /// The part of a worker's state that a resume cannot compute again. Empty parts stand for zeros.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct WorkerCheckpoint {
-    table: Vec<f64>,
-    residual: Vec<f64>,
-    anchors: Anchors,
-}
+pub type WorkerCheckpoint = State;
 
 impl WorkerState {
     /// `keys` gives the key of each of the rows' slots; `total_weight` is over all workers.
@@ -74,17 +68,19 @@ impl WorkerState {
 
     pub fn checkpoint(&self) -> WorkerCheckpoint {
         let LocalGradient { differentiator, compressor, .. } = &self.gradient;
-        WorkerCheckpoint {
-            table: differentiator.table().to_vec(),
-            residual: compressor.as_ref().map_or(Vec::new(), |it| it.residual().to_vec()),
-            anchors: self.evaluator.memory(),
-        }
+        let residual = compressor.as_ref().map(|compressor| compressor.residual().to_vec());
+        let state = State::new(1).with("table", differentiator.table().to_vec());
+        state.with("residual", residual).with("multipliers", self.evaluator.save())
     }
 
-    pub fn restore(&mut self, memory: WorkerCheckpoint) -> Result<()> {
-        self.evaluator.restore(memory.anchors);
-        self.gradient.differentiator.restore(memory.table)?;
-        self.gradient.compressor.as_mut().map_or(Ok(()), |it| it.restore(memory.residual))
+    pub fn restore(&mut self, mut state: WorkerCheckpoint) -> Result<()> {
+        if !state.is_empty() {
+            state.expect_version(1)?;
+        }
+        self.evaluator.load(state.take("multipliers")?)?;
+        let mut vector = |name| state.take::<Option<Vec<f64>>>(name).map(Option::unwrap_or_default);
+        self.gradient.differentiator.restore(vector("table")?)?;
+        self.gradient.compressor.as_mut().map_or(Ok(()), |it| it.restore(vector("residual")?))
     }
 }
 

@@ -1,4 +1,4 @@
-//! A batch in its own small key space, so that a round moves and touches only the keys in it.
+//! A batch whose features are renumbered from 0, so that a round pulls and pushes only those.
 
 use std::sync::Arc;
 
@@ -11,35 +11,36 @@ const UNSEEN: u32 = u32::MAX;
 
 /// Reusable: filling it again allocates nothing once it has grown.
 #[derive(Default)]
-pub struct Batch {
+pub struct MiniBatch {
     /// The distinct slots of the rows. If there is an intercept, its slot, which is the number of
     /// features, comes last.
     pub slots: Vec<u32>,
-    /// All the worker's rows, which are then read where they lie, with `slots` in order.
+    /// Whether it is all the worker's rows. They are then not copied, and `slots` is in order.
     pub(super) whole: bool,
-    rows: Vec<Header>,
+    rows: Vec<RowHeader>,
     /// For each non-zero, its place in `slots`.
     places: Vec<u32>,
     values: Vec<f32>,
 }
 
-struct Header {
+struct RowHeader {
     number: usize,
     span: std::ops::Range<usize>,
     target: f64,
     weight: f64,
 }
 
-impl Batch {
+impl MiniBatch {
     /// Each row with its number among the worker's rows, and with places for slots.
     pub(super) fn rows(&self) -> impl ExactSizeIterator<Item = (usize, Row<'_>)> {
-        self.rows.iter().map(|&Header { number, ref span, target, weight }| {
+        self.rows.iter().map(|&RowHeader { number, ref span, target, weight }| {
             let (slots, values) = (&self.places[span.clone()], &self.values[span.clone()]);
             (number, Row { slots, values, target, weight })
         })
     }
 }
 
+/// Draws a worker's batches.
 pub struct Batcher {
     sampler: Sampler,
     intercept: bool,
@@ -53,7 +54,7 @@ impl Batcher {
         Self { sampler: Sampler::new(rows, seed), intercept: problem.intercept, places }
     }
 
-    pub fn fill(&mut self, batch: &mut Batch, selection: &Selection) -> Result<()> {
+    pub fn fill(&mut self, batch: &mut MiniBatch, selection: &Selection) -> Result<()> {
         let (size, features) = (selection.size.of(self.sampler.count()), self.places.len() as u32);
         batch.whole = size == self.sampler.count();
         batch.slots.clear();
@@ -69,7 +70,7 @@ impl Batcher {
                 size,
                 |number, Row { slots, values, target, weight }| {
                     let span = batch.places.len()..batch.places.len() + slots.len();
-                    batch.rows.push(Header { number, span, target, weight });
+                    batch.rows.push(RowHeader { number, span, target, weight });
                     batch.places.extend_from_slice(slots);
                     batch.values.extend_from_slice(values);
                 },
@@ -86,7 +87,7 @@ impl Batcher {
     }
 
     /// Replaces slots with places. Whether a slot is new cannot be predicted, so nothing branches on it.
-    fn renumber(&mut self, batch: &mut Batch) {
+    fn renumber(&mut self, batch: &mut MiniBatch) {
         batch.slots.resize(batch.places.len(), 0);
         let mut distinct = 0;
         for entry in 0..batch.places.len() {

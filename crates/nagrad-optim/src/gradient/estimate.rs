@@ -6,7 +6,7 @@ use std::sync::Arc;
 use nagrad_core::{Problem, Result, Row, Rows, invalid};
 use serde::{Deserialize, Serialize};
 
-use super::Batch;
+use super::batch::MiniBatch;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Estimator {
@@ -29,6 +29,7 @@ pub struct Estimate {
     pub fraction: f64,
 }
 
+/// Computes a worker's [`Estimate`]s, and keeps the table of [`Estimator::Table`].
 pub struct Differentiator {
     rows: Arc<dyn Rows>,
     count: usize,
@@ -62,7 +63,7 @@ impl Differentiator {
     /// `point`, and `snapshot` where it is needed, are laid out like [`Estimate::values`].
     pub fn estimate(
         &mut self,
-        batch: &Batch,
+        batch: &MiniBatch,
         estimator: Estimator,
         points: (&[f64], &[f64]),
         estimate: &mut Estimate,

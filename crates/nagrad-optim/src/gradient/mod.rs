@@ -5,7 +5,9 @@ mod compress;
 mod estimate;
 mod sample;
 
-pub use batch::{Batch, Batcher};
+pub use batch::{Batcher, MiniBatch};
 pub use compress::{Compression, Compressor};
 pub use estimate::{Differentiator, Estimate, Estimator};
-pub use sample::{BatchSize, Draw, Selection, scramble};
+pub use sample::{BatchSize, Draw, Selection, splitmix64};
+
+pub use {MiniBatch as Batch, splitmix64 as scramble}; // ALIAS

@@ -88,7 +88,7 @@ impl Selection {
 
 /// A well-mixed number from a seed and an index (the SplitMix64 generator, at that index).
 #[inline]
-pub fn scramble(seed: u64, index: u64) -> u64 {
+pub fn splitmix64(seed: u64, index: u64) -> u64 {
     let mut x = seed.wrapping_add(index.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15));
     x = (x ^ (x >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     x = (x ^ (x >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
@@ -102,8 +102,8 @@ fn permute(seed: u64, len: u64, mut index: u64) -> u64 {
     let (low, high) = ((1 << (bits / 2)) - 1, (1 << bits) - (1 << (bits / 2)));
     loop {
         for round in 0..3 {
-            index ^= scramble(seed, (index & low) << 3 | round) & high;
-            index ^= scramble(seed, (index & high) << 3 | round | 4) & low;
+            index ^= splitmix64(seed, (index & low) << 3 | round) & high;
+            index ^= splitmix64(seed, (index & high) << 3 | round | 4) & low;
         }
         if index < len {
             return index;
@@ -113,14 +113,14 @@ fn permute(seed: u64, len: u64, mut index: u64) -> u64 {
 
 /// The blocks that are shuffled together: all of them, unless they are streamed from disk.
 #[derive(Default)]
-struct Window {
+struct ShuffleWindow {
     /// The position of its first row.
     start: u64,
     len: u64,
-    blocks: Vec<Resident>,
+    blocks: Vec<LoadedBlock>,
 }
 
-struct Resident {
+struct LoadedBlock {
     /// The rows before it in the window, and in the data.
     offset: u64,
     first_row: usize,
@@ -132,7 +132,7 @@ pub(super) struct Sampler {
     count: u64,
     first_rows: Vec<usize>,
     seed: u64,
-    window: Window,
+    window: ShuffleWindow,
 }
 
 impl Sampler {
@@ -140,7 +140,7 @@ impl Sampler {
         let lengths = rows.block_lengths().iter();
         let first_rows = lengths.scan(0, |row, len| Some(std::mem::replace(row, *row + len)));
         let (first_rows, count) = (first_rows.collect(), rows.count() as u64);
-        Self { rows, count, first_rows, seed, window: Window::default() }
+        Self { rows, count, first_rows, seed, window: ShuffleWindow::default() }
     }
 
     pub(super) fn count(&self) -> u64 {
@@ -165,7 +165,7 @@ impl Sampler {
                 (found[count], count, nth) = (place, count + 1, nth + 1);
             }
             let rows = found[..count].iter().map(|&(resident, index)| {
-                let Resident { first_row, block, .. } = &self.window.blocks[resident];
+                let LoadedBlock { first_row, block, .. } = &self.window.blocks[resident];
                 (first_row + index, block.row(index))
             });
             for (_, row) in rows.clone() {
@@ -185,7 +185,7 @@ impl Sampler {
     /// A position in the window that holds the `nth` row of a selection, and how far beyond it lies.
     fn position(&self, selection: &Selection, nth: u64) -> (u64, u64) {
         let position = selection.position.wrapping_add(nth);
-        let chance = scramble(!self.seed, position);
+        let chance = splitmix64(!self.seed, position);
         match selection.draw {
             Draw::Shuffled => (position, 0),
             Draw::Independent => (position, chance >> 1),
@@ -199,11 +199,11 @@ impl Sampler {
     /// That row's block in the window and its place there, unless it is in another window.
     #[inline]
     fn locate(&self, selection: &Selection, nth: u64) -> Option<(usize, usize)> {
-        let ((anchor, beyond), Window { start, len, blocks }) =
+        let ((anchor, beyond), ShuffleWindow { start, len, blocks }) =
             (self.position(selection, nth), &self.window);
         let within = Some(anchor.wrapping_sub(*start)).filter(|within| within < len)?;
         let within = if beyond == 0 { within } else { (within + beyond) % len };
-        let place = permute(scramble(self.seed, *start), *len, within);
+        let place = permute(splitmix64(self.seed, *start), *len, within);
         let resident = blocks.partition_point(|resident| resident.offset <= place) - 1;
         let (block, index) = (&blocks[resident].block, (place - blocks[resident].offset) as usize);
         prefetch_index(block.features.indptr().raw_storage(), index);
@@ -216,8 +216,8 @@ impl Sampler {
         let lengths = self.rows.block_lengths();
         let mut start = position - position % self.count;
         let mut order: Vec<usize> = (0..lengths.len()).collect();
-        order.shuffle(&mut Pcg64Mcg::seed_from_u64(scramble(self.seed, !start)));
-        self.window = Window::default();
+        order.shuffle(&mut Pcg64Mcg::seed_from_u64(splitmix64(self.seed, !start)));
+        self.window = ShuffleWindow::default();
         // Equal windows: a short last one would be poorly mixed.
         let windows = order.len().div_ceil(self.rows.window());
         for members in order.chunks_mut(lengths.len().div_ceil(windows)) {
@@ -227,10 +227,10 @@ impl Sampler {
                 let (mut blocks, mut offset) = (Vec::new(), 0);
                 for &index in &*members {
                     let block = self.rows.block(index)?;
-                    blocks.push(Resident { offset, first_row: self.first_rows[index], block });
+                    blocks.push(LoadedBlock { offset, first_row: self.first_rows[index], block });
                     offset += lengths[index] as u64;
                 }
-                self.window = Window { start, len, blocks };
+                self.window = ShuffleWindow { start, len, blocks };
                 break;
             }
             start += len;
@@ -240,7 +240,7 @@ impl Sampler {
 
     /// Gives the blocks back, for others to use their memory.
     pub(super) fn release(&mut self) {
-        self.window = Window::default();
+        self.window = ShuffleWindow::default();
     }
 }
 
@@ -256,7 +256,7 @@ mod tests {
             assert!(image.into_iter().eq(0..len));
         }
         let mut first = [0; 10];
-        (0..10_000).for_each(|seed| first[permute(scramble(1, seed), 10, 0) as usize] += 1);
+        (0..10_000).for_each(|seed| first[permute(splitmix64(1, seed), 10, 0) as usize] += 1);
         assert!(first.iter().all(|count| (880..1120).contains(count)), "{first:?}");
     }
 }

@@ -8,7 +8,8 @@ use crate::shrink::soft;
 /// Up to this total decay, four terms of a polynomial are exact to 13 digits, and cheaper than powers.
 const SLIGHT: f64 = 1e-3;
 
-/// What a step does to a coordinate that is not in the batch.
+/// What a step does to a coordinate that is not in the batch: the L2 penalty's `decay`, a constant
+/// `push` from a stored gradient, and the L1 penalty's `threshold`.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Drift {
     pub(crate) decay: f64,

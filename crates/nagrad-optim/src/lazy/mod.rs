@@ -2,9 +2,9 @@
 //! The others catch up, in closed form, when they are next needed.
 
 mod drift;
-mod drifting;
+mod reduced;
 mod scaled;
 
 pub(crate) use drift::Drift;
-pub(crate) use drifting::Drifting;
-pub(crate) use scaled::Scaled;
+pub(crate) use reduced::ReducedWeights;
+pub(crate) use scaled::ScaledWeights;

@@ -1,52 +1,51 @@
 //! Weights under w = P(w − ηₜ·(g + l2·w)), with any ηₜ, and their running mean.
 //!
 //! The L2 term and the threshold act alike on all coordinates, so they are kept as two numbers:
-//! w = scale·soft(key, shift), and a key changes only when a batch touches it.
+//! w = scale·soft(key, shift), and a coordinate's key changes only when a batch touches it.
+//! A *rebase* multiplies them out, and starts again from scale 1 and shift 0.
 
 use nagrad_core::{Norms, Penalty};
-use serde::{Deserialize, Serialize};
 
-use crate::live::Live;
+use crate::live::LiveSet;
 use crate::shrink::soft;
-use crate::{Gradient, Mass, Setup};
+use crate::{Archive, Gradient, Mass, Setup};
 
 /// Below this scale, the differences of running sums would lose too many digits.
 const SMALLEST_SCALE: f64 = 1e-4;
 
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Scaled {
+pub(crate) struct ScaledWeights {
     penalty: Penalty,
     scale: f64,
-    /// One for each step since the last rebase, and one for the rebase.
-    marks: Vec<Mark>,
+    /// The totals at the last rebase, and after each step since.
+    marks: Vec<StepTotals>,
     /// The key, and the mark at which it was set. An intercept's key is its weight.
-    live: Live<2>,
+    live: LiveSet<2>,
     /// For a mean, Σ share·w of each coordinate up to its mark, and Σ share.
     sums: Option<Vec<f64>>,
     shares: f64,
 }
 
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
-struct Mark {
+#[derive(Clone, Copy, Default)]
+struct StepTotals {
     shift: f64,
     /// Σ share·scale, and Σ share·scale·shift.
     scales: f64,
     shifts: f64,
 }
 
-impl Scaled {
+impl ScaledWeights {
     pub(crate) fn new(setup: &Setup, start: &[f64], averages: bool) -> Self {
         Self {
             penalty: setup.problem.penalty,
             scale: 1.0,
-            marks: vec![Mark::default()],
-            live: Live::new(setup, start, |weight| [weight, 0.0]),
+            marks: vec![StepTotals::default()],
+            live: LiveSet::new(setup, start, |weight| [weight, 0.0]),
             sums: averages.then(|| vec![0.0; setup.coordinates()]),
             shares: 0.0,
         }
     }
 
-    fn mark(&self) -> Mark {
+    fn mark(&self) -> StepTotals {
         self.marks[self.marks.len() - 1]
     }
 
@@ -75,7 +74,7 @@ impl Scaled {
     /// Moves, and returns the L1 penalty's threshold.
     pub(crate) fn apply(&mut self, gradient: &Gradient, step: f64) -> f64 {
         self.scale *= 1.0 - step * self.penalty.l2;
-        // Once there are as many marks as coordinates, a sweep has been paid for.
+        // A rebase costs a sweep, which is cheap once it is spread over as many steps as coordinates.
         let due = self.penalty.radius.is_some() || self.marks.len() > self.live.coordinates().len();
         if due || self.scale < SMALLEST_SCALE {
             self.rebase();
@@ -114,16 +113,16 @@ impl Scaled {
         self.marks.truncate(1);
     }
 
-    /// Under a ball, `apply` has just rebased.
+    /// Only a ball asks for this, and then `apply` has just rebased, so the keys are the weights.
     pub(crate) fn mass(&self, threshold: f64) -> Mass {
         self.live.mass(threshold)
     }
 
     /// Shrinks, and gives the result this share in the mean.
     pub(crate) fn settle(&mut self, threshold: f64, share: f64) {
-        let Mark { shift, scales, shifts } = self.mark();
+        let StepTotals { shift, scales, shifts } = self.mark();
         let (shift, part) = (shift + threshold / self.scale, share * self.scale);
-        self.marks.push(Mark { shift, scales: scales + part, shifts: shifts + part * shift });
+        self.marks.push(StepTotals { shift, scales: scales + part, shifts: shifts + part * shift });
         self.shares += share;
         if let Some(sums) = &mut self.sums {
             let intercepts = &mut sums[self.live.constrained() as usize..];
@@ -146,12 +145,30 @@ impl Scaled {
         }
         weights.iter_mut().for_each(|weight| *weight /= self.shares);
     }
+
+    pub(crate) fn persist(&mut self, archive: &mut Archive, averages: bool) {
+        archive.checked("scale", &mut self.scale, |&scale| scale > 0.0);
+        let mut shifts: Vec<_> = self.marks.iter().map(|mark| mark.shift).collect();
+        archive.checked("shifts", &mut shifts, |shifts| !shifts.is_empty());
+        self.marks.resize(shifts.len(), StepTotals::default());
+        self.marks.iter_mut().zip(shifts).for_each(|(mark, shift)| mark.shift = shift);
+        archive.column("scale_sums", &mut self.marks, |mark| &mut mark.scales);
+        archive.column("shift_sums", &mut self.marks, |mark| &mut mark.shifts);
+        archive.non_negative("shares", &mut self.shares);
+        let coordinates = self.live.constrained() as usize + self.live.free();
+        archive.checked("sums", &mut self.sums, |sums| {
+            sums.as_ref().map(Vec::len) == averages.then_some(coordinates)
+        });
+        self.live.persist(archive, ["key", "mark"]);
+        let ([_, stamps], marks) = (self.live.columns(), self.marks.len() as f64);
+        archive.require("mark", || stamps.iter().all(|at| (0.0..marks).contains(at)));
+    }
 }
 
 /// Σ share·w of one coordinate, from its mark until the shift passed its key, or until now.
-fn owed(marks: &[Mark], [key, stamp]: [f64; 2]) -> f64 {
+fn owed(marks: &[StepTotals], [key, stamp]: [f64; 2]) -> f64 {
     let marks = &marks[stamp as usize..];
-    let alive = |mark: &Mark| mark.shift < key.abs();
+    let alive = |mark: &StepTotals| mark.shift < key.abs();
     let count =
         if marks.last().is_some_and(alive) { marks.len() } else { marks.partition_point(alive) };
     let (from, to) = (marks[0], marks[count.saturating_sub(1)]);

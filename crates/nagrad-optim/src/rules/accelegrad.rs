@@ -8,12 +8,10 @@
 //! y is not projected, so the output only approaches the ball.
 
 use nagrad_core::{Penalty, Result};
-use serde::{Deserialize, Serialize};
 
-use crate::live::Live;
-use crate::{Gradient, Mass, Rule, Setup};
+use crate::live::{LiveSet, SCRATCH};
+use crate::{Archive, Gradient, Mass, Rule, Setup};
 
-#[derive(Serialize, Deserialize)]
 struct Accelegrad {
     diameter: f64,
     /// G² + S.
@@ -23,17 +21,17 @@ struct Accelegrad {
     penalty: Penalty,
     steps: u64,
     /// z, y, the output, and g.
-    live: Live<4>,
+    live: LiveSet<4>,
 }
 
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
     Ok(Box::new(Accelegrad {
-        diameter: setup.step.unwrap_or(2.0 * setup.reach()),
+        diameter: setup.step.unwrap_or(2.0 * setup.farthest_distance()),
         squares: setup.options.non_negative("bound")?.unwrap_or(0.0).powi(2),
         shares: 0.0,
         penalty: setup.problem.penalty,
         steps: 0,
-        live: Live::new(setup, start, |weight| [weight, weight, weight, 0.0]),
+        live: LiveSet::new(setup, start, |weight| [weight, weight, weight, 0.0]),
     }))
 }
 
@@ -81,5 +79,14 @@ impl Rule for Accelegrad {
 
     fn output(&self, weights: &mut [f64]) {
         self.live.scatter(weights, |[_, _, mean, _]| mean);
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        archive
+            .version(1)
+            .non_negative("diameter", &mut self.diameter)
+            .count("steps", &mut self.steps);
+        archive.non_negative("squares", &mut self.squares).non_negative("shares", &mut self.shares);
+        self.live.persist(archive, ["z", "y", "mean", SCRATCH]);
     }
 }

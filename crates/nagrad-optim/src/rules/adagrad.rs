@@ -7,16 +7,14 @@
 //! That prox is soft(V·w − η·g, λ)/(V + η·l2).
 
 use nagrad_core::{Penalty, Result};
-use serde::{Deserialize, Serialize};
 
 use crate::lazy::Drift;
-use crate::live::Live;
+use crate::live::LiveSet;
 use crate::shrink::soft;
-use crate::{Gradient, Mass, Rule, Setup};
+use crate::{Archive, Gradient, Mass, Rule, Setup};
 
 const EPSILON: f64 = 1e-8;
 
-#[derive(Serialize, Deserialize)]
 struct Adagrad {
     step: f64,
     penalty: Penalty,
@@ -25,7 +23,7 @@ struct Adagrad {
     threshold: f64,
     /// The result of a step before its threshold, 1/(V + η·l2), and that step. Under a ball the
     /// threshold varies, so every step brings all the weights that are not zero up to date.
-    live: Live<3>,
+    live: LiveSet<3>,
     /// For every coordinate, v and the sum of the results before that step.
     totals: Vec<[f64; 2]>,
 }
@@ -33,9 +31,9 @@ struct Adagrad {
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
     let (step, penalty) = (setup.adaptive_step_or(2.0 * setup.distance()), setup.problem.penalty);
     let mut totals = vec![[0.0; 2]; setup.coordinates()];
-    let mut live = Live::new(setup, start, |weight| [weight, 0.0, 0.0]);
-    // With v = 0 the first threshold would wipe a starting weight out. The start is no result, so
-    // it is taken out of the sum in advance.
+    let mut live = LiveSet::new(setup, start, |weight| [weight, 0.0, 0.0]);
+    // With v = 0 the first threshold would wipe a starting weight out. The mean leaves the start
+    // out, so it is subtracted from the sum in advance.
     live.update_all(|coordinate, [w, ..]| {
         let root = if w == 0.0 { 0.0 } else { setup.entry_size() };
         let l2 = if (coordinate as usize) < setup.constrained { penalty.l2 } else { 0.0 };
@@ -49,7 +47,7 @@ pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
 
 /// What a coordinate needs to know to catch up.
 #[derive(Clone, Copy)]
-struct Now {
+struct CatchUp {
     steps: f64,
     threshold: f64,
     /// η·l2.
@@ -57,7 +55,7 @@ struct Now {
     constrained: u32,
 }
 
-impl Now {
+impl CatchUp {
     fn for_coordinate(self, coordinate: u32) -> Self {
         if coordinate < self.constrained {
             self
@@ -80,9 +78,9 @@ impl Now {
 }
 
 impl Adagrad {
-    fn now(&self) -> Now {
+    fn now(&self) -> CatchUp {
         let (ridge, constrained) = (self.step * self.penalty.l2, self.live.constrained());
-        Now { steps: self.steps as f64, threshold: self.threshold, ridge, constrained }
+        CatchUp { steps: self.steps as f64, threshold: self.threshold, ridge, constrained }
     }
 }
 
@@ -135,5 +133,16 @@ impl Rule for Adagrad {
             let (w, results) = now.for_coordinate(coordinate).catch_up(self.live.get(coordinate));
             *weight = if self.steps == 0 { w } else { (sum + results) / now.steps };
         }
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        archive.version(1).non_negative("step", &mut self.step).count("steps", &mut self.steps);
+        archive.non_negative("threshold", &mut self.threshold);
+        archive.column("v", &mut self.totals, |[v, _]| v);
+        archive.column("sum", &mut self.totals, |[_, sum]| sum);
+        self.live.persist(archive, ["unshrunk", "rate", "last_step"]);
+        let ([_, rates, stamps], now) = (self.live.columns(), self.now());
+        archive.require("rate", || rates.iter().all(|&rate| rate >= 0.0));
+        archive.require("last_step", || stamps.iter().all(|at| (0.0..=now.steps).contains(at)));
     }
 }

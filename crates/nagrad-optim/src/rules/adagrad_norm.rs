@@ -5,12 +5,10 @@
 //! ```
 
 use nagrad_core::Result;
-use serde::{Deserialize, Serialize};
 
-use super::descent::{self, Output, StepSize};
-use crate::{Rule, Setup};
+use super::descent::{self, Averaging, StepSize};
+use crate::{Archive, Rule, Setup};
 
-#[derive(Serialize, Deserialize)]
 struct AdagradNorm {
     step: f64,
     squares: f64,
@@ -18,12 +16,19 @@ struct AdagradNorm {
 
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
     let sizes = AdagradNorm { step: setup.step_or(8.0 * setup.distance()), squares: 0.0 };
-    descent::build(setup, start, sizes, Output::Mean)
+    descent::build(setup, start, sizes, Averaging::Mean)
 }
 
 impl StepSize for AdagradNorm {
     fn next(&mut self, _: f64, measure: impl FnOnce() -> (f64, f64)) -> f64 {
         self.squares += measure().1;
         if self.squares == 0.0 { 0.0 } else { self.step / self.squares.sqrt() }
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        archive
+            .version(1)
+            .non_negative("step", &mut self.step)
+            .non_negative("squares", &mut self.squares);
     }
 }

@@ -6,21 +6,19 @@
 //! ```
 
 use nagrad_core::{Penalty, Result};
-use serde::{Deserialize, Serialize};
 
-use crate::live::Live;
-use crate::{Gradient, Mass, Rule, Setup};
+use crate::live::{LiveSet, SCRATCH};
+use crate::{Archive, Gradient, Mass, Rule, Setup};
 
 const EPSILON: f64 = 1e-8;
 
-#[derive(Serialize, Deserialize)]
 struct Adam {
     step: f64,
     betas: [f64; 2],
     penalty: Penalty,
     steps: u64,
     /// w, 1/V, m and v.
-    live: Live<4>,
+    live: LiveSet<4>,
 }
 
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
@@ -33,7 +31,7 @@ pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
         betas: [beta1, beta2],
         penalty: setup.problem.penalty,
         steps: 0,
-        live: Live::new(setup, start, |weight| [weight, 0.0, 0.0, inherited]),
+        live: LiveSet::new(setup, start, |weight| [weight, 0.0, 0.0, inherited]),
     }))
 }
 
@@ -71,5 +69,11 @@ impl Rule for Adam {
 
     fn output(&self, weights: &mut [f64]) {
         self.live.scatter(weights, |[w, ..]| w);
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        archive.version(1).non_negative("step", &mut self.step).count("steps", &mut self.steps);
+        archive.non_negative("beta1", &mut self.betas[0]).non_negative("beta2", &mut self.betas[1]);
+        self.live.persist(archive, ["w", SCRATCH, "m", "v"]);
     }
 }

@@ -1,43 +1,46 @@
 //! w = P(w − ηₜ·g), for the rules that differ only in ηₜ.
 
 use nagrad_core::Result;
-use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 
-use crate::lazy::Scaled;
-use crate::{Gradient, Mass, Phase, Rule, Setup};
+use crate::lazy::ScaledWeights;
+use crate::{Archive, Gradient, Mass, Phase, Rule, Setup};
 
-pub(super) trait StepSize: Serialize + DeserializeOwned + Send + 'static {
+pub(super) trait StepSize: Send + 'static {
     const PHASE: Phase = Phase::PLAIN;
 
     /// ηₜ. `measure` gives the objective on the batch and ‖g‖², at a cost.
     fn next(&mut self, t: f64, measure: impl FnOnce() -> (f64, f64)) -> f64;
+
+    /// As [`Rule::persist`], version included.
+    fn persist(&mut self, archive: &mut Archive);
 }
 
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub(super) enum Output {
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Averaging {
     Last,
     Mean,
     MeanByStep,
 }
 
-#[derive(Serialize, Deserialize)]
+pub(super) const AVERAGINGS: &[(&str, Averaging)] =
+    &[("none", Averaging::Last), ("uniform", Averaging::Mean), ("step", Averaging::MeanByStep)];
+
 struct Descent<S> {
     sizes: S,
-    output: Output,
+    output: Averaging,
     steps: u64,
     /// The η of the step under way.
     step: f64,
-    weights: Scaled,
+    weights: ScaledWeights,
 }
 
 pub(super) fn build(
     setup: &Setup,
     start: &[f64],
     sizes: impl StepSize,
-    output: Output,
+    output: Averaging,
 ) -> Result<Box<dyn Rule>> {
-    let weights = Scaled::new(setup, start, output != Output::Last);
+    let weights = ScaledWeights::new(setup, start, output != Averaging::Last);
     Ok(Box::new(Descent { sizes, output, steps: 0, step: 0.0, weights }))
 }
 
@@ -64,12 +67,18 @@ impl<S: StepSize> Rule for Descent<S> {
     }
 
     fn settle(&mut self, threshold: f64) {
-        let share = if self.output == Output::MeanByStep { self.step } else { 1.0 };
+        let share = if self.output == Averaging::MeanByStep { self.step } else { 1.0 };
         self.weights.settle(threshold, share);
         self.steps += 1;
     }
 
     fn output(&self, weights: &mut [f64]) {
         self.weights.output(weights);
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        self.sizes.persist(archive);
+        archive.choice("average", &mut self.output, AVERAGINGS).count("steps", &mut self.steps);
+        self.weights.persist(archive, self.output != Averaging::Last);
     }
 }

@@ -9,18 +9,16 @@
 //! intercepts have no ball, and take AdaGrad steps.
 
 use nagrad_core::{Penalty, Result};
-use serde::{Deserialize, Serialize};
 
-use crate::live::Live;
-use crate::{Gradient, Mass, Rule, Setup};
+use crate::live::LiveSet;
+use crate::{Archive, Gradient, Mass, Rule, Setup};
 
-#[derive(Serialize, Deserialize)]
 struct FrankWolfe {
     averages: bool,
     penalty: Penalty,
     steps: u64,
     /// w and d. The intercepts' numbers are not used.
-    live: Live<2>,
+    live: LiveSet<2>,
     intercept_step: f64,
     /// Each with its Σ g².
     intercepts: Vec<[f64; 2]>,
@@ -33,7 +31,7 @@ pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
         averages: averages && setup.rows_per_gradient() < setup.profile.rows,
         penalty: setup.problem.penalty,
         steps: 0,
-        live: Live::new(setup, start, |weight| [weight, 0.0]),
+        live: LiveSet::new(setup, start, |weight| [weight, 0.0]),
         intercept_step: setup.step_or(setup.score_size()),
         intercepts: (setup.constrained..setup.coordinates()).map(intercept).collect(),
     }))
@@ -101,5 +99,16 @@ impl Rule for FrankWolfe {
 
     fn output(&self, weights: &mut [f64]) {
         self.live.coordinates().iter().for_each(|&at| weights[at as usize] = self.weight(at));
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        archive
+            .version(1)
+            .non_negative("step", &mut self.intercept_step)
+            .count("steps", &mut self.steps);
+        archive.value("averages", &mut self.averages);
+        archive.column("intercepts", &mut self.intercepts, |[intercept, _]| intercept);
+        archive.column("intercept_squares", &mut self.intercepts, |[_, squares]| squares);
+        self.live.persist(archive, ["w", "d"]);
     }
 }

@@ -8,23 +8,21 @@
 //! λ is t·l1, or more if the ball needs it: w is then the leader within the ball.
 
 use nagrad_core::{Penalty, Result};
-use serde::{Deserialize, Serialize};
 
-use crate::live::Live;
+use crate::live::{LiveSet, SCRATCH};
 use crate::shrink::soft;
-use crate::{Gradient, Mass, Rule, Setup};
+use crate::{Archive, Gradient, Mass, Rule, Setup};
 
-#[derive(Serialize, Deserialize)]
 struct Ftrl {
     leader: Leader,
     penalty: Penalty,
     steps: u64,
     /// z, one over w's denominator (under a ball only), and √v.
-    live: Live<3>,
+    live: LiveSet<3>,
 }
 
 /// What turns z and √v into w.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 struct Leader {
     step: f64,
     beta: f64,
@@ -55,7 +53,7 @@ pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
     let constrained = setup.constrained as u32;
     let leader = Leader { step, beta, threshold: 0.0, ridge: 0.0, constrained };
     let root = setup.entry_size();
-    let live = Live::new(setup, start, |weight| [-weight / leader.rate(root, 0.0), 0.0, root]);
+    let live = LiveSet::new(setup, start, |weight| [-weight / leader.rate(root, 0.0), 0.0, root]);
     Ok(Box::new(Ftrl { leader, penalty: setup.problem.penalty, steps: 0, live }))
 }
 
@@ -104,5 +102,12 @@ impl Rule for Ftrl {
             weights[coordinate as usize] =
                 self.leader.weight(coordinate, self.live.get(coordinate));
         }
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        let Leader { step, beta, threshold, ridge, .. } = &mut self.leader;
+        archive.version(1).non_negative("step", step).count("steps", &mut self.steps);
+        archive.non_negative("beta", beta).value("threshold", threshold).value("ridge", ridge);
+        self.live.persist(archive, ["z", SCRATCH, "sqrt_v"]);
     }
 }

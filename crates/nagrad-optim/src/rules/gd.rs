@@ -5,18 +5,16 @@
 //! ```
 
 use nagrad_core::Result;
-use serde::{Deserialize, Serialize};
 
-use super::descent::{self, Output, StepSize};
-use crate::{Phase, Rule, Setup};
+use super::descent::{self, Averaging, StepSize};
+use crate::{Archive, Phase, Rule, Setup};
 
-#[derive(Serialize, Deserialize)]
 struct Gd(f64);
 
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
     let smoothness = setup.full_smoothness();
     let mu = setup.options.positive("mu")?.unwrap_or(smoothness);
-    descent::build(setup, start, Gd(setup.step.unwrap_or(2.0 / (smoothness + mu))), Output::Last)
+    descent::build(setup, start, Gd(setup.step.unwrap_or(2.0 / (smoothness + mu))), Averaging::Last)
 }
 
 impl StepSize for Gd {
@@ -24,5 +22,9 @@ impl StepSize for Gd {
 
     fn next(&mut self, _: f64, _: impl FnOnce() -> (f64, f64)) -> f64 {
         self.0
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        archive.version(1).non_negative("step", &mut self.0);
     }
 }

@@ -7,12 +7,10 @@
 //! u is the move after P: one taken before P would keep pushing against the ball.
 
 use nagrad_core::{Penalty, Result};
-use serde::{Deserialize, Serialize};
 
-use crate::live::Live;
-use crate::{Gradient, Mass, Rule, Setup};
+use crate::live::LiveSet;
+use crate::{Archive, Gradient, Mass, Rule, Setup};
 
-#[derive(Serialize, Deserialize)]
 struct Momentum {
     step: f64,
     /// μ, or none for (t+2)/(t+5).
@@ -21,7 +19,7 @@ struct Momentum {
     penalty: Penalty,
     steps: u64,
     /// w and the w before it.
-    live: Live<2>,
+    live: LiveSet<2>,
 }
 
 pub(crate) fn polyak(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
@@ -38,12 +36,12 @@ fn build(setup: &Setup, start: &[f64], looks_ahead: bool) -> Result<Box<dyn Rule
     // Momentum lengthens the step 1/(1 − μ) times, and a growing one without limit.
     let damping = if grows { 0.01 } else { 1.0 - momentum };
     Ok(Box::new(Momentum {
-        step: setup.step_or(setup.plain_step(0.25 * damping * setup.steadiness())),
+        step: setup.step_or(setup.plain_step(0.25 * damping * setup.noise_reduction())),
         momentum: (!grows).then_some(momentum),
         looks_ahead,
         penalty: setup.problem.penalty,
         steps: 0,
-        live: Live::new(setup, start, |weight| [weight; 2]),
+        live: LiveSet::new(setup, start, |weight| [weight; 2]),
     }))
 }
 
@@ -89,5 +87,11 @@ impl Rule for Momentum {
 
     fn output(&self, weights: &mut [f64]) {
         self.live.scatter(weights, |[w, _]| w);
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        archive.version(1).non_negative("step", &mut self.step).count("steps", &mut self.steps);
+        archive.value("momentum", &mut self.momentum);
+        self.live.persist(archive, ["w", "w_previous"]);
     }
 }

@@ -7,18 +7,16 @@
 
 use multiversion::multiversion;
 use nagrad_core::{Penalty, Result};
-use serde::{Deserialize, Serialize};
 
-use crate::live::Live;
-use crate::{Gradient, Mass, Rule, Setup, shrink};
+use crate::live::LiveSet;
+use crate::{Archive, Gradient, Mass, Rule, Setup, shrink};
 
-#[derive(Serialize, Deserialize)]
 struct Nag {
     step: f64,
     penalty: Penalty,
     steps: u64,
     /// w and the w before it.
-    live: Live<2>,
+    live: LiveSet<2>,
 }
 
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
@@ -26,16 +24,16 @@ pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
         step: setup.step_or(default_step(setup)),
         penalty: setup.problem.penalty,
         steps: 0,
-        live: Live::new(setup, start, |weight| [weight; 2]),
+        live: LiveSet::new(setup, start, |weight| [weight; 2]),
     }))
 }
 
 /// Less noise allows a longer step, up to what the curvature of the loss and the penalty bears.
 fn default_step(setup: &Setup) -> f64 {
     let curvature = setup.row_length().powi(2) * setup.slope_size() / setup.score_size();
-    let boldness = 8.0 * (setup.rows_per_gradient() as f64).sqrt();
+    let step_scale = 8.0 * (setup.rows_per_gradient() as f64).sqrt();
     let limit = if setup.problem.loss.classifies() { 128.0 } else { 8.0 };
-    1.0 / (curvature / boldness.min(limit) + setup.problem.penalty.l2 / 8.0)
+    1.0 / (curvature / step_scale.min(limit) + setup.problem.penalty.l2 / 8.0)
 }
 
 impl Nag {
@@ -83,6 +81,11 @@ impl Rule for Nag {
 
     fn output(&self, weights: &mut [f64]) {
         self.live.scatter(weights, |[w, _]| w);
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        archive.version(1).non_negative("step", &mut self.step).count("steps", &mut self.steps);
+        self.live.persist(archive, ["w", "w_previous"]);
     }
 }
 

@@ -8,13 +8,11 @@
 //! ```
 
 use nagrad_core::{Penalty, Result, invalid};
-use serde::{Deserialize, Serialize};
 
-use crate::live::Live;
+use crate::live::LiveSet;
 use crate::shrink::soft;
-use crate::{Gradient, Mass, Phase, Rule, Setup};
+use crate::{Archive, Gradient, Mass, Phase, Rule, Setup};
 
-#[derive(Serialize, Deserialize)]
 struct NagSmooth {
     /// 1/L.
     step: f64,
@@ -26,7 +24,7 @@ struct NagSmooth {
     penalty: Penalty,
     steps: u64,
     /// In form 1, w and the w before it; in form 2, z and w.
-    live: Live<2>,
+    live: LiveSet<2>,
 }
 
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
@@ -43,7 +41,7 @@ pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
         thetas: [1.0; 2],
         penalty: setup.problem.penalty,
         steps: 0,
-        live: Live::new(setup, start, |weight| [weight; 2]),
+        live: LiveSet::new(setup, start, |weight| [weight; 2]),
     }))
 }
 
@@ -98,5 +96,14 @@ impl Rule for NagSmooth {
 
     fn output(&self, weights: &mut [f64]) {
         self.live.scatter(weights, |numbers| numbers[usize::from(self.second_form)]);
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        archive.version(1).non_negative("step", &mut self.step).count("steps", &mut self.steps);
+        archive.value("second_form", &mut self.second_form).value("momentum", &mut self.momentum);
+        archive
+            .non_negative("theta_previous", &mut self.thetas[0])
+            .non_negative("theta", &mut self.thetas[1]);
+        self.live.persist(archive, if self.second_form { ["z", "w"] } else { ["w", "w_previous"] });
     }
 }

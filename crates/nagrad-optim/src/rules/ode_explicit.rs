@@ -5,13 +5,12 @@
 //! ```
 
 use nagrad_core::Result;
-use serde::{Deserialize, Serialize};
 
-use crate::live::Live;
-use crate::{Gradient, Mass, Phase, Rule, Setup};
+use crate::live::LiveSet;
+use crate::{Archive, Gradient, Mass, Phase, Rule, Setup};
 
 /// The equation's constants, and the time step h = √η.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 pub(crate) struct Ode {
     pub(crate) h: f64,
     pub(crate) alpha: f64,
@@ -29,20 +28,26 @@ impl Ode {
         let alpha = options.positive("alpha")?.unwrap_or(alpha);
         Ok(Self { h, alpha, beta: options.non_negative("beta")?.unwrap_or(1.5 * h) })
     }
+
+    pub(crate) fn persist(&mut self, archive: &mut Archive) {
+        archive
+            .non_negative("h", &mut self.h)
+            .non_negative("alpha", &mut self.alpha)
+            .non_negative("beta", &mut self.beta);
+    }
 }
 
-#[derive(Serialize, Deserialize)]
 struct OdeExplicit {
     ode: Ode,
     l2: f64,
-    /// The first only finds ∇f at the start.
+    /// One more than the steps, since the first round only finds ∇f at the start.
     rounds: u64,
     /// x, v and ∇f(x).
-    live: Live<3>,
+    live: LiveSet<3>,
 }
 
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
-    let live = Live::new(setup, start, |weight| [weight, 0.0, 0.0]);
+    let live = LiveSet::new(setup, start, |weight| [weight, 0.0, 0.0]);
     Ok(Box::new(OdeExplicit {
         ode: Ode::new(setup)?,
         l2: setup.problem.penalty.l2,
@@ -84,5 +89,10 @@ impl Rule for OdeExplicit {
 
     fn output(&self, weights: &mut [f64]) {
         self.live.scatter(weights, |[x, ..]| x);
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        self.ode.persist(archive.version(1).count("rounds", &mut self.rounds));
+        self.live.persist(archive, ["x", "v", "gradient"]);
     }
 }

@@ -5,27 +5,25 @@
 //! ```
 
 use nagrad_core::{Penalty, Result};
-use serde::{Deserialize, Serialize};
 
-use crate::live::Live;
+use crate::live::LiveSet;
 use crate::shrink::soft;
-use crate::{Gradient, Mass, Rule, Setup};
+use crate::{Archive, Gradient, Mass, Rule, Setup};
 
-#[derive(Serialize, Deserialize)]
 struct PsmI {
     step: f64,
     penalty: Penalty,
     steps: u64,
     /// u and w.
-    live: Live<2>,
+    live: LiveSet<2>,
 }
 
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
     Ok(Box::new(PsmI {
-        step: setup.step_or(setup.plain_step(4.0 * setup.steadiness())),
+        step: setup.step_or(setup.plain_step(4.0 * setup.noise_reduction())),
         penalty: setup.problem.penalty,
         steps: 0,
-        live: Live::new(setup, start, |weight| [weight; 2]),
+        live: LiveSet::new(setup, start, |weight| [weight; 2]),
     }))
 }
 
@@ -60,5 +58,10 @@ impl Rule for PsmI {
 
     fn output(&self, weights: &mut [f64]) {
         self.live.scatter(weights, |[_, w]| w);
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        archive.version(1).non_negative("step", &mut self.step).count("steps", &mut self.steps);
+        self.live.persist(archive, ["u", "w"]);
     }
 }

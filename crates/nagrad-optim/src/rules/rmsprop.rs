@@ -6,14 +6,12 @@
 //! ```
 
 use nagrad_core::{Penalty, Result};
-use serde::{Deserialize, Serialize};
 
-use crate::live::Live;
-use crate::{Gradient, Mass, Rule, Setup};
+use crate::live::{LiveSet, SCRATCH};
+use crate::{Archive, Gradient, Mass, Rule, Setup};
 
 const EPSILON: f64 = 1e-6;
 
-#[derive(Serialize, Deserialize)]
 struct Rmsprop {
     step: f64,
     rho: f64,
@@ -21,7 +19,7 @@ struct Rmsprop {
     penalty: Penalty,
     steps: u64,
     /// w, 1/V, v and the w before.
-    live: Live<4>,
+    live: LiveSet<4>,
 }
 
 pub(crate) fn plain(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
@@ -39,7 +37,7 @@ fn build(setup: &Setup, start: &[f64], momentum: f64) -> Result<Box<dyn Rule>> {
         momentum,
         penalty: setup.problem.penalty,
         steps: 0,
-        live: Live::new(setup, start, |weight| [weight, 0.0, 0.0, weight]),
+        live: LiveSet::new(setup, start, |weight| [weight, 0.0, 0.0, weight]),
     }))
 }
 
@@ -78,5 +76,11 @@ impl Rule for Rmsprop {
 
     fn output(&self, weights: &mut [f64]) {
         self.live.scatter(weights, |[w, ..]| w);
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        archive.version(1).non_negative("step", &mut self.step).count("steps", &mut self.steps);
+        archive.non_negative("rho", &mut self.rho).non_negative("momentum", &mut self.momentum);
+        self.live.persist(archive, ["w", SCRATCH, "v", "w_previous"]);
     }
 }

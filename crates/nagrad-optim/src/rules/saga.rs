@@ -8,26 +8,24 @@
 //! ```
 
 use nagrad_core::Result;
-use serde::{Deserialize, Serialize};
 
 use crate::gradient::{Draw, Estimator};
-use crate::lazy::Drifting;
-use crate::{Gradient, Mass, Phase, Rule, Setup};
+use crate::lazy::ReducedWeights;
+use crate::{Archive, Gradient, Mass, Phase, Rule, Setup};
 
-#[derive(Serialize, Deserialize)]
 struct Saga {
     unbiased: bool,
-    weights: Drifting,
+    weights: ReducedWeights,
 }
 
 pub(crate) fn sag(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
     let step = setup.step_or(0.5 / setup.batch_smoothness(setup.rows_per_gradient()));
-    Ok(Box::new(Saga { unbiased: false, weights: Drifting::new(setup, start, step) }))
+    Ok(Box::new(Saga { unbiased: false, weights: ReducedWeights::new(setup, start, step) }))
 }
 
 pub(crate) fn saga(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
     let step = setup.reduced_step();
-    Ok(Box::new(Saga { unbiased: true, weights: Drifting::new(setup, start, step) }))
+    Ok(Box::new(Saga { unbiased: true, weights: ReducedWeights::new(setup, start, step) }))
 }
 
 impl Rule for Saga {
@@ -64,5 +62,9 @@ impl Rule for Saga {
 
     fn forget_table(&mut self) {
         self.weights.restart(&Gradient::default());
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        self.weights.persist(archive.version(1));
     }
 }

@@ -7,29 +7,26 @@
 //! With B below the number of rows it reaches only a neighbourhood of the optimum.
 
 use nagrad_core::Result;
-use serde::{Deserialize, Serialize};
 
-use super::snapshots::{self, InnerLoop, Plan, Snapshot};
+use super::snapshots::{self, InnerLoop, OuterLoop, Snapshot};
 use crate::gradient::{BatchSize, Draw};
-use crate::{Rule, Setup};
+use crate::{Archive, Rule, Setup};
 
-#[derive(Serialize, Deserialize)]
 struct Scsg {
     step: f64,
-    sampling: Sampling,
+    sampling: WorkerSampling,
     subset: u64,
     batch: u64,
 }
 
-/// Turns B and b, which count the rows of all workers, into what each worker does.
-#[derive(Serialize, Deserialize)]
-pub(super) struct Sampling {
+/// Turns B and b, which count the rows of all workers, into each worker's share.
+pub(super) struct WorkerSampling {
     pub(super) rows: u64,
     workers: u64,
     geometric: bool,
 }
 
-impl Sampling {
+impl WorkerSampling {
     pub(super) fn new(setup: &Setup) -> Result<Self> {
         let geometric = setup.options.choice("inner", &[("geometric", true), ("mean", false)])?;
         Ok(Self { rows: setup.profile.rows, workers: setup.contributors.max(1).into(), geometric })
@@ -43,13 +40,18 @@ impl Sampling {
         }
     }
 
-    pub(super) fn inner_loop(&self, step: f64, subset: u64, batch: u64, chance: f64) -> InnerLoop {
+    pub(super) fn inner_loop(&self, step: f64, subset: u64, batch: u64, uniform: f64) -> InnerLoop {
         if self.geometric {
-            let steps = -chance.ln() / (batch as f64 / subset as f64).ln_1p();
+            let steps = -uniform.ln() / (batch as f64 / subset as f64).ln_1p();
             return InnerLoop::new(step, steps as u64);
         }
         let draw = if subset < self.rows { Draw::WithinSubset } else { Draw::Independent };
         InnerLoop { draw, ..InnerLoop::new(step, (subset / batch).max(1)) }
+    }
+
+    pub(super) fn persist(&mut self, archive: &mut Archive) {
+        archive.checked("workers", &mut self.workers, |&workers| workers > 0);
+        archive.value("geometric", &mut self.geometric);
     }
 }
 
@@ -58,17 +60,27 @@ pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
     let subset = setup.options.get("subset", "a whole number above 0", |&rows| rows > 0)?;
     let subset = subset.unwrap_or((rows / 20).max(256)).min(rows);
     // The error of G stays for a whole inner loop, so a subset calls for shorter steps.
-    let boldness = if subset < rows { 0.1 } else { 0.5 };
-    let step = setup.step_or(boldness / setup.batch_smoothness(batch));
-    snapshots::build(setup, start, Scsg { step, sampling: Sampling::new(setup)?, subset, batch })
+    let step_scale = if subset < rows { 0.1 } else { 0.5 };
+    let step = setup.step_or(step_scale / setup.batch_smoothness(batch));
+    snapshots::build(
+        setup,
+        start,
+        Scsg { step, sampling: WorkerSampling::new(setup)?, subset, batch },
+    )
 }
 
-impl Plan for Scsg {
+impl OuterLoop for Scsg {
     fn subset(&self, _: u64) -> BatchSize {
         self.sampling.share(self.subset)
     }
 
     fn inner_loop(&mut self, snapshot: &Snapshot) -> InnerLoop {
-        self.sampling.inner_loop(self.step, self.subset, self.batch, snapshot.chance)
+        self.sampling.inner_loop(self.step, self.subset, self.batch, snapshot.uniform)
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        self.sampling.persist(archive.version(1).non_negative("planned_step", &mut self.step));
+        let fits = |rows: &u64| (1..=self.sampling.rows).contains(rows);
+        archive.checked("subset", &mut self.subset, fits).checked("batch", &mut self.batch, fits);
     }
 }

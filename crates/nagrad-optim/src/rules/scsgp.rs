@@ -6,16 +6,14 @@
 //! ```
 
 use nagrad_core::{Loss, Result};
-use serde::{Deserialize, Serialize};
 
-use super::scsg::Sampling;
-use super::snapshots::{self, InnerLoop, Plan, Snapshot};
+use super::scsg::WorkerSampling;
+use super::snapshots::{self, InnerLoop, OuterLoop, Snapshot};
 use crate::gradient::BatchSize;
-use crate::{Rule, Setup};
+use crate::{Archive, Rule, Setup};
 
-#[derive(Serialize, Deserialize)]
 struct Scsgp {
-    sampling: Sampling,
+    sampling: WorkerSampling,
     first_subset: f64,
     c: f64,
     /// m and M.
@@ -30,7 +28,7 @@ pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
     let grows = matches!(setup.problem.loss, Loss::Squared | Loss::SquaredHinge);
     let least = setup.step_or(if grows { 0.25 } else { 1.0 } / setup.batch_smoothness(1));
     let scsgp = Scsgp {
-        sampling: Sampling::new(setup)?,
+        sampling: WorkerSampling::new(setup)?,
         first_subset: from_one("subset")?.unwrap_or(100.0),
         c: options.positive("c")?.unwrap_or(0.01),
         bounds: [least, least * from_one("ratio")?.unwrap_or(10.0)],
@@ -45,19 +43,27 @@ impl Scsgp {
     }
 }
 
-impl Plan for Scsgp {
+impl OuterLoop for Scsgp {
     fn subset(&self, round: u64) -> BatchSize {
         self.sampling.share(self.subset_rows(round))
     }
 
     fn inner_loop(&mut self, snapshot: &Snapshot) -> InnerLoop {
-        let Snapshot { round, loss, chance, weights } = *snapshot;
+        let Snapshot { round, loss, uniform, weights } = *snapshot;
         let squares: f64 = weights.at_snapshot().map(|(_, _, g)| g * g).sum();
         let polyak = self.c * (loss + weights.penalty_at_snapshot()) / squares;
         let [least, most] = self.bounds.map(|bound| bound / round as f64);
         let step = if squares == 0.0 { 0.0 } else { polyak.max(least).min(most) };
         let batch = round.isqrt().min(self.sampling.rows);
-        let inner = self.sampling.inner_loop(step, self.subset_rows(round), batch, chance);
+        let inner = self.sampling.inner_loop(step, self.subset_rows(round), batch, uniform);
         InnerLoop { batch: Some(self.sampling.share(batch)), ..inner }
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        self.sampling.persist(archive.version(1).non_negative("c", &mut self.c));
+        archive.checked("first_subset", &mut self.first_subset, |&rows| rows >= 1.0);
+        archive
+            .non_negative("least_step", &mut self.bounds[0])
+            .non_negative("most_step", &mut self.bounds[1]);
     }
 }

@@ -5,46 +5,51 @@
 //! ```
 
 use nagrad_core::Result;
-use serde::{Deserialize, Serialize};
 
-use super::descent::{self, Output, StepSize};
-use crate::{Rule, Setup};
+use super::descent::{self, AVERAGINGS, StepSize};
+use crate::{Archive, Rule, Setup};
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
-enum Schedule {
+#[derive(Clone, Copy, PartialEq)]
+enum StepSchedule {
     Sqrt,
     Constant,
     Inverse,
 }
 
-#[derive(Serialize, Deserialize)]
+const SCHEDULES: &[(&str, StepSchedule)] = &[
+    ("sqrt", StepSchedule::Sqrt),
+    ("constant", StepSchedule::Constant),
+    ("inverse", StepSchedule::Inverse),
+];
+
 struct Sgd {
     step: f64,
-    schedule: Schedule,
+    schedule: StepSchedule,
 }
 
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
-    use {Output::*, Schedule::*};
-    let options = &setup.options;
-    let schedule = options
-        .choice("schedule", &[("sqrt", Sqrt), ("constant", Constant), ("inverse", Inverse)])?;
-    let output =
-        options.choice("average", &[("none", Last), ("uniform", Mean), ("step", MeanByStep)])?;
-    let boldness = match schedule {
-        Sqrt => 4.0,
-        Constant => 0.125,
-        Inverse => 32.0,
+    let schedule = setup.options.choice("schedule", SCHEDULES)?;
+    let output = setup.options.choice("average", AVERAGINGS)?;
+    let step_scale = match schedule {
+        StepSchedule::Sqrt => 4.0,
+        StepSchedule::Constant => 0.125,
+        StepSchedule::Inverse => 32.0,
     };
-    let step = setup.step_or(setup.plain_step(boldness * setup.steadiness()));
+    let step = setup.step_or(setup.plain_step(step_scale * setup.noise_reduction()));
     descent::build(setup, start, Sgd { step, schedule }, output)
 }
 
 impl StepSize for Sgd {
     fn next(&mut self, t: f64, _: impl FnOnce() -> (f64, f64)) -> f64 {
         match self.schedule {
-            Schedule::Sqrt => self.step / t.sqrt(),
-            Schedule::Constant => self.step,
-            Schedule::Inverse => self.step / t,
+            StepSchedule::Sqrt => self.step / t.sqrt(),
+            StepSchedule::Constant => self.step,
+            StepSchedule::Inverse => self.step / t,
         }
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        archive.version(1).non_negative("step", &mut self.step);
+        archive.choice("schedule", &mut self.schedule, SCHEDULES);
     }
 }

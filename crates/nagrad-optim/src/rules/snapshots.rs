@@ -6,21 +6,22 @@
 //! ```
 
 use nagrad_core::Result;
-use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 
-use crate::gradient::{BatchSize, Draw, Estimator, scramble};
-use crate::lazy::Drifting;
-use crate::{Gradient, Mass, Phase, Rule, Setup};
+use crate::gradient::{BatchSize, Draw, Estimator, splitmix64};
+use crate::lazy::ReducedWeights;
+use crate::{Archive, Gradient, Mass, Phase, Rule, Setup};
 
-/// Outer rounds count from 1.
-pub(super) trait Plan: Serialize + DeserializeOwned + Send + 'static {
+/// How a method chooses its snapshot gradient and its inner loop. Outer rounds count from 1.
+pub(super) trait OuterLoop: Send + 'static {
     /// Each worker's rows in G.
     fn subset(&self, _round: u64) -> BatchSize {
         BatchSize::Full
     }
 
     fn inner_loop(&mut self, snapshot: &Snapshot) -> InnerLoop;
+
+    /// As [`Rule::persist`], version included.
+    fn persist(&mut self, archive: &mut Archive);
 }
 
 pub(super) struct Snapshot<'a> {
@@ -28,11 +29,11 @@ pub(super) struct Snapshot<'a> {
     /// The mean loss of the rows in G.
     pub(super) loss: f64,
     /// Uniform between 0 and 1, and the same on every shard.
-    pub(super) chance: f64,
-    pub(super) weights: &'a Drifting,
+    pub(super) uniform: f64,
+    pub(super) weights: &'a ReducedWeights,
 }
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 pub(super) struct InnerLoop {
     pub(super) step: f64,
     pub(super) steps: u64,
@@ -45,24 +46,29 @@ impl InnerLoop {
     pub(super) fn new(step: f64, steps: u64) -> Self {
         Self { step, steps, batch: None, draw: Draw::Independent }
     }
+
+    /// The η and m from which every outer round starts.
+    pub(super) fn persist_as_plan(&mut self, archive: &mut Archive) {
+        archive.non_negative("planned_step", &mut self.step);
+        archive.checked("length", &mut self.steps, |&steps| steps > 0);
+    }
 }
 
-#[derive(Serialize, Deserialize)]
 struct Snapshots<P> {
     plan: P,
     seed: u64,
     round: u64,
-    /// What remains of it.
+    /// What remains of this round's inner loop.
     inner: InnerLoop,
-    weights: Drifting,
+    weights: ReducedWeights,
 }
 
-pub(super) fn build(setup: &Setup, start: &[f64], plan: impl Plan) -> Result<Box<dyn Rule>> {
-    let (inner, weights) = (InnerLoop::new(0.0, 0), Drifting::new(setup, start, 0.0));
+pub(super) fn build(setup: &Setup, start: &[f64], plan: impl OuterLoop) -> Result<Box<dyn Rule>> {
+    let (inner, weights) = (InnerLoop::new(0.0, 0), ReducedWeights::new(setup, start, 0.0));
     Ok(Box::new(Snapshots { plan, seed: setup.seed, round: 0, inner, weights }))
 }
 
-impl<P: Plan> Rule for Snapshots<P> {
+impl<P: OuterLoop> Rule for Snapshots<P> {
     fn phase(&self) -> Phase {
         let InnerLoop { steps: rounds, batch, draw, .. } = self.inner;
         if rounds > 0 {
@@ -91,9 +97,10 @@ impl<P: Plan> Rule for Snapshots<P> {
         }
         self.round += 1;
         self.weights.restart(gradient);
-        let chance = ((scramble(self.seed, self.round) >> 12) as f64 + 0.5) / (1u64 << 52) as f64;
+        let uniform =
+            ((splitmix64(self.seed, self.round) >> 12) as f64 + 0.5) / (1u64 << 52) as f64;
         let (round, loss, weights) = (self.round, gradient.loss, &self.weights);
-        self.inner = self.plan.inner_loop(&Snapshot { round, loss, chance, weights });
+        self.inner = self.plan.inner_loop(&Snapshot { round, loss, uniform, weights });
         self.weights.set_step(self.inner.step);
         None
     }
@@ -108,5 +115,18 @@ impl<P: Plan> Rule for Snapshots<P> {
 
     fn output(&self, weights: &mut [f64]) {
         self.weights.output(weights);
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        self.plan.persist(archive);
+        let InnerLoop { steps, batch, draw, .. } = &mut self.inner;
+        archive.count("round", &mut self.round).value("inner_steps", steps);
+        let draws = [("all", Draw::Independent), ("subset", Draw::WithinSubset)];
+        let mut own_batch = batch.is_some();
+        archive.choice("inner_rows", draw, &draws).value("has_inner_batch", &mut own_batch);
+        if own_batch {
+            archive.batch("inner_batch", batch.get_or_insert(BatchSize::Full));
+        }
+        self.weights.persist(archive);
     }
 }

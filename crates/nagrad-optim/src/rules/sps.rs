@@ -8,12 +8,10 @@
 //! that shrinks with η.
 
 use nagrad_core::Result;
-use serde::{Deserialize, Serialize};
 
-use super::descent::{self, Output, StepSize};
-use crate::{Rule, Setup};
+use super::descent::{self, Averaging, StepSize};
+use crate::{Archive, Rule, Setup};
 
-#[derive(Serialize, Deserialize)]
 struct Sps {
     longest: f64,
     c: f64,
@@ -22,11 +20,11 @@ struct Sps {
 
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
     let sps = Sps {
-        longest: setup.step_or(setup.plain_step(0.125 * setup.steadiness())),
+        longest: setup.step_or(setup.plain_step(0.125 * setup.noise_reduction())),
         c: setup.options.positive("c")?.unwrap_or(0.5),
         optimum: setup.options.non_negative("optimum")?.unwrap_or(0.0),
     };
-    descent::build(setup, start, sps, Output::Last)
+    descent::build(setup, start, sps, Averaging::Last)
 }
 
 impl StepSize for Sps {
@@ -36,5 +34,10 @@ impl StepSize for Sps {
             return 0.0;
         }
         ((value - self.optimum) / (self.c * squares)).clamp(0.0, self.longest)
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        archive.version(1).non_negative("step", &mut self.longest).non_negative("c", &mut self.c);
+        archive.non_negative("optimum", &mut self.optimum);
     }
 }

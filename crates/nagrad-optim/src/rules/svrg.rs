@@ -8,12 +8,10 @@
 //! would be thrown away, so they are not taken.
 
 use nagrad_core::Result;
-use serde::{Deserialize, Serialize};
 
-use super::snapshots::{self, InnerLoop, Plan, Snapshot};
-use crate::{Rule, Setup};
+use super::snapshots::{self, InnerLoop, OuterLoop, Snapshot};
+use crate::{Archive, Rule, Setup};
 
-#[derive(Serialize, Deserialize)]
 struct Svrg {
     inner: InnerLoop,
     ends_at_random: bool,
@@ -31,9 +29,14 @@ pub(super) fn inner_loop(setup: &Setup) -> Result<InnerLoop> {
     Ok(InnerLoop::new(setup.reduced_step(), length.unwrap_or(setup.profile.rows.div_ceil(batch))))
 }
 
-impl Plan for Svrg {
+impl OuterLoop for Svrg {
     fn inner_loop(&mut self, snapshot: &Snapshot) -> InnerLoop {
-        let share = if self.ends_at_random { snapshot.chance } else { 1.0 };
+        let share = if self.ends_at_random { snapshot.uniform } else { 1.0 };
         InnerLoop { steps: (share * self.inner.steps as f64).ceil() as u64, ..self.inner }
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        self.inner.persist_as_plan(archive.version(1));
+        archive.value("ends_at_random", &mut self.ends_at_random);
     }
 }

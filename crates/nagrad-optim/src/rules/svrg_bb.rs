@@ -8,16 +8,14 @@
 //! batches cannot bear. `max-step` caps it; `inf` gives the bare rule.
 
 use nagrad_core::Result;
-use serde::{Deserialize, Serialize};
 
-use super::snapshots::{self, InnerLoop, Plan, Snapshot};
+use super::snapshots::{self, InnerLoop, OuterLoop, Snapshot};
 use super::svrg;
-use crate::{Rule, Setup};
+use crate::{Archive, Rule, Setup};
 
-#[derive(Serialize, Deserialize)]
 struct SvrgBb {
     inner: InnerLoop,
-    longest: f64,
+    longest: Option<f64>,
     /// s and G of each coordinate, in the last round.
     last: Vec<[f64; 2]>,
 }
@@ -25,11 +23,12 @@ struct SvrgBb {
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
     let longest = setup.options.get("max-step", "a number above 0", |&step| step > 0.0)?;
     let longest = longest.unwrap_or(setup.batch_smoothness(setup.rows_per_gradient()).recip());
+    let longest = Some(longest).filter(|cap| cap.is_finite());
     let last = vec![[0.0; 2]; setup.coordinates()];
     snapshots::build(setup, start, SvrgBb { inner: svrg::inner_loop(setup)?, longest, last })
 }
 
-impl Plan for SvrgBb {
+impl OuterLoop for SvrgBb {
     fn inner_loop(&mut self, snapshot: &Snapshot) -> InnerLoop {
         let mut now = vec![[0.0; 2]; self.last.len()];
         snapshot.weights.at_snapshot().for_each(|(at, s, g)| now[at as usize] = [s, g]);
@@ -39,9 +38,17 @@ impl Plan for SvrgBb {
             curvature += (s - old_s) * (g - old_g);
         }
         if snapshot.round > 1 && curvature > 0.0 {
-            self.inner.step = self.longest.min(squares / (self.inner.steps as f64 * curvature));
+            let quotient = squares / (self.inner.steps as f64 * curvature);
+            self.inner.step = self.longest.unwrap_or(f64::INFINITY).min(quotient);
         }
         self.last = now;
         self.inner
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        self.inner.persist_as_plan(archive.version(1));
+        archive.checked("max_step", &mut self.longest, |cap| cap.is_none_or(|cap| cap > 0.0));
+        archive.column("last_snapshot", &mut self.last, |[s, _]| s);
+        archive.column("last_gradient", &mut self.last, |[_, g]| g);
     }
 }

@@ -7,13 +7,11 @@
 //! ```
 
 use nagrad_core::{Penalty, Result};
-use serde::{Deserialize, Serialize};
 
-use crate::live::Live;
+use crate::live::{LiveSet, SCRATCH};
 use crate::shrink::soft;
-use crate::{Gradient, Mass, Phase, Rule, Setup};
+use crate::{Archive, Gradient, Mass, Phase, Rule, Setup};
 
-#[derive(Serialize, Deserialize)]
 struct Unixgrad {
     diameter: f64,
     squares: f64,
@@ -22,17 +20,17 @@ struct Unixgrad {
     /// Whether the next gradient is the step's second.
     corrects: bool,
     /// The point under projection, y, x̄, and m or later g − m.
-    live: Live<4>,
+    live: LiveSet<4>,
 }
 
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
     Ok(Box::new(Unixgrad {
-        diameter: setup.step.unwrap_or(std::f64::consts::SQRT_2 * setup.reach()),
+        diameter: setup.step.unwrap_or(std::f64::consts::SQRT_2 * setup.farthest_distance()),
         squares: 0.0,
         penalty: setup.problem.penalty,
         steps: 0,
         corrects: false,
-        live: Live::new(setup, start, |weight| [0.0, weight, weight, 0.0]),
+        live: LiveSet::new(setup, start, |weight| [0.0, weight, weight, 0.0]),
     }))
 }
 
@@ -91,5 +89,14 @@ impl Rule for Unixgrad {
 
     fn output(&self, weights: &mut [f64]) {
         self.live.scatter(weights, |[_, _, mean, _]| mean);
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        archive
+            .version(1)
+            .non_negative("diameter", &mut self.diameter)
+            .count("steps", &mut self.steps);
+        archive.non_negative("squares", &mut self.squares).value("corrects", &mut self.corrects);
+        self.live.persist(archive, [SCRATCH, "y", "mean", "m"]);
     }
 }

@@ -7,18 +7,16 @@
 //! Without P, that is a fall of η·‖g‖²/2. The exact search finds the least f along −g instead.
 
 use nagrad_core::{Result, invalid};
-use serde::{Deserialize, Serialize};
 
-use super::objective::{HALVINGS, Objective, Point, dot};
-use crate::{Function, Setup, Solver};
+use super::objective::{HALVINGS, Iterate, Penalized, dot};
+use crate::{Archive, Setup, SmoothFunction, Solver};
 
-#[derive(Serialize, Deserialize)]
 struct GdArmijo {
-    objective: Objective,
+    objective: Penalized,
     exact: bool,
     /// Where each search begins.
     step: f64,
-    point: Point,
+    point: Iterate,
 }
 
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Solver>> {
@@ -29,16 +27,16 @@ pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Solver>> {
              use search=backtracking"
         ));
     }
-    let (objective, point) = Objective::new(setup, start);
+    let (objective, point) = Penalized::new(setup, start);
     Ok(Box::new(GdArmijo { objective, exact, step: setup.step.unwrap_or(1.0), point }))
 }
 
 impl GdArmijo {
-    fn at(&self, function: &mut dyn Function, step: f64) -> Result<Point> {
+    fn at(&self, function: &mut dyn SmoothFunction, step: f64) -> Result<Iterate> {
         self.objective.at(function, self.objective.descend(&self.point, step))
     }
 
-    fn backtrack(&self, function: &mut dyn Function) -> Result<Option<Point>> {
+    fn backtrack(&self, function: &mut dyn SmoothFunction) -> Result<Option<Iterate>> {
         let mut step = self.step;
         for _ in 0..HALVINGS {
             let next = self.at(function, step)?;
@@ -52,7 +50,7 @@ impl GdArmijo {
     }
 
     /// Finds the zero of the slope along the line by secants, kept between its known signs.
-    fn search(&self, function: &mut dyn Function) -> Result<Option<Point>> {
+    fn search(&self, function: &mut dyn SmoothFunction) -> Result<Option<Iterate>> {
         let first = -dot(&self.point.gradient, &self.point.gradient);
         let (mut low, mut high, mut best) = (0.0, f64::INFINITY, None);
         let (mut last, mut step) = ((0.0, first), self.step);
@@ -80,7 +78,7 @@ impl GdArmijo {
 }
 
 impl Solver for GdArmijo {
-    fn step(&mut self, function: &mut dyn Function) -> Result<()> {
+    fn step(&mut self, function: &mut dyn SmoothFunction) -> Result<()> {
         self.objective.begin(function, &mut self.point)?;
         let found = if self.exact { self.search(function) } else { self.backtrack(function) };
         if let Some(next) = found? {
@@ -91,5 +89,10 @@ impl Solver for GdArmijo {
 
     fn point(&self) -> &[f64] {
         &self.point.x
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        archive.version(1).non_negative("step", &mut self.step).value("exact", &mut self.exact);
+        self.point.persist(archive);
     }
 }

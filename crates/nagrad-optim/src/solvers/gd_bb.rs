@@ -7,39 +7,35 @@
 //! Two safeguards: η is kept where s·d is not positive, and it is halved until the objective is
 //! below the highest of its last ten values. The method needs the freedom to rise.
 
-use std::collections::VecDeque;
-
 use nagrad_core::Result;
-use serde::{Deserialize, Serialize};
 
-use super::objective::{HALVINGS, Objective, Point, dot, moved};
-use crate::{Function, Setup, Solver};
+use super::objective::{HALVINGS, Iterate, Penalized, dot, moved};
+use crate::{Archive, Setup, SmoothFunction, Solver};
 
 const MEMORY: usize = 10;
 
-#[derive(Serialize, Deserialize)]
 struct GdBb {
-    objective: Objective,
+    objective: Penalized,
     long: bool,
     step: f64,
-    point: Point,
-    /// The earlier values, less the present one.
-    earlier: VecDeque<f64>,
+    point: Iterate,
+    /// The objective's last values, each minus the present one.
+    earlier: Vec<f64>,
 }
 
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Solver>> {
     let long = setup.options.choice("variant", &[("1", true), ("2", false)])?;
-    let (objective, point) = Objective::new(setup, start);
+    let (objective, point) = Penalized::new(setup, start);
     let step = setup.step.unwrap_or(1.0);
-    Ok(Box::new(GdBb { objective, long, step, point, earlier: VecDeque::new() }))
+    Ok(Box::new(GdBb { objective, long, step, point, earlier: Vec::new() }))
 }
 
 impl GdBb {
-    fn accept(&mut self, next: Point, step: f64, s: &[f64], rise: f64) {
+    fn accept(&mut self, next: Iterate, step: f64, s: &[f64], rise: f64) {
         let d = moved(&next.gradient, -1.0, &self.point.gradient);
         let quotient = if self.long { dot(s, s) / dot(s, &d) } else { dot(s, &d) / dot(&d, &d) };
         self.step = if quotient > 0.0 && quotient.is_finite() { quotient } else { step };
-        self.earlier.push_front(0.0);
+        self.earlier.insert(0, 0.0);
         self.earlier.truncate(MEMORY - 1);
         self.earlier.iter_mut().for_each(|value| *value -= rise);
         self.point = next;
@@ -47,7 +43,7 @@ impl GdBb {
 }
 
 impl Solver for GdBb {
-    fn step(&mut self, function: &mut dyn Function) -> Result<()> {
+    fn step(&mut self, function: &mut dyn SmoothFunction) -> Result<()> {
         self.objective.begin(function, &mut self.point)?;
         let (room, mut step) = (self.earlier.iter().copied().fold(0.0, f64::max), self.step);
         for _ in 0..HALVINGS {
@@ -65,5 +61,10 @@ impl Solver for GdBb {
 
     fn point(&self) -> &[f64] {
         &self.point.x
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        archive.version(1).non_negative("step", &mut self.step).value("long", &mut self.long);
+        self.point.persist(archive.value("earlier", &mut self.earlier));
     }
 }

@@ -5,30 +5,28 @@
 //! ```
 
 use nagrad_core::Result;
-use serde::{Deserialize, Serialize};
 
-use super::objective::{HALVINGS, Objective, Point, add, dot, moved};
-use crate::{Function, Setup, Solver};
+use super::objective::{HALVINGS, Iterate, Penalized, add, dot, moved};
+use crate::{Archive, Setup, SmoothFunction, Solver};
 
 /// The most Hessian products in one step.
 const PRODUCTS: usize = 250;
 
-#[derive(Serialize, Deserialize)]
-struct Newton {
-    objective: Objective,
+struct DampedNewton {
+    objective: Penalized,
     step: f64,
     tolerance: f64,
-    point: Point,
+    point: Iterate,
 }
 
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Solver>> {
     let tolerance = setup.options.fraction("cg-tol")?.unwrap_or(0.01);
-    let (objective, point) = Objective::new(setup, start);
-    Ok(Box::new(Newton { objective, step: setup.step.unwrap_or(1.0), tolerance, point }))
+    let (objective, point) = Penalized::new(setup, start);
+    Ok(Box::new(DampedNewton { objective, step: setup.step.unwrap_or(1.0), tolerance, point }))
 }
 
-impl Solver for Newton {
-    fn step(&mut self, function: &mut dyn Function) -> Result<()> {
+impl Solver for DampedNewton {
+    fn step(&mut self, function: &mut dyn SmoothFunction) -> Result<()> {
         let here = self.objective.at(function, self.point.x.clone())?;
         let hessian_times = |v: &[f64]| self.objective.hessian_times(function, v);
         let direction = direction(&here.gradient, self.tolerance, hessian_times)?;
@@ -39,6 +37,11 @@ impl Solver for Newton {
 
     fn point(&self) -> &[f64] {
         &self.point.x
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        archive.version(1).non_negative("step", &mut self.step);
+        self.point.persist(archive.non_negative("tolerance", &mut self.tolerance));
     }
 }
 
@@ -73,11 +76,11 @@ pub(super) fn direction(
 
 /// The first point along the direction at which the value has fallen enough.
 pub(super) fn damp(
-    from: &Point,
+    from: &Iterate,
     direction: &[f64],
     mut step: f64,
-    mut evaluate: impl FnMut(Vec<f64>) -> Result<Point>,
-) -> Result<Option<Point>> {
+    mut evaluate: impl FnMut(Vec<f64>) -> Result<Iterate>,
+) -> Result<Option<Iterate>> {
     for _ in 0..HALVINGS {
         let next = evaluate(moved(&from.x, step, direction))?;
         let (shift, rise) = from.towards(&next);

@@ -8,28 +8,26 @@
 //! τ = h·(β + h)/(1 + α·h). Newton's method finds it, and its passes count towards `epochs`.
 
 use nagrad_core::Result;
-use serde::{Deserialize, Serialize};
 
 use super::newton::{damp, direction};
-use super::objective::{Objective, Point, add, dot, moved};
+use super::objective::{Iterate, Penalized, add, dot, moved};
 use crate::rules::ode_explicit::Ode;
-use crate::{Function, Setup, Solver};
+use crate::{Archive, Setup, SmoothFunction, Solver};
 
 const NEWTON_STEPS: usize = 10;
 
-#[derive(Serialize, Deserialize)]
 struct OdeImplicit {
-    objective: Objective,
+    objective: Penalized,
     ode: Ode,
     tolerance: f64,
-    point: Point,
+    point: Iterate,
     /// Empty before the first step.
     velocity: Vec<f64>,
 }
 
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Solver>> {
     let tolerance = setup.options.fraction("inner-tol")?.unwrap_or(1e-4);
-    let (ode, (objective, point)) = (Ode::new(setup)?, Objective::new(setup, start));
+    let (ode, (objective, point)) = (Ode::new(setup)?, Penalized::new(setup, start));
     Ok(Box::new(OdeImplicit { objective, ode, tolerance, point, velocity: Vec::new() }))
 }
 
@@ -37,18 +35,18 @@ impl OdeImplicit {
     /// The least point of f + ‖· − centre‖²/(2τ), from one at which f was just evaluated.
     fn prox(
         &self,
-        function: &mut dyn Function,
-        from: Point,
+        function: &mut dyn SmoothFunction,
+        from: Iterate,
         centre: &[f64],
         tau: f64,
-    ) -> Result<Point> {
-        let tether = |mut point: Point| {
+    ) -> Result<Iterate> {
+        let tether = |mut point: Iterate| {
             let offset = moved(&point.x, -1.0, centre);
             point.value += dot(&offset, &offset) / (2.0 * tau);
             add(&mut point.gradient, 1.0 / tau, &offset);
             point
         };
-        let squares = |point: &Point| dot(&point.gradient, &point.gradient);
+        let squares = |point: &Iterate| dot(&point.gradient, &point.gradient);
         let mut point = tether(from);
         let enough = self.tolerance.powi(2) * squares(&point);
         for _ in 0..NEWTON_STEPS {
@@ -68,7 +66,7 @@ impl OdeImplicit {
 }
 
 impl Solver for OdeImplicit {
-    fn step(&mut self, function: &mut dyn Function) -> Result<()> {
+    fn step(&mut self, function: &mut dyn SmoothFunction) -> Result<()> {
         let Ode { h, alpha, beta } = self.ode;
         let here = self.objective.at(function, self.point.x.clone())?;
         let velocity = if self.velocity.is_empty() { &here.gradient } else { &self.velocity };
@@ -83,5 +81,12 @@ impl Solver for OdeImplicit {
 
     fn point(&self) -> &[f64] {
         &self.point.x
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        self.ode.persist(archive.version(1).non_negative("tolerance", &mut self.tolerance));
+        self.point.persist(archive);
+        let length = self.point.x.len();
+        archive.checked("v", &mut self.velocity, |v| v.is_empty() || v.len() == length);
     }
 }

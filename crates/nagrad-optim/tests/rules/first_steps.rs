@@ -4,7 +4,7 @@
 use nagrad_core::{Loss, Penalty};
 use nagrad_optim::METHODS;
 
-use crate::rig::Task;
+use crate::rig::DenseProblem;
 
 const REFERENCE: &str = include_str!("first_steps.tsv");
 
@@ -24,7 +24,7 @@ fn every_rule_follows_the_reference() {
         let numbers: Vec<f64> = numbers.split('\t').map(|text| text.parse().unwrap()).collect();
         let radius = Some(numbers[2]).filter(|radius| radius.is_finite());
         let penalty = Penalty { l1: numbers[0], l2: numbers[1], radius };
-        let task = Task::new((0..16).map(row).collect(), Loss::Logistic, true, penalty);
+        let task = DenseProblem::new((0..16).map(row).collect(), Loss::Logistic, true, penalty);
         let mut order = (0..).map(|drawn| 5 * drawn % 16);
         let outputs = task.run(words, &[1, 2, 3, 40], || order.next().unwrap());
         let digest = |w: &Vec<f64>| (0..).zip(w).map(|(i, w)| f64::from(i).cos() * w).sum::<f64>();

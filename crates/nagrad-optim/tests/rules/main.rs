@@ -2,5 +2,6 @@
 
 mod first_steps;
 mod rig;
+mod saving;
 mod theory;
 mod twins;

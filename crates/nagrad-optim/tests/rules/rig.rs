@@ -2,11 +2,13 @@
 
 use nagrad_core::{InMemory, Loss, Penalty, Problem, Profile, Result};
 use nagrad_optim::gradient::{BatchSize, Estimator};
-use nagrad_optim::{Build, Function, Gradient, Method, Options, Projection, Rule, Setup};
+use nagrad_optim::{
+    Build, Gradient, Method, MethodOptions, Projection, Rule, Setup, SmoothFunction,
+};
 
 /// Rows of a target and features. With an intercept, its weight comes last.
 #[derive(Clone)]
-pub(crate) struct Task {
+pub(crate) struct DenseProblem {
     pub(crate) rows: Vec<(f64, Vec<f64>)>,
     pub(crate) problem: Problem,
     evaluated: Vec<f64>,
@@ -17,15 +19,15 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
 }
 
 /// From words such as `sgd step=0.1 schedule=constant`.
-pub(crate) fn parse(words: &str) -> (&'static Method, Option<f64>, Options) {
+pub(crate) fn parse(words: &str) -> (&'static Method, Option<f64>, MethodOptions) {
     let mut words = words.split(' ');
     let method = Method::named(words.next().unwrap()).unwrap();
     let pairs = words.map(|word| word.split_once('=').unwrap());
-    let mut options = Options(pairs.map(|(key, value)| (key.into(), value.into())).collect());
+    let mut options = MethodOptions(pairs.map(|(key, value)| (key.into(), value.into())).collect());
     (method, options.0.remove("step").map(|step| step.parse().unwrap()), options)
 }
 
-impl Task {
+impl DenseProblem {
     pub(crate) fn new(
         rows: Vec<(f64, Vec<f64>)>,
         loss: Loss,
@@ -35,7 +37,7 @@ impl Task {
         Self { rows, problem: Problem { loss, outputs: 1, intercept, penalty }, evaluated: vec![] }
     }
 
-    pub(crate) fn setup(&self, step: Option<f64>, options: Options) -> Setup {
+    pub(crate) fn setup(&self, step: Option<f64>, options: MethodOptions) -> Setup {
         Setup {
             problem: self.problem,
             constrained: self.rows[0].1.len(),
@@ -113,7 +115,7 @@ impl Task {
         }
     }
 
-    fn round(
+    pub(crate) fn round(
         &self,
         rule: &mut dyn Rule,
         table: &mut [f64],
@@ -123,7 +125,9 @@ impl Task {
         let phase = rule.phase();
         let batch: Vec<_> = match phase.batch.unwrap_or(BatchSize::Rows(1)) {
             BatchSize::Full => (0..self.rows.len()).collect(),
-            BatchSize::Rows(rows) => std::iter::repeat_with(draw).take(rows as usize).collect(),
+            BatchSize::Rows(rows) => {
+                std::iter::repeat_with(draw).take(self.rows.len().min(rows as usize)).collect()
+            }
         };
         let coordinates = &Vec::from_iter(0..size as u32);
         let [mut w, mut snapshot, mut values, mut change] = [(); 4].map(|()| vec![0.0; size]);
@@ -152,7 +156,7 @@ impl Task {
     }
 }
 
-impl Function for Task {
+impl SmoothFunction for DenseProblem {
     fn value_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<f64> {
         self.evaluated = x.to_vec();
         gradient.fill(0.0);

@@ -2,14 +2,14 @@
 
 use nagrad_core::{Loss, Penalty, Result};
 use nagrad_optim::shrink::{mass_weighted, project, shrink_weighted};
-use nagrad_optim::{Build, Choices, Function, Gradient, Minimizer, Projection};
+use nagrad_optim::{Build, Gradient, Minimizer, MinimizerConfig, Projection, SmoothFunction};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
-use crate::rig::{Task, dot, parse};
+use crate::rig::{DenseProblem, dot, parse};
 
 /// The mean of F − F* over seeds, after each of these numbers of steps.
-fn errors(task: &Task, optimum: &[f64], words: &str, at: &[u64], seeds: u64) -> Vec<f64> {
+fn errors(task: &DenseProblem, optimum: &[f64], words: &str, at: &[u64], seeds: u64) -> Vec<f64> {
     let mut errors = vec![0.0; at.len()];
     for seed in 0..seeds {
         let mut random = Pcg64Mcg::seed_from_u64(seed);
@@ -22,14 +22,19 @@ fn errors(task: &Task, optimum: &[f64], words: &str, at: &[u64], seeds: u64) -> 
 }
 
 /// Each row has one feature, `scale`, and the target `centre·scale` plus one of the offsets.
-fn separable(centres: &[(f64, f64)], offsets: &[f64], loss: Loss, penalty: Penalty) -> Task {
+fn separable(
+    centres: &[(f64, f64)],
+    offsets: &[f64],
+    loss: Loss,
+    penalty: Penalty,
+) -> DenseProblem {
     let mut rows = Vec::new();
     for (feature, &(centre, scale)) in centres.iter().enumerate() {
         let mut values = vec![0.0; centres.len()];
         values[feature] = scale;
         rows.extend(offsets.iter().map(|offset| (centre * scale + offset, values.clone())));
     }
-    Task::new(rows, loss, false, penalty)
+    DenseProblem::new(rows, loss, false, penalty)
 }
 
 #[test]
@@ -111,7 +116,7 @@ impl Bowl {
     /// The start, all ones, and that many iterates.
     fn path(&mut self, words: &str, steps: usize) -> Vec<Vec<f64>> {
         let ((method, step, options), start) = (parse(words), vec![1.0; self.0.len()]);
-        let choices = Choices { step, options, ..Choices::default() };
+        let choices = MinimizerConfig { step, options, ..MinimizerConfig::default() };
         let mut minimizer = Minimizer::new(method, &choices, self, &start).unwrap();
         let mut path = vec![start];
         for _ in 0..steps {
@@ -122,7 +127,7 @@ impl Bowl {
     }
 }
 
-impl Function for Bowl {
+impl SmoothFunction for Bowl {
     fn value_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<f64> {
         gradient.copy_from_slice(&self.gradient(x));
         Ok(self.value(x))

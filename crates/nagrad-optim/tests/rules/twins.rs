@@ -1,16 +1,16 @@
 //! The sparse forms of AdaNAG and NAG against dense twins that follow the formulas line by line.
 
 use nagrad_core::{Loss, Penalty};
-use nagrad_optim::{Build, Gradient, Method, Options};
+use nagrad_optim::{Build, Gradient, Method, MethodOptions};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
-use crate::rig::{Task, dot};
+use crate::rig::{DenseProblem, dot};
 
 const FEATURES: usize = 60;
 
 struct Case {
-    task: Task,
+    task: DenseProblem,
     step: f64,
     batches: Vec<Vec<usize>>,
 }
@@ -46,7 +46,7 @@ impl Case {
         let batches =
             (0..steps).map(|_| (0..size).map(|_| rng.random_range(0..200)).collect()).collect();
         Self {
-            task: Task::new(rows, Loss::Logistic, true, penalty),
+            task: DenseProblem::new(rows, Loss::Logistic, true, penalty),
             step: 0.5 / scale.max(1.0),
             batches,
         }
@@ -123,7 +123,8 @@ impl Case {
     fn sparse(&self, name: &str, tolerance: Option<f64>) -> Vec<f64> {
         let method = Method::named(name).unwrap();
         let Build::Rule(build) = method.build else { unreachable!() };
-        let mut rule = build(&self.task.setup(Some(self.step), Options::default()), &[]).unwrap();
+        let mut rule =
+            build(&self.task.setup(Some(self.step), MethodOptions::default()), &[]).unwrap();
         let mut projection = method.projection(self.task.problem.penalty.radius, tolerance);
         for batch in &self.batches {
             let occurs = |&j: &usize| {

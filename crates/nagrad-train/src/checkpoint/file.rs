@@ -12,7 +12,7 @@ use tempfile::NamedTempFile;
 use xxhash_rust::xxh3::Xxh3;
 
 const MAGIC: &[u8; 8] = b"NAGRADCK";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 const HEAD: u64 = 12;
 const TAIL: u64 = 8;
 const PREFIX: &str = "checkpoint-";
@@ -143,7 +143,10 @@ impl Writer {
 }
 
 /// The records of a file whose checksum is right.
-pub struct Reader<R>(Take<R>);
+pub struct Reader<R> {
+    records: Take<R>,
+    pub(crate) version: u32,
+}
 
 impl<R: Read + Seek> Reader<R> {
     /// Reads the whole file once, to check it. Damage is [`io::ErrorKind::InvalidData`].
@@ -165,7 +168,7 @@ impl<R: Read + Seek> Reader<R> {
             return Err(damaged("its checksum is wrong"));
         }
         match u32::from_le_bytes(read_array(&mut file)?) {
-            VERSION => Ok(Self(file.take(records))),
+            version @ 1..=VERSION => Ok(Self { records: file.take(records), version }),
             other => Err(io::Error::other(format!("its format, {other}, needs a newer nagrad"))),
         }
     }
@@ -179,7 +182,7 @@ impl<R: Read + Seek> Reader<R> {
             let mut content = vec![0; length as usize];
             file.read_exact(&mut content).map(|()| content)
         };
-        read(&mut self.0).map_err(|cause| invalid!("cannot read the checkpoint: {cause}"))
+        read(&mut self.records).map_err(|cause| invalid!("cannot read the checkpoint: {cause}"))
     }
 }
 

@@ -1,15 +1,16 @@
 //! What a checkpoint holds.
 //!
-//! The records are: the job's identity in JSON; the stats; the optimizer's own state; the partition
-//! of the rows with each worker's memory; then each shard's state in pieces, ended by an empty one.
+//! The records are: the job's identity in JSON; one [`State`] for the run's statistics, the optimizer
+//! and the workers; then each shard's [`State`] in pieces, ended by an empty one.
 
 mod file;
+mod format1;
 mod identity;
 
 use std::io::{Read, Seek};
 
-use nagrad_core::{Result, invalid};
-use nagrad_optim::Persist;
+use nagrad_core::{Place, Result, State, failed, invalid};
+use nagrad_optim::Archive;
 
 pub(crate) use self::file::Folder;
 pub use self::file::Reader;
@@ -24,6 +25,9 @@ pub(crate) type WorkerCheckpoints = Option<(u64, Vec<WorkerCheckpoint>)>;
 pub(crate) struct Checkpoints {
     folder: Folder,
     identity: Identity,
+    /// Format 1 does not say whose state it holds. The method and the L2 penalty decide that.
+    method: &'static str,
+    has_l2: bool,
 }
 
 impl Checkpoints {
@@ -33,28 +37,34 @@ impl Checkpoints {
         config: &TrainConfig,
         data: &DataInfo,
     ) -> Result<Self> {
-        Ok(Self { folder, identity: Identity::of(engine, config, data)? })
+        let has_l2 = config.job.problem(data.classes.names.len()).penalty.l2 > 0.0;
+        let identity = Identity::of(engine, config, data)?;
+        Ok(Self { folder, identity, method: config.job.method.name, has_l2 })
     }
 
     pub(crate) fn save(
         &mut self,
         engine: &mut dyn Engine,
         data: &DataInfo,
-        optimizer: &dyn Optimizer,
-        stats: &RunStats,
+        optimizer: &mut dyn Optimizer,
+        stats: &mut RunStats,
         worker_checkpoints: WorkerCheckpoints,
     ) -> Result<()> {
+        let (partition, workers) = worker_checkpoints.unzip();
+        let run = State::new(1).with("stats", Archive::save(|archive| stats.persist(archive)));
+        let run = run
+            .with("optimizer", optimizer.save())
+            .with("partition", partition)
+            .with("workers", workers);
         self.folder.save(|file| {
             file.record(&self.identity.record())?;
-            file.record(&stats.save()?)?;
-            file.record(&optimizer.save()?)?;
-            file.record(&worker_checkpoints.save()?)?;
+            file.record(&encode(&run)?)?;
             for shard in 0..data.shards() {
-                for piece in 0.. {
-                    let bytes =
-                        ask!(engine, vec![(shard, ShardRequest::Save(piece))], Piece)?.concat();
-                    file.record(&bytes)?;
-                    if bytes.is_empty() {
+                for index in 0.. {
+                    let request = vec![(shard, ShardRequest::Save(index))];
+                    let piece = ask!(engine, request, Piece)?.pop().unwrap_or_default();
+                    file.record(&encode(&piece)?)?;
+                    if piece.is_empty() {
                         break;
                     }
                 }
@@ -78,37 +88,54 @@ impl Checkpoints {
                 path.display()
             ));
         }
-        restore(&mut file, engine, data, optimizer, stats)?;
+        self.restore(&mut file, engine, data, optimizer, stats)
+            .map_err(|error| error.at(Place::new(path.display())))?;
         tracing::info!("resuming from {} at step {}", path.display(), stats.steps);
         Ok(true)
     }
-}
 
-fn restore(
-    file: &mut Reader<impl Read + Seek>,
-    engine: &mut dyn Engine,
-    data: &DataInfo,
-    optimizer: &mut dyn Optimizer,
-    stats: &mut RunStats,
-) -> Result<()> {
-    let mut worker_checkpoints: WorkerCheckpoints = None;
-    stats.load(&file.record()?)?;
-    optimizer.load(&file.record()?)?;
-    worker_checkpoints.load(&file.record()?)?;
-    for shard in 0..data.shards() {
-        loop {
-            let piece = file.record()?;
-            let last = piece.is_empty();
-            engine.request(vec![(shard, ShardRequest::Load(piece))])?;
-            if last {
-                break;
+    fn restore(
+        &self,
+        file: &mut Reader<impl Read + Seek>,
+        engine: &mut dyn Engine,
+        data: &DataInfo,
+        optimizer: &mut dyn Optimizer,
+        stats: &mut RunStats,
+    ) -> Result<()> {
+        let mut run = match file.version {
+            1 => format1::run(self.method, [file.record()?, file.record()?, file.record()?])?,
+            _ => decode(&file.record()?)?,
+        };
+        run.expect_version(1)?;
+        Archive::load(run.take("stats")?, |archive| stats.persist(archive))?;
+        optimizer.load(run.take("optimizer")?)?;
+        for shard in 0..data.shards() {
+            let converted = (file.version == 1)
+                .then(|| format1::shard(self.method, self.has_l2, || file.record()))
+                .transpose()?;
+            for index in 0.. {
+                let piece = match &converted {
+                    Some(state) => state.piece(index),
+                    None => decode(&file.record()?)?,
+                };
+                let last = piece.is_empty();
+                engine.request(vec![(shard, ShardRequest::Load(piece))])?;
+                if last {
+                    break;
+                }
             }
         }
-    }
-    match worker_checkpoints {
-        Some((partition, worker_checkpoints)) if partition == engine.partition() => {
-            engine.restore(worker_checkpoints)
+        if run.take::<Option<u64>>("partition")? == Some(engine.partition()) {
+            return engine.restore(run.take("workers")?);
         }
-        _ => engine.request(data.for_all_shards(ShardRequest::ForgetTable)).map(drop),
+        engine.request(data.for_all_shards(ShardRequest::ForgetTable)).map(drop)
     }
+}
+
+fn encode(state: &State) -> Result<Vec<u8>> {
+    postcard::to_stdvec(state).map_err(|cause| failed!("cannot encode the state: {cause}"))
+}
+
+fn decode(record: &[u8]) -> Result<State> {
+    postcard::from_bytes(record).map_err(|cause| invalid!("cannot decode the state: {cause}"))
 }

@@ -258,7 +258,13 @@ impl<'a> Driver<'a> {
 
     fn save(&mut self, worker_checkpoints: WorkerCheckpoints) -> Result<()> {
         let Some(checkpoints) = &mut self.checkpoints else { return Ok(()) };
-        checkpoints.save(self.engine, self.data, &*self.optimizer, &self.stats, worker_checkpoints)
+        checkpoints.save(
+            self.engine,
+            self.data,
+            &mut *self.optimizer,
+            &mut self.stats,
+            worker_checkpoints,
+        )
     }
 }
 

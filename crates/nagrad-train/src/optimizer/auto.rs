@@ -1,25 +1,47 @@
 //! The default method, which keeps its working set beside the driver and measures itself.
 
-use nagrad_auto::{Auto, Plan, Status, Weights};
-use nagrad_core::{Problem, Result};
-use nagrad_optim::Persist;
-use serde::{Deserialize, Serialize};
+use nagrad_auto::{Auto, Choose, Plan, Status, Weights};
+use nagrad_core::{Penalty, Problem, Result, State};
 
 use super::Optimizer;
 use crate::{Budget, DataInfo, Engine, Job, RunStats, ShardRequest};
 
-#[derive(Serialize, Deserialize)]
 pub(super) struct AutoOptimizer {
+    plan: Plan,
     auto: Auto,
-    status: Option<Status>,
+    /// The best model of a search that has to begin again, as it was saved and as it is published.
+    /// It stands in for the search's own until that takes a step.
+    stand_in: Option<(State, Auto)>,
 }
 
 impl AutoOptimizer {
     pub(super) fn begin(job: &Job, data: &DataInfo, problem: Problem, start: Weights) -> Self {
         let Job { tol, folds, seed, .. } = *job;
         let (choose, profile) = (job.choice(), data.profile);
-        let plan = Plan { problem, choose, tol, folds, seed, profile, start };
-        Self { auto: Auto::new(plan), status: None }
+        let plan = Plan { problem, choose, tol, folds, seed, profile, start: Weights::default() };
+        Self { auto: Auto::new(Plan { start, ..plan.clone() }), plan, stand_in: None }
+    }
+
+    /// Goes on from a checkpoint that holds only a penalty and weights, as those of format 1 do.
+    fn restart(&mut self, saved: State) -> Result<()> {
+        let mut state = saved.clone();
+        let mut amount = |name| state.take_if(name, |&amount: &f64| amount >= 0.0);
+        let (l1, l2) = (amount("l1")?, amount("l2")?);
+        let radius =
+            state.take_if("radius", |it: &Option<f64>| it.is_none_or(|radius| radius >= 0.0))?;
+        let problem = Problem { penalty: Penalty { l1, l2, radius }, ..self.plan.problem };
+        let start = Weights::load(&mut state, problem.outputs)?;
+        let fit = Auto::new(Plan { problem, choose: Choose::Nothing, start, ..self.plan.clone() });
+        if state.take("searching")? {
+            self.stand_in = Some((saved, fit));
+        } else {
+            self.auto = fit;
+        }
+        Ok(())
+    }
+
+    fn model(&self) -> &Auto {
+        self.stand_in.as_ref().map_or(&self.auto, |(_, fit)| fit)
     }
 }
 
@@ -30,33 +52,33 @@ impl Optimizer for AutoOptimizer {
         let status = auto.step(engine)?;
         stats.steps += 1;
         stats.count_passes(status.passes);
-        *self = Self { auto, status: Some(status) };
+        (self.auto, self.stand_in) = (auto, None);
         Ok(())
     }
 
     fn publish(&self) -> ShardRequest {
-        ShardRequest::SetWeights(self.auto.weights())
+        ShardRequest::SetWeights(self.model().weights())
     }
 
-    fn save(&self) -> Result<Vec<u8>> {
-        Persist::save(self)
-    }
-
-    fn load(&mut self, bytes: &[u8]) -> Result<()> {
-        let tol = self.auto.tol();
-        Persist::load(self, bytes)?;
-        if tol != self.auto.tol() {
-            self.auto.set_tol(tol);
-            self.status.iter_mut().for_each(|status| status.end = None);
+    fn save(&mut self) -> State {
+        match &self.stand_in {
+            Some((saved, _)) => State::default().with("restart", saved.clone()),
+            None => self.auto.save(),
         }
-        Ok(())
+    }
+
+    fn load(&mut self, mut state: State) -> Result<()> {
+        match state.take("restart")? {
+            Some(saved) => self.restart(saved),
+            None => self.auto.load(state),
+        }
     }
 
     fn problem(&self) -> Option<Problem> {
-        Some(self.auto.problem())
+        Some(self.model().problem())
     }
 
     fn status(&self) -> Option<&Status> {
-        self.status.as_ref()
+        self.auto.status()
     }
 }

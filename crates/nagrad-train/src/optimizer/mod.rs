@@ -5,7 +5,7 @@ mod rule;
 mod solver;
 
 use nagrad_auto::{Status, Weights};
-use nagrad_core::{Problem, Result};
+use nagrad_core::{Problem, Result, State};
 use nagrad_optim::{Build, Setup};
 
 use crate::engine::ask;
@@ -26,9 +26,9 @@ pub(crate) trait Optimizer {
     /// The request that makes the method's output the shards' model.
     fn publish(&self) -> ShardRequest;
 
-    fn save(&self) -> Result<Vec<u8>>;
+    fn save(&mut self) -> State;
 
-    fn load(&mut self, bytes: &[u8]) -> Result<()>;
+    fn load(&mut self, state: State) -> Result<()>;
 
     /// The problem being solved, if the method chooses its penalty.
     fn problem(&self) -> Option<Problem> {

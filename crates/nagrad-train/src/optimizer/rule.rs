@@ -1,9 +1,8 @@
 //! A rule on the shards, fed with pushed gradients one segment at a time.
 
-use nagrad_core::{Result, failed, invalid};
+use nagrad_core::{Result, State, failed, invalid};
 use nagrad_optim::gradient::{BatchSize, Draw, Estimator, Selection};
-use nagrad_optim::{Persist, Projection, Setup};
-use serde::{Deserialize, Serialize};
+use nagrad_optim::{Archive, Projection, Setup};
 
 use super::{Optimizer, SLICE};
 use crate::engine::ask;
@@ -20,12 +19,21 @@ pub(super) struct RuleOptimizer {
     pace: u64,
 }
 
-#[derive(Serialize, Deserialize)]
 struct SavedState {
     batch: BatchSize,
     position: u64,
     subset: (u64, BatchSize),
     projection: Projection,
+}
+
+impl SavedState {
+    fn persist(&mut self, archive: &mut Archive) {
+        archive.version(1).batch("batch", &mut self.batch).value("position", &mut self.position);
+        archive
+            .value("subset_position", &mut self.subset.0)
+            .batch("subset_size", &mut self.subset.1);
+        self.projection.persist(archive);
+    }
 }
 
 impl RuleOptimizer {
@@ -122,12 +130,12 @@ impl Optimizer for RuleOptimizer {
         ShardRequest::Publish
     }
 
-    fn save(&self) -> Result<Vec<u8>> {
-        self.state.save()
+    fn save(&mut self) -> State {
+        Archive::save(|archive| self.state.persist(archive))
     }
 
-    fn load(&mut self, bytes: &[u8]) -> Result<()> {
-        self.state.load(bytes)
+    fn load(&mut self, state: State) -> Result<()> {
+        Archive::load(state, |archive| self.state.persist(archive))
     }
 
     fn projection_rounds(&self) -> u64 {

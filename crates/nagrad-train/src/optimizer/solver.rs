@@ -1,8 +1,8 @@
 //! A full-gradient solver beside the driver, which asks the workers for sums over all rows.
 
 use nagrad_auto::{Restricted, Weights};
-use nagrad_core::{Problem, Result};
-use nagrad_optim::{Function, Setup, Solver};
+use nagrad_core::{Problem, Result, State};
+use nagrad_optim::{Archive, Function, Setup, Solver};
 
 use super::{Optimizer, SLICE, fetch};
 use crate::engine::ask;
@@ -70,12 +70,12 @@ impl Optimizer for SolverOptimizer {
         })
     }
 
-    fn save(&self) -> Result<Vec<u8>> {
-        self.solver.save()
+    fn save(&mut self) -> State {
+        Archive::save(|archive| self.solver.persist(archive))
     }
 
-    fn load(&mut self, bytes: &[u8]) -> Result<()> {
-        self.solver.load(bytes)
+    fn load(&mut self, state: State) -> Result<()> {
+        Archive::load(state, |archive| self.solver.persist(archive))
     }
 }
 

@@ -2,16 +2,16 @@
 
 use std::collections::VecDeque;
 
-use nagrad_optim::Gradient;
+use nagrad_core::{Result, State};
 use nagrad_optim::gradient::scramble;
+use nagrad_optim::{Archive, Gradient};
 use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_pcg::Pcg64Mcg;
-use serde::{Deserialize, Serialize};
 
 use crate::Bias;
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default)]
 pub(crate) struct Injector {
     /// The bias at step 1, for every coordinate; empty without one.
     bias: Vec<f64>,
@@ -21,7 +21,7 @@ pub(crate) struct Injector {
     current: OwnedGradient,
 }
 
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default)]
 struct OwnedGradient {
     coordinates: Vec<u32>,
     values: Vec<f64>,
@@ -46,6 +46,17 @@ impl Injector {
             held: vec![OwnedGradient::default(); delay as usize].into(),
             current: OwnedGradient::default(),
         }
+    }
+
+    /// Saves the delayed gradients. The bias follows from the job, and needs no saving.
+    pub(crate) fn save(&mut self) -> Vec<State> {
+        self.held.iter_mut().map(|held| Archive::save(|it| held.persist(it, usize::MAX))).collect()
+    }
+
+    pub(crate) fn load(&mut self, saved: Vec<State>, coordinates: usize) -> Result<()> {
+        State::require(saved.len() == self.held.len(), "delayed", "has another length")?;
+        let mut pairs = self.held.iter_mut().zip(saved);
+        pairs.try_for_each(|(held, state)| Archive::load(state, |it| held.persist(it, coordinates)))
     }
 
     fn fade(&self, step: u64) -> f64 {
@@ -84,6 +95,16 @@ impl Injector {
 }
 
 impl OwnedGradient {
+    fn persist(&mut self, archive: &mut Archive, coordinates: usize) {
+        let exist = |all: &Vec<u32>| all.iter().all(|&at| (at as usize) < coordinates);
+        archive.checked("coordinates", &mut self.coordinates, exist);
+        let length = self.coordinates.len();
+        archive.vector("values", &mut self.values, length).value("loss", &mut self.loss);
+        archive.checked("table_change", &mut self.table_change, |it| {
+            it.is_empty() || it.len() == length
+        });
+    }
+
     fn make_dense(&mut self, sparse: Gradient, bias: impl ExactSizeIterator<Item = f64>) {
         self.coordinates.clear();
         self.coordinates.extend(0..bias.len() as u32);

@@ -5,10 +5,10 @@ mod injection;
 mod model;
 
 use nagrad_auto::{Screen, Screened, Weights};
-use nagrad_core::{Norms, Problem, Result, failed};
+use nagrad_core::{Norms, Problem, Result, State, failed};
 use nagrad_data::Vocabulary;
 use nagrad_optim::gradient::scramble;
-use nagrad_optim::{Build, Gradient, Mass, Method, Persist, Phase, Rule, Setup};
+use nagrad_optim::{Archive, Build, Gradient, Mass, Method, Phase, Rule, Setup};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::Xxh3;
 
@@ -17,9 +17,6 @@ use self::model::ModelShard;
 pub(crate) use self::model::NamedWeights;
 pub use self::model::select;
 use crate::Bias;
-
-/// Saved state travels in pieces of this many bytes, so that the driver never holds it all.
-const PIECE: usize = 1 << 20;
 
 /// What the driver asks of a shard between segments.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -54,7 +51,7 @@ pub enum ShardRequest {
     /// A piece of the saved state; the first one takes the snapshot, and an empty one ends it.
     Save(usize),
     /// A piece of the state to restore; an empty one ends it.
-    Load(Vec<u8>),
+    Load(State),
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -66,7 +63,7 @@ pub enum ShardReply {
     Mass(Mass),
     Norms(Norms),
     Page(Option<NamedWeights>),
-    Piece(Vec<u8>),
+    Piece(State),
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -87,14 +84,15 @@ pub struct ParameterShard {
     model: ModelShard,
     rule: Option<Box<dyn Rule>>,
     injector: Injector,
-    transfer: Vec<u8>,
+    /// State on its way to or from the driver. It travels in pieces, so the driver never holds it all.
+    transfer: State,
 }
 
 impl ParameterShard {
     /// Shard `index` of `shards`, with a slot for each of these features.
     pub fn new(vocabulary: Vocabulary, index: u32, shards: u32, problem: &Problem) -> Result<Self> {
         let model = ModelShard::new(vocabulary, index, shards, problem)?;
-        Ok(Self { model, rule: None, injector: Injector::default(), transfer: Vec::new() })
+        Ok(Self { model, rule: None, injector: Injector::default(), transfer: State::default() })
     }
 
     /// The shard that owns a feature. By hash, since ranges would put all small ids on one.
@@ -201,8 +199,8 @@ impl ParameterShard {
                 ShardReply::Norms(model.shrink(threshold, scale))
             }
             ShardRequest::Export { output, page } => ShardReply::Page(model.export(output, page)),
-            ShardRequest::Save(piece) => ShardReply::Piece(self.save(piece)?),
-            ShardRequest::Load(piece) => ShardReply::Done(self.load(&piece)?),
+            ShardRequest::Save(piece) => ShardReply::Piece(self.save(piece)),
+            ShardRequest::Load(piece) => ShardReply::Done(self.load(piece)?),
         })
     }
 
@@ -217,32 +215,27 @@ impl ParameterShard {
         Ok(())
     }
 
-    /// The rule's state, the injector's, and the length of the first in eight bytes.
-    fn save(&mut self, piece: usize) -> Result<Vec<u8>> {
-        if let (0, Some(rule)) = (piece, &self.rule) {
-            self.transfer = rule.save()?;
-            let length = self.transfer.len() as u64;
-            self.transfer.extend(self.injector.save()?);
-            self.transfer.extend(length.to_le_bytes());
+    fn save(&mut self, index: usize) -> State {
+        if let (0, Some(rule)) = (index, &mut self.rule) {
+            let state = State::new(1).with("rule", Archive::save(|archive| rule.persist(archive)));
+            self.transfer = state.with("delayed", self.injector.save());
         }
-        let bytes = self.transfer.chunks(PIECE).nth(piece).unwrap_or_default().to_vec();
-        if bytes.is_empty() {
-            self.transfer = Vec::new();
+        let piece = self.transfer.piece(index);
+        if piece.is_empty() {
+            self.transfer = State::default();
         }
-        Ok(bytes)
+        piece
     }
 
-    fn load(&mut self, piece: &[u8]) -> Result<()> {
-        self.transfer.extend_from_slice(piece);
-        let (true, Some(rule)) = (piece.is_empty(), &mut self.rule) else { return Ok(()) };
-        let transfer = std::mem::take(&mut self.transfer);
-        let parts = transfer.split_last_chunk().and_then(|(state, length)| {
-            state.split_at_checked(usize::try_from(u64::from_le_bytes(*length)).ok()?)
-        });
-        let (state, injector) =
-            parts.ok_or_else(|| failed!("a shard's saved state is cut short"))?;
-        rule.load(state)?;
-        self.injector.load(injector)
+    fn load(&mut self, piece: State) -> Result<()> {
+        if !piece.is_empty() {
+            return self.transfer.append(piece);
+        }
+        let mut state = std::mem::take(&mut self.transfer);
+        let Some(rule) = &mut self.rule else { return Ok(()) };
+        state.expect_version(1)?;
+        Archive::load(state.take("rule")?, |archive| rule.persist(archive))?;
+        self.injector.load(state.take("delayed")?, self.model.constrained() + self.model.free)
     }
 }
 

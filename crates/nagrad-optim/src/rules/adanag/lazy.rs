@@ -8,11 +8,10 @@
 //! coordinate is live and untouched adds ±(k·ΔA − ΔB)/V to its weighted sum.
 
 use prefetch_index::prefetch_index;
-use serde::{Deserialize, Serialize};
 
-use super::queue::{Entry, Queue};
-use super::{DELTA, inherited_squares};
-use crate::{Gradient, Mass, Rule, Setup};
+use super::queue::{QueuedKey, RadixHeap};
+use super::swept::DELTA;
+use crate::{Archive, Gradient, Mass, Rule, Setup};
 
 /// How far ahead of its use a cell is asked from memory.
 const LOOKAHEAD: usize = 16;
@@ -21,7 +20,7 @@ const WORK_PER_LIVE: u64 = 16;
 const LEAST_WORK: u64 = 4096;
 
 /// One coordinate, in half a cache line.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Default)]
 #[repr(align(32))]
 struct Cell {
     v: f64,
@@ -29,19 +28,19 @@ struct Cell {
     rate: f64,
     /// k with the sign of z, or zero while z is.
     key: f64,
-    /// The weighted sum of z, less what [`Clock::accrued`] says of it now.
+    /// The weighted sum of z is this plus [`RunningSums::accrued`].
     carry: f64,
 }
 
 /// Λ, A and B.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
-struct Clock {
+#[derive(Clone, Copy, Default)]
+struct RunningSums {
     level: f64,
     weight: f64,
     weighted_level: f64,
 }
 
-impl Clock {
+impl RunningSums {
     /// ±1, or 0 at rest; computed without a branch, which could not be predicted.
     #[inline]
     fn sign(cell: &Cell) -> f64 {
@@ -76,8 +75,7 @@ impl Clock {
     }
 }
 
-#[derive(Serialize, Deserialize)]
-pub(super) struct Lazy {
+pub(super) struct LazyAdanag {
     half_step: f64,
     l1: f64,
     constrained: usize,
@@ -85,21 +83,20 @@ pub(super) struct Lazy {
     shrinks: bool,
     steps: u64,
     cells: Vec<Cell>,
-    clock: Clock,
+    sums: RunningSums,
     /// Λ when this step began.
     base: f64,
-    /// Of the constrained z, at the present Λ.
+    /// The mass of the constrained z at the present Λ, kept up to date at every touch.
     mass: Mass,
-    /// The live keys, among others that a later touch has replaced.
-    queue: Queue,
+    /// The key of every non-zero z. Keys that a later touch replaced stay in it, and are skipped.
+    queue: RadixHeap,
     /// Touches and steps since the last rebase.
     work: u64,
-    #[serde(skip)]
-    due: Vec<Entry>,
+    due: Vec<QueuedKey>,
 }
 
-impl Lazy {
-    pub(super) fn new(setup: &Setup, half_step: f64, start: &[f64]) -> Self {
+impl LazyAdanag {
+    pub(super) fn new(setup: &Setup, half_step: f64, start: &[f64], v: f64) -> Self {
         let mut lazy = Self {
             half_step,
             l1: setup.problem.penalty.l1,
@@ -107,14 +104,13 @@ impl Lazy {
             shrinks: setup.problem.penalty.restrains(),
             steps: 0,
             cells: vec![Cell::default(); setup.coordinates()],
-            clock: Clock::default(),
+            sums: RunningSums::default(),
             base: 0.0,
             mass: Mass::default(),
-            queue: Queue::new(),
+            queue: RadixHeap::new(0.0),
             work: 0,
             due: Vec::new(),
         };
-        let v = inherited_squares(setup);
         for (coordinate, &weight) in (0..).zip(start).filter(|&(_, &weight)| weight != 0.0) {
             let cell = &mut lazy.cells[coordinate as usize];
             (cell.v, cell.rate) = (v, v.sqrt().recip());
@@ -130,17 +126,17 @@ impl Lazy {
 
     /// For an intercept, Λ is always zero.
     #[inline]
-    fn clock_of(&self, coordinate: u32) -> Clock {
-        let still = Clock { weight: self.clock.weight, ..Clock::default() };
-        if self.thresholds(coordinate) { self.clock } else { still }
+    fn sums_of(&self, coordinate: u32) -> RunningSums {
+        let still = RunningSums { weight: self.sums.weight, ..RunningSums::default() };
+        if self.thresholds(coordinate) { self.sums } else { still }
     }
 
     #[inline(always)]
     fn close(&mut self, coordinate: u32) -> f64 {
-        let (clock, counted) = (self.clock_of(coordinate), self.thresholds(coordinate));
+        let (sums, counted) = (self.sums_of(coordinate), self.thresholds(coordinate));
         let cell = &mut self.cells[coordinate as usize];
-        let sign = if counted { Clock::sign(cell) } else { 0.0 };
-        let z = clock.close(cell);
+        let sign = if counted { RunningSums::sign(cell) } else { 0.0 };
+        let z = sums.close(cell);
         // If Λ has passed the key, z has the wrong sign, and this returns what was taken too much.
         self.mass.norm -= sign * z;
         self.mass.slope -= sign.abs() * cell.rate;
@@ -150,14 +146,14 @@ impl Lazy {
 
     #[inline(always)]
     fn open(&mut self, coordinate: u32, scaled: f64) {
-        let (clock, counted) = (self.clock_of(coordinate), self.thresholds(coordinate));
+        let (sums, counted) = (self.sums_of(coordinate), self.thresholds(coordinate));
         let cell = &mut self.cells[coordinate as usize];
-        clock.open(cell, scaled);
+        sums.open(cell, scaled);
         if counted && cell.key.abs() > 0.0 {
-            self.mass.norm += clock.z(cell).abs();
+            self.mass.norm += sums.z(cell).abs();
             self.mass.slope += cell.rate;
             self.mass.count += 1;
-            self.queue.push(Entry { key: cell.key.abs(), coordinate });
+            self.queue.push(QueuedKey { key: cell.key.abs(), coordinate });
         }
     }
 
@@ -178,9 +174,9 @@ impl Lazy {
 
     fn raise(&mut self, threshold: f64) {
         let level = self.base + threshold;
-        if level > self.clock.level {
-            self.mass.norm -= (level - self.clock.level) * self.mass.slope;
-            self.clock.level = level;
+        if level > self.sums.level {
+            self.mass.norm -= (level - self.sums.level) * self.mass.slope;
+            self.sums.level = level;
             self.queue.raise(level, &mut self.due);
             for place in 0..self.due.len() {
                 if self.is_current(place) {
@@ -204,11 +200,11 @@ impl Lazy {
                 let coordinate = self.due[place].coordinate;
                 let z = self.close(coordinate);
                 self.due[live] =
-                    Entry { key: z / self.cells[coordinate as usize].rate, coordinate };
+                    QueuedKey { key: z / self.cells[coordinate as usize].rate, coordinate };
                 live += 1;
             }
         }
-        self.clock = Clock { weight: self.clock.weight, ..Clock::default() };
+        self.sums = RunningSums { weight: self.sums.weight, ..RunningSums::default() };
         (self.mass, self.work) = (Mass::default(), 0);
         for place in 0..live {
             self.prefetch(self.due.get(place + LOOKAHEAD).map(|entry| entry.coordinate));
@@ -220,12 +216,33 @@ impl Lazy {
     /// The weighted mean of all z so far, and of the present one again with weight `extra`.
     #[inline]
     fn mean(&self, coordinate: u32, extra: f64) -> f64 {
-        let (clock, cell) = (self.clock_of(coordinate), &self.cells[coordinate as usize]);
-        (cell.carry + clock.accrued(cell) + extra * clock.z(cell)) / (clock.weight + extra)
+        let (sums, cell) = (self.sums_of(coordinate), &self.cells[coordinate as usize]);
+        (cell.carry + sums.accrued(cell) + extra * sums.z(cell)) / (sums.weight + extra)
+    }
+
+    /// Derives the queue, each 1/V and the live count after a load. Returns whether the entries
+    /// are valid, and hold every live key.
+    fn rebuild(&mut self, entries: impl Iterator<Item = QueuedKey>) -> bool {
+        let mut queued = vec![false; self.cells.len()];
+        self.queue = RadixHeap::new(self.sums.level);
+        for entry @ QueuedKey { key, coordinate } in entries {
+            if !self.thresholds(coordinate) || key <= self.sums.level {
+                return false;
+            }
+            queued[coordinate as usize] |= self.cells[coordinate as usize].key.abs() == key;
+            self.queue.push(entry);
+        }
+        for cell in &mut self.cells {
+            cell.rate = if cell.v > 0.0 { cell.v.sqrt().recip() } else { 0.0 };
+        }
+        let live =
+            (0..).zip(&self.cells).filter(|&(at, cell)| self.thresholds(at) && cell.key != 0.0);
+        self.mass.count = live.count() as u64;
+        self.mass.count == queued.into_iter().map(u64::from).sum::<u64>()
     }
 }
 
-impl Rule for Lazy {
+impl Rule for LazyAdanag {
     fn steps(&self) -> u64 {
         self.steps
     }
@@ -252,7 +269,7 @@ impl Rule for Lazy {
             }
         }
         self.work += coordinates.len() as u64 + 1;
-        self.base = self.clock.level;
+        self.base = self.sums.level;
         Some(self.half_step * self.l1)
     }
 
@@ -265,8 +282,8 @@ impl Rule for Lazy {
         self.raise(threshold);
         self.steps += 1;
         let t = self.steps as f64;
-        self.clock.weight = t * (t + 1.0) / 2.0;
-        self.clock.weighted_level += t * self.clock.level;
+        self.sums.weight = t * (t + 1.0) / 2.0;
+        self.sums.weighted_level += t * self.sums.level;
         if self.work > WORK_PER_LIVE * self.mass.count + LEAST_WORK {
             self.rebase();
         }
@@ -277,5 +294,30 @@ impl Rule for Lazy {
         for (coordinate, weight) in (0..).zip(weights) {
             *weight = self.mean(coordinate, extra);
         }
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        archive
+            .version(1)
+            .non_negative("half_step", &mut self.half_step)
+            .count("steps", &mut self.steps);
+        let RunningSums { level, weight, weighted_level } = &mut self.sums;
+        archive.non_negative("level", level).value("A", weight).value("B", weighted_level);
+        archive.value("norm", &mut self.mass.norm).value("slope", &mut self.mass.slope);
+        archive.count("work", &mut self.work).column("v", &mut self.cells, |cell| &mut cell.v);
+        archive.column("key", &mut self.cells, |cell| &mut cell.key);
+        archive.column("carry", &mut self.cells, |cell| &mut cell.carry);
+        // The order in which keys retire decides how the norm is rounded, so it is saved too.
+        let (mut keys, mut coordinates): (Vec<_>, Vec<_>) =
+            self.queue.entries().map(|entry| (entry.key, entry.coordinate)).unzip();
+        archive.value("queued", &mut coordinates).vector(
+            "queued_keys",
+            &mut keys,
+            coordinates.len(),
+        );
+        let entries = keys.into_iter().zip(coordinates);
+        archive.require("queued", || {
+            self.rebuild(entries.map(|(key, coordinate)| QueuedKey { key, coordinate }))
+        });
     }
 }

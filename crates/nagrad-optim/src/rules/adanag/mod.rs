@@ -19,22 +19,17 @@ use nagrad_core::Result;
 
 use crate::{Rule, Setup};
 
-const DELTA: f64 = 1e-12;
-
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
     // η is a distance in weights. Large batches take few steps, and can afford long ones.
-    let boldness = ((setup.rows_per_gradient() as f64).sqrt() / 5.0).clamp(4.0, 12.0);
-    let half_step = setup.adaptive_step_or(boldness * setup.distance()) / 2.0;
+    let step_scale = ((setup.rows_per_gradient() as f64).sqrt() / 5.0).clamp(4.0, 12.0);
+    let half_step = setup.adaptive_step_or(step_scale * setup.distance()) / 2.0;
+    // A weight that does not start at zero gets the v of one typical gradient, since with v = 0
+    // the first threshold would wipe it out.
+    let v = setup.entry_size().powi(2) + swept::DELTA;
     // An L2 term moves every coordinate at its own rate, which leaves nothing to skip.
     Ok(if setup.problem.penalty.l2 > 0.0 {
-        Box::new(swept::Swept::new(setup, half_step, start))
+        Box::new(swept::SweptAdanag::new(setup, half_step, start, v))
     } else {
-        Box::new(lazy::Lazy::new(setup, half_step, start))
+        Box::new(lazy::LazyAdanag::new(setup, half_step, start, v))
     })
-}
-
-/// The v of a weight that does not start at zero: that of one typical gradient, since with v = 0
-/// the first threshold would wipe the weight out.
-fn inherited_squares(setup: &Setup) -> f64 {
-    setup.entry_size().powi(2) + DELTA
 }

@@ -3,24 +3,21 @@
 //! An entry sits in the bucket of the highest bit in which its key differs from the level. It only
 //! ever moves to a lower bucket, in sequential copies, and there is no bucket width to tune.
 
-use serde::{Deserialize, Serialize};
-
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(super) struct Entry {
+#[derive(Clone, Copy, Debug)]
+pub(super) struct QueuedKey {
     /// Positive, so that its bits sort as it does.
     pub(super) key: f64,
     pub(super) coordinate: u32,
 }
 
-#[derive(Serialize, Deserialize)]
-pub(super) struct Queue {
+pub(super) struct RadixHeap {
     level: f64,
-    buckets: Vec<Vec<Entry>>,
+    buckets: Vec<Vec<QueuedKey>>,
 }
 
-impl Queue {
-    pub(super) fn new() -> Self {
-        Self { level: 0.0, buckets: vec![Vec::new(); u64::BITS as usize + 1] }
+impl RadixHeap {
+    pub(super) fn new(level: f64) -> Self {
+        Self { level, buckets: vec![Vec::new(); u64::BITS as usize + 1] }
     }
 
     #[inline]
@@ -30,13 +27,13 @@ impl Queue {
 
     /// The key must be above the level.
     #[inline]
-    pub(super) fn push(&mut self, entry: Entry) {
+    pub(super) fn push(&mut self, entry: QueuedKey) {
         let bucket = self.bucket_of(entry.key);
         self.buckets[bucket].push(entry);
     }
 
     /// Raises the level, and moves every entry whose key it reaches to `due`.
-    pub(super) fn raise(&mut self, level: f64, due: &mut Vec<Entry>) {
+    pub(super) fn raise(&mut self, level: f64, due: &mut Vec<QueuedKey>) {
         let split = self.bucket_of(level);
         self.level = level;
         for bucket in &mut self.buckets[..split] {
@@ -50,8 +47,13 @@ impl Queue {
     }
 
     /// Moves every entry to `due`, and returns the level to zero.
-    pub(super) fn reset(&mut self, due: &mut Vec<Entry>) {
+    pub(super) fn reset(&mut self, due: &mut Vec<QueuedKey>) {
         self.buckets.iter_mut().for_each(|bucket| due.append(bucket));
         self.level = 0.0;
+    }
+
+    /// Pushing them in this order, into a new queue at the same level, makes the same queue.
+    pub(super) fn entries(&self) -> impl Iterator<Item = &QueuedKey> {
+        self.buckets.iter().flatten()
     }
 }

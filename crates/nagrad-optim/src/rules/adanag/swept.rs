@@ -2,25 +2,24 @@
 
 use multiversion::multiversion;
 use nagrad_core::Penalty;
-use serde::{Deserialize, Serialize};
 
-use super::{DELTA, inherited_squares};
-use crate::live::Live;
-use crate::{Gradient, Mass, Rule, Setup, shrink};
+use crate::live::{LiveSet, SCRATCH};
+use crate::{Archive, Gradient, Mass, Rule, Setup, shrink};
 
-#[derive(Serialize, Deserialize)]
-pub(super) struct Swept {
+/// The δ of the formula.
+pub(super) const DELTA: f64 = 1e-12;
+
+pub(super) struct SweptAdanag {
     half_step: f64,
     penalty: Penalty,
     steps: u64,
     /// z, w, v, 1/V, and the loss's gradient while a step lasts.
-    live: Live<5>,
+    live: LiveSet<5>,
 }
 
-impl Swept {
-    pub(super) fn new(setup: &Setup, half_step: f64, start: &[f64]) -> Self {
-        let v = inherited_squares(setup);
-        let live = Live::new(setup, start, |weight| [weight, weight, v, v.sqrt().recip(), 0.0]);
+impl SweptAdanag {
+    pub(super) fn new(setup: &Setup, half_step: f64, start: &[f64], v: f64) -> Self {
+        let live = LiveSet::new(setup, start, |weight| [weight, weight, v, v.sqrt().recip(), 0.0]);
         Self { half_step, penalty: setup.problem.penalty, steps: 0, live }
     }
 
@@ -29,7 +28,7 @@ impl Swept {
     }
 }
 
-impl Rule for Swept {
+impl Rule for SweptAdanag {
     fn steps(&self) -> u64 {
         self.steps
     }
@@ -68,6 +67,14 @@ impl Rule for Swept {
 
     fn output(&self, weights: &mut [f64]) {
         self.live.scatter(weights, |[_, w, ..]| w);
+    }
+
+    fn persist(&mut self, archive: &mut Archive) {
+        archive
+            .version(1)
+            .non_negative("half_step", &mut self.half_step)
+            .count("steps", &mut self.steps);
+        self.live.persist(archive, ["z", "w", "v", SCRATCH, SCRATCH]);
     }
 }
 

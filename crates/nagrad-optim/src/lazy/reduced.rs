@@ -4,33 +4,31 @@
 //! just [`Drift`]s. A ball couples the coordinates, and then each step sweeps them.
 
 use nagrad_core::Penalty;
-use serde::{Deserialize, Serialize};
 
-use super::Drift;
-use crate::live::Live;
-use crate::{Gradient, Mass, Setup};
+use super::drift::Drift;
+use crate::live::LiveSet;
+use crate::{Archive, Gradient, Mass, Setup};
 
 /// A sweep costs about this many times less, for each coordinate, than catching up.
 const SWEEP_ADVANTAGE: f64 = 8.0;
 
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Drifting {
+pub(crate) struct ReducedWeights {
     step: f64,
     penalty: Penalty,
     steps: u64,
     sweeps: bool,
-    /// w, the mean gradient, the snapshot, and unless it sweeps, the step at which w was right.
-    live: Live<4>,
+    /// w, the mean gradient, the snapshot, and unless it sweeps, the step at which w was last updated.
+    live: LiveSet<4>,
 }
 
-impl Drifting {
+impl ReducedWeights {
     pub(crate) fn new(setup: &Setup, start: &[f64], step: f64) -> Self {
         let (penalty, profile) = (setup.problem.penalty, setup.profile);
         let share = setup.rows_per_gradient() as f64 / profile.rows as f64;
         let touched = share * profile.nonzeros as f64 * setup.problem.outputs as f64;
         let sweeps =
             penalty.radius.is_some() || setup.constrained as f64 <= SWEEP_ADVANTAGE * touched;
-        let live = Live::new(setup, start, |weight| [weight, 0.0, 0.0, 0.0]);
+        let live = LiveSet::new(setup, start, |weight| [weight, 0.0, 0.0, 0.0]);
         Self { step, penalty, steps: 0, sweeps, live }
     }
 
@@ -120,7 +118,7 @@ impl Drifting {
         }
     }
 
-    /// Only right after a [`restart`](Self::restart), when no coordinate is behind.
+    /// Call this only right after a [`restart`](Self::restart), when every coordinate is up to date.
     pub(crate) fn set_step(&mut self, step: f64) {
         self.step = step;
     }
@@ -143,5 +141,13 @@ impl Drifting {
         for &coordinate in self.live.coordinates() {
             weights[coordinate as usize] = current(coordinate, self.live.get(coordinate));
         }
+    }
+
+    pub(crate) fn persist(&mut self, archive: &mut Archive) {
+        archive.non_negative("step", &mut self.step).count("steps", &mut self.steps);
+        archive.value("sweeps", &mut self.sweeps);
+        self.live.persist(archive, ["w", "mean_gradient", "snapshot", "last_step"]);
+        let ([.., stamps], now) = (self.live.columns(), self.steps as f64);
+        archive.require("last_step", || stamps.iter().all(|at| (0.0..=now).contains(at)));
     }
 }

@@ -1,7 +1,11 @@
-//! One row for each method. A row names only what differs from the first of its family.
+//! The table of methods, which drives the flags, the checks and the docs.
+//!
+//! A row names only what differs from the first of its family.
 
-use super::{Build, Gradients, Method, Needs};
-use crate::Search;
+use nagrad_core::{Result, invalid};
+
+use crate::ThresholdSearch;
+use crate::method::{Build, Gradients, Method, Needs};
 use crate::rules::*;
 use crate::solvers::*;
 
@@ -27,7 +31,7 @@ const STOCHASTIC: Method = Method {
     cost: LIVE,
     needs: Needs::Nothing,
     gradients: Gradients::Noisy,
-    search: Search::Newton,
+    search: ThresholdSearch::Newton,
     tolerance: |_| 0.0,
 };
 const IN_BALL: Method = Method { needs: Needs::Ball, shards: false, ..STOCHASTIC };
@@ -57,7 +61,7 @@ pub const METHODS: &[Method] = &[
         name: "nag",
         summary: "Nesterov's acceleration for losses with kinks",
         build: Build::Rule(nag::build),
-        search: Search::Bisection,
+        search: ThresholdSearch::Bisection,
         tolerance: |_| 1e-8,
         ..STOCHASTIC
     },
@@ -65,7 +69,7 @@ pub const METHODS: &[Method] = &[
         name: "i-nag",
         summary: "nag with a rough projection",
         build: Build::Rule(nag::build),
-        search: Search::Bisection,
+        search: ThresholdSearch::Bisection,
         // The paper's 0.1, unless that is much of the ball.
         tolerance: |radius| (1e-2 * radius).min(0.1),
         ..STOCHASTIC
@@ -275,3 +279,12 @@ pub const METHODS: &[Method] = &[
         ..SEARCHING
     },
 ];
+
+impl Method {
+    pub fn named(name: &str) -> Result<&'static Self> {
+        METHODS.iter().find(|method| method.name == name).ok_or_else(|| {
+            let names: Vec<_> = METHODS.iter().map(|method| method.name).collect();
+            invalid!("unknown method `{name}`; the methods are {}", names.join(", "))
+        })
+    }
+}

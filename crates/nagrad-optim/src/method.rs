@@ -1,23 +1,19 @@
-//! The table of methods, which drives the flags, the checks and the docs.
-
-mod table;
+//! What is known of a method: how to build it, what it needs, and its defaults.
 
 use nagrad_core::{Problem, Profile, Result, invalid};
 
 use crate::gradient::BatchSize;
 use crate::setup::AVERAGING_ROWS;
-use crate::{Options, Projection, Rule, Search, Setup, Solver};
-
-pub use table::METHODS;
+use crate::{MethodOptions, Projection, Rule, Setup, Solver, ThresholdSearch};
 
 /// Builds a method's state from the starting weights, which are empty for a start at zero.
 type Builder<T> = fn(&Setup, &[f64]) -> Result<Box<T>>;
 
 #[derive(Clone, Copy)]
 pub enum Build {
-    /// State on the shards.
+    /// An update rule, whose state is on the shards.
     Rule(Builder<dyn Rule>),
-    /// State on the first server.
+    /// A full-gradient solver, whose state is on the first server.
     Solver(Builder<dyn Solver>),
     /// The default method, which has a crate of its own.
     Auto,
@@ -25,7 +21,7 @@ pub enum Build {
 
 /// What a method asks of the problem.
 #[derive(Clone, Copy, PartialEq)]
-enum Needs {
+pub(crate) enum Needs {
     Nothing,
     Ball,
     SmoothLoss,
@@ -35,7 +31,7 @@ enum Needs {
 
 /// How a method samples, which decides its default batch and budget.
 #[derive(Clone, Copy, PartialEq)]
-enum Gradients {
+pub(crate) enum Gradients {
     Noisy,
     /// Their noise vanishes at the optimum, so many small steps beat fewer large ones.
     Reduced,
@@ -56,21 +52,14 @@ pub struct Method {
     pub output: &'static str,
     /// What a step's time grows with.
     pub cost: &'static str,
-    needs: Needs,
-    gradients: Gradients,
-    search: Search,
+    pub(crate) needs: Needs,
+    pub(crate) gradients: Gradients,
+    pub(crate) search: ThresholdSearch,
     /// The default of `--projection-tol`, given the radius.
-    tolerance: fn(f64) -> f64,
+    pub(crate) tolerance: fn(f64) -> f64,
 }
 
 impl Method {
-    pub fn named(name: &str) -> Result<&'static Self> {
-        METHODS.iter().find(|method| method.name == name).ok_or_else(|| {
-            let names: Vec<_> = METHODS.iter().map(|method| method.name).collect();
-            invalid!("unknown method `{name}`; the methods are {}", names.join(", "))
-        })
-    }
-
     /// Whether every gradient is over all rows, whatever batch size and staleness are asked for.
     pub fn is_full_gradient(&self) -> bool {
         self.gradients == Gradients::Exact
@@ -88,7 +77,7 @@ impl Method {
     }
 
     /// Refuses a job that the method does not fit. `problem.outputs` may not be known yet.
-    pub fn check(&self, problem: &Problem, options: &Options, servers: u32) -> Result<()> {
+    pub fn check(&self, problem: &Problem, options: &MethodOptions, servers: u32) -> Result<()> {
         let (name, loss, penalty) = (self.name, problem.loss, problem.penalty);
         let keys: Vec<_> = self.settings.iter().map(|&(key, _)| key).collect();
         if let Some(key) = options.0.keys().find(|key| !keys.contains(&key.as_str())) {
