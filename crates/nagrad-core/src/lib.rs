@@ -5,9 +5,9 @@
 mod error;
 mod loss;
 mod problem;
-mod profile;
 mod rows;
 mod state;
+mod stats;
 
 pub use error::{Detail, Error, Place, Result};
 pub use loss::{
@@ -15,6 +15,7 @@ pub use loss::{
     softmax_conjugate,
 };
 pub use problem::{Norms, Penalty, Problem};
-pub use profile::Profile;
-pub use rows::{Block, InMemory, Matrix, Page, Row, Rows, Shelf};
+pub use rows::{Block, InMemory, PackedRows, Row, Rows, SpillFile};
 pub use state::{State, Stored};
+pub use stats::DataStats;
+pub use stats::DataStats as Profile; // ALIAS

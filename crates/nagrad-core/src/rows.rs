@@ -1,14 +1,20 @@
+//! The rows that a run trains on, wherever they are kept.
+
 use std::sync::Arc;
 
 use crate::Result;
 
-/// Compressed sparse rows. A column is a feature's slot, not its id in the file.
-pub type Matrix = sprs::CsMatI<f32, u32, usize>;
-
-/// Some thousands of rows: the unit of parsing, of parallel work and of streaming from disk.
+/// Some thousands of rows: the unit of parallel work and of streaming from disk.
+///
+/// The features are in compressed sparse row form, and a feature is known by its slot: its number
+/// among the features of this process, not its id in the file. A row's slots are not sorted, which
+/// would cost as much as parsing, so these arrays are not an `sprs` matrix.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Block {
-    pub features: Matrix,
+    /// Where each row starts in `slots` and `values`, and where the last one ends.
+    pub starts: Vec<usize>,
+    pub slots: Vec<u32>,
+    pub values: Vec<f32>,
     /// Each row's value, or the index of its class.
     pub targets: Vec<f64>,
     /// Each row's weight in the objective.
@@ -24,7 +30,21 @@ pub struct Row<'a> {
     pub weight: f64,
 }
 
+impl Default for Block {
+    fn default() -> Self {
+        Self { starts: vec![0], slots: vec![], values: vec![], targets: vec![], weights: vec![] }
+    }
+}
+
 impl Block {
+    /// Makes a row of the slots and values that were added since the last one.
+    #[inline]
+    pub fn end_row(&mut self, target: f64, weight: f64) {
+        self.starts.push(self.slots.len());
+        self.targets.push(target);
+        self.weights.push(weight);
+    }
+
     pub fn len(&self) -> usize {
         self.targets.len()
     }
@@ -35,10 +55,10 @@ impl Block {
 
     #[inline]
     pub fn row(&self, index: usize) -> Row<'_> {
-        let span = self.features.indptr().outer_inds_sz(index);
+        let span = self.starts[index]..self.starts[index + 1];
         Row {
-            slots: &self.features.indices()[span.clone()],
-            values: &self.features.data()[span],
+            slots: &self.slots[span.clone()],
+            values: &self.values[span],
             target: self.targets[index],
             weight: self.weights[index],
         }
@@ -70,8 +90,8 @@ pub trait Rows: Send + Sync {
         self.block_lengths().len().max(1)
     }
 
-    /// An empty place for copies that outgrow the allowance.
-    fn shelf(&self) -> Result<Box<dyn Shelf>> {
+    /// An empty spill file, for copies that outgrow the allowance.
+    fn spill_file(&self) -> Result<Box<dyn SpillFile>> {
         Ok(Box::new(Vec::new()))
     }
 
@@ -80,23 +100,40 @@ pub trait Rows: Send + Sync {
     }
 }
 
-/// The slots and the values of some rows, end to end.
-pub type Page = (Vec<u32>, Vec<f32>);
-
-/// Keeps pages, numbered from 0, wherever the rows themselves are kept.
-pub trait Shelf: Send + Sync {
-    fn put(&mut self, page: Page) -> Result<()>;
-
-    fn get(&self, number: usize) -> Result<Page>;
+/// The columns and the values of some sparse rows, end to end.
+#[derive(Clone, Default)]
+pub struct PackedRows {
+    pub columns: Vec<u32>,
+    pub values: Vec<f32>,
 }
 
-impl Shelf for Vec<Page> {
-    fn put(&mut self, page: Page) -> Result<()> {
+impl PackedRows {
+    #[inline]
+    pub fn nonzeros(&self) -> usize {
+        self.values.len()
+    }
+
+    #[inline]
+    pub fn clear(&mut self) {
+        self.columns.clear();
+        self.values.clear();
+    }
+}
+
+/// Keeps pages of rows that do not fit in memory, numbered from 0 in the order of `put`.
+pub trait SpillFile: Send + Sync {
+    fn put(&mut self, page: PackedRows) -> Result<()>;
+
+    fn get(&self, number: usize) -> Result<PackedRows>;
+}
+
+impl SpillFile for Vec<PackedRows> {
+    fn put(&mut self, page: PackedRows) -> Result<()> {
         self.push(page);
         Ok(())
     }
 
-    fn get(&self, number: usize) -> Result<Page> {
+    fn get(&self, number: usize) -> Result<PackedRows> {
         Ok(self[number].clone())
     }
 }
@@ -118,19 +155,14 @@ impl InMemory {
     /// One block of unit-weight rows, from a target and a value for every feature of each.
     pub fn from_dense(rows: &[(f64, Vec<f64>)]) -> Self {
         let features = rows.first().map_or(0, |(_, values)| values.len());
-        let (mut starts, mut slots, mut values) = (vec![0], Vec::new(), Vec::new());
-        for (_, row) in rows {
+        let mut block = Block::default();
+        for (target, row) in rows {
             for (slot, &value) in (0..).zip(row).filter(|&(_, &value)| value != 0.0) {
-                slots.push(slot);
-                values.push(value as f32);
+                block.slots.push(slot);
+                block.values.push(value as f32);
             }
-            starts.push(slots.len());
+            block.end_row(*target, 1.0);
         }
-        let block = Block {
-            features: Matrix::new((rows.len(), features), starts, slots, values),
-            targets: rows.iter().map(|&(target, _)| target).collect(),
-            weights: vec![1.0; rows.len()],
-        };
         Self::new(features, vec![block])
     }
 }

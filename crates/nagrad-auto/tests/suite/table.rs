@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use nagrad_auto::{Auto, AutoPlan, AutoStatus, Choose};
-use nagrad_core::{Block, InMemory, Loss, Matrix, Norms, Penalty, Problem, Profile};
+use nagrad_core::{Block, InMemory, Loss, Norms, Penalty, Problem, Profile};
 use nagrad_objective::Weights;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
@@ -190,7 +190,9 @@ fn share(rows: &[Example]) -> Share {
             starts.push(slots.len());
         }
         Block {
-            features: Matrix::new((rows.len(), keys.len()), starts, slots, values),
+            starts,
+            slots,
+            values,
             targets: rows.iter().map(|row| row.target).collect(),
             weights: rows.iter().map(|row| row.weight).collect(),
         }

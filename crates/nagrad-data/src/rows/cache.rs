@@ -5,9 +5,7 @@ use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
-use nagrad_core::{Error, Page, Result, Shelf, failed};
-
-use super::draft::Draft;
+use nagrad_core::{Block, Error, PackedRows, Result, SpillFile, failed};
 
 /// A temporary file with no name. It disappears when its process ends in any way, so it
 /// can neither go stale nor be left behind.
@@ -57,7 +55,7 @@ impl BlockCache {
         Ok(Self { file: tempfile::tempfile().map_err(cache_error)?, length: 0, blocks: Vec::new() })
     }
 
-    pub(super) fn push(&mut self, block: &Draft) -> Result<()> {
+    pub(super) fn push(&mut self, block: &Block) -> Result<()> {
         let narrow: Option<Vec<u16>> =
             block.slots.iter().map(|&slot| slot.try_into().ok()).collect();
         let cached = CachedBlock {
@@ -74,9 +72,9 @@ impl BlockCache {
         Ok(())
     }
 
-    pub(super) fn block(&self, index: usize) -> Result<Draft> {
+    pub(super) fn block(&self, index: usize) -> Result<Block> {
         let CachedBlock { starts, slots, values, targets, weights } = &self.blocks[index];
-        Ok(Draft {
+        Ok(Block {
             starts: self.read(starts)?,
             slots: match slots {
                 CachedSlots::Narrow(slots) => {
@@ -114,12 +112,12 @@ impl BlockCache {
     }
 }
 
-impl Shelf for BlockCache {
-    fn put(&mut self, (columns, values): Page) -> Result<()> {
-        self.push(&Draft { slots: columns, values, ..Draft::default() })
+impl SpillFile for BlockCache {
+    fn put(&mut self, PackedRows { columns, values }: PackedRows) -> Result<()> {
+        self.push(&Block { slots: columns, values, ..Block::default() })
     }
 
-    fn get(&self, number: usize) -> Result<Page> {
-        self.block(number).map(|block| (block.slots, block.values))
+    fn get(&self, number: usize) -> Result<PackedRows> {
+        self.block(number).map(|block| PackedRows { columns: block.slots, values: block.values })
     }
 }

@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
-use nagrad_core::{Block, Error, Result, Rows, Shelf};
+use nagrad_core::{Block, Error, Result, Rows, SpillFile};
 
 use super::cache::BlockCache;
-use super::draft::Draft;
 use super::labels::{ClassFinder, Classes, Labels, WeightSum};
 use super::vocabulary::Vocabulary;
 
@@ -24,9 +23,9 @@ const READER_BYTES: usize = 2 << 20;
 pub(super) struct BlockStore {
     limit: Option<usize>,
     /// The block that is being filled, and the bytes at which it is full.
-    open: Draft,
+    open: Block,
     capacity: usize,
-    blocks: Vec<Draft>,
+    blocks: Vec<Arc<Block>>,
     cache: Option<BlockCache>,
     lengths: Vec<usize>,
     bytes: usize,
@@ -54,7 +53,6 @@ impl BlockStore {
     ) -> Result<()> {
         if size(self.open.len() + 1, self.open.slots.len() + slots.len()) > self.capacity {
             self.end_block()?;
-            self.open.starts.push(0);
             self.open.slots.reserve_exact(self.capacity / ENTRY_BYTES);
             self.open.values.reserve_exact(self.capacity / ENTRY_BYTES);
         }
@@ -72,9 +70,9 @@ impl BlockStore {
         self.bytes += bytes;
         self.largest = self.largest.max(bytes);
         self.capacity = (self.bytes / 4).min(limit / 32).clamp(SMALLEST_BLOCK, LARGEST_BLOCK);
-        if block.len() > 0 {
+        if !block.is_empty() {
             self.lengths.push(block.len());
-            self.blocks.push(block);
+            self.blocks.push(Arc::new(block));
         }
         if self.bytes > limit / 4 {
             let cache = match &mut self.cache {
@@ -118,10 +116,7 @@ impl Dataset {
         let BlockStore { limit, blocks, cache, lengths, bytes, largest, .. } = store;
         let allowance = limit.map(|limit| limit / 4 * 3 - if cache.is_some() { 0 } else { bytes });
         Self {
-            blocks: blocks
-                .into_iter()
-                .map(|it| Arc::new(it.into_block(vocabulary.ids.len())))
-                .collect(),
+            blocks,
             window: allowance.map_or(usize::MAX, |bytes| bytes / largest).min(lengths.len()).max(1),
             cache,
             lengths,
@@ -184,7 +179,7 @@ impl Rows for Dataset {
 
     fn block(&self, index: usize) -> Result<Arc<Block>> {
         let Some(cache) = &self.cache else { return Ok(Arc::clone(&self.blocks[index])) };
-        let mut block = cache.block(index)?.into_block(self.features());
+        let mut block = cache.block(index)?;
         recode_block(&mut block, &self.recoding);
         Ok(Arc::new(block))
     }
@@ -197,7 +192,7 @@ impl Rows for Dataset {
         self.window
     }
 
-    fn shelf(&self) -> Result<Box<dyn Shelf>> {
+    fn spill_file(&self) -> Result<Box<dyn SpillFile>> {
         Ok(Box::new(BlockCache::new()?))
     }
 }

@@ -2,7 +2,6 @@
 
 mod cache;
 mod dataset;
-mod draft;
 mod index;
 mod labels;
 mod load;

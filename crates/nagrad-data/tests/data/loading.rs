@@ -81,7 +81,7 @@ fn the_cache_gives_back_the_rows() {
         let (free, cached) = (load(None), load(Some(1 << 20)));
         assert!(show(&free) == show(&cached));
         assert_eq!((free.allowance(), cached.allowance()), (None, Some(768 << 10)));
-        let bytes = |block: &nagrad_core::Block| block.features.nnz() * 8 + block.len() * 24;
+        let bytes = |block: &nagrad_core::Block| block.slots.len() * 8 + block.len() * 24;
         assert!(blocks(&cached).iter().map(bytes).max().unwrap() * cached.window() <= 768 << 10);
         assert_eq!(std::sync::Arc::strong_count(&cached.block(0).unwrap()), 1);
     }

@@ -1,8 +1,8 @@
-//! A copy of the working set's columns: in memory as far as there is room, and then on a shelf.
+//! A copy of the working set's columns: in memory as far as there is room, and then in a spill file.
 
-use nagrad_core::{Result, Rows, Shelf};
+use nagrad_core::{PackedRows, Result, Rows, SpillFile};
 
-use super::sparse::{PackedRows, SparseRow};
+use super::sparse::SparseRow;
 
 const ENTRY_BYTES: usize = size_of::<u32>() + size_of::<f32>();
 /// Small enough to be still in the processor's cache when it has been read.
@@ -11,9 +11,9 @@ const PAGE_BYTES: usize = 128 << 10;
 #[derive(Default)]
 pub(super) struct ColumnCopy {
     lengths: Vec<u32>,
-    /// The first rows, if there is a shelf; the shelf's pages come next.
+    /// The first rows, if there is a spill file, whose pages come next.
     first: PackedRows,
-    shelf: Option<Box<dyn Shelf>>,
+    spill: Option<Box<dyn SpillFile>>,
     pages: usize,
     /// The last rows, to which the next is added.
     pub last: PackedRows,
@@ -22,7 +22,7 @@ pub(super) struct ColumnCopy {
 impl ColumnCopy {
     /// Keeps its memory for the next rows.
     pub(super) fn clear(&mut self) {
-        if self.shelf.take().is_some() {
+        if self.spill.take().is_some() {
             self.last = std::mem::take(&mut self.first);
         }
         self.last.clear();
@@ -34,14 +34,14 @@ impl ColumnCopy {
     #[inline]
     pub(super) fn end_row(&mut self, length: usize, room: usize, rows: &dyn Rows) -> Result<()> {
         self.lengths.push(length as u32);
-        let bytes = self.last.len() * ENTRY_BYTES;
-        match &mut self.shelf {
+        let bytes = self.last.nonzeros() * ENTRY_BYTES;
+        match &mut self.spill {
             None if bytes > room => {
-                (self.first, self.shelf) = (std::mem::take(&mut self.last), Some(rows.shelf()?));
+                (self.first, self.spill) =
+                    (std::mem::take(&mut self.last), Some(rows.spill_file()?));
             }
-            Some(shelf) if bytes > PAGE_BYTES.min(room) => {
-                let PackedRows { columns, values } = std::mem::take(&mut self.last);
-                shelf.put((columns, values))?;
+            Some(spill) if bytes > PAGE_BYTES.min(room) => {
+                spill.put(std::mem::take(&mut self.last))?;
                 self.pages += 1;
             }
             _ => {}
@@ -54,19 +54,18 @@ impl ColumnCopy {
         let mut row = 0;
         for number in 0..self.pages + 2 {
             let fetched;
-            let page = match &self.shelf {
+            let page = match &self.spill {
                 _ if number == 0 => &self.first,
-                Some(shelf) if number <= self.pages => {
-                    let (columns, values) = shelf.get(number - 1)?;
-                    fetched = PackedRows { columns, values };
+                Some(spill) if number <= self.pages => {
+                    fetched = spill.get(number - 1)?;
                     &fetched
                 }
                 _ => &self.last,
             };
             let mut start = 0;
             let end_of = |row: usize, start: usize| Some(start + *self.lengths.get(row)? as usize);
-            while let Some(end) = end_of(row, start).filter(|&end| end <= page.len()) {
-                visit(row, page.row(start..end));
+            while let Some(end) = end_of(row, start).filter(|&end| end <= page.nonzeros()) {
+                visit(row, SparseRow::of(page, start..end));
                 (row, start) = (row + 1, end);
             }
         }

@@ -1,11 +1,11 @@
 //! One thread's rows with their scores, and the sums over them.
 
-use nagrad_core::{Result, Vectorised};
+use nagrad_core::{PackedRows, Result, Vectorised};
 
 use super::positions::Positions;
 use super::row_loss::{LossTerms, RowLoss};
 use super::row_range::{ReadFrom, RowRange};
-use super::sparse::PackedRows;
+use super::sparse::SparseRow;
 use crate::balance::{Balance, add_flows, flow_count};
 use crate::oracle::Losses;
 use crate::vector::dot;
@@ -305,7 +305,7 @@ impl Partition {
                 ReadFrom::Rows => {
                     picked.clear();
                     positions.pick(x, &mut picked);
-                    picked.row(0..picked.len())
+                    SparseRow::of(&picked, 0..picked.nonzeros())
                 }
             };
             x.scatter_pairs(&own, side, &mut blocks);

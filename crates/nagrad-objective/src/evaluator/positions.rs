@@ -1,6 +1,8 @@
 //! Which slots are in the working set, and where.
 
-use super::sparse::{PackedRows, SparseRow};
+use nagrad_core::PackedRows;
+
+use super::sparse::SparseRow;
 
 /// The entries of a row that are sifted at a time.
 const RUN: usize = 128;

@@ -89,10 +89,11 @@ impl RowRange {
             ColumnSums { squares: vec![0.0; count], size: PassCost::default(), values: 0.0 };
         let mut outcome = Ok(());
         self.for_rows(|_, row| {
-            let (start, last) = (copy.last.len(), &mut copy.last);
+            let (start, last) = (copy.last.nonzeros(), &mut copy.last);
             positions.pick(SparseRow { columns: row.slots, values: row.values }, last);
-            last.row(start..last.len()).scatter_squares(row.weight, &mut sums.squares);
-            let length = last.len() - start;
+            SparseRow::of(last, start..last.nonzeros())
+                .scatter_squares(row.weight, &mut sums.squares);
+            let length = last.nonzeros() - start;
             sums.values += row.slots.len() as f64;
             sums.size.values += length as f64;
             sums.size.pairs += ((length + 1) * (length + 2) / 2) as f64;

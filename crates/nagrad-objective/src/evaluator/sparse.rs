@@ -6,6 +6,7 @@ use std::cell::Cell;
 use std::ops::Range;
 
 use multiversion::multiversion;
+use nagrad_core::PackedRows;
 use prefetch_index::prefetch_index;
 
 use crate::vector::add_scaled;
@@ -19,30 +20,12 @@ pub(super) struct SparseRow<'a> {
     pub values: &'a [f32],
 }
 
-/// Rows stored one after another.
-#[derive(Default)]
-pub(super) struct PackedRows {
-    pub columns: Vec<u32>,
-    pub values: Vec<f32>,
-}
-
-impl PackedRows {
-    pub(super) fn len(&self) -> usize {
-        self.values.len()
-    }
-
-    pub(super) fn clear(&mut self) {
-        self.columns.clear();
-        self.values.clear();
-    }
-
+impl<'a> SparseRow<'a> {
     #[inline(always)]
-    pub(super) fn row(&self, span: Range<usize>) -> SparseRow<'_> {
-        SparseRow { columns: &self.columns[span.clone()], values: &self.values[span] }
+    pub(super) fn of(rows: &'a PackedRows, span: Range<usize>) -> Self {
+        Self { columns: &rows.columns[span.clone()], values: &rows.values[span] }
     }
-}
 
-impl SparseRow<'_> {
     #[inline(always)]
     pub(super) fn entries(self) -> impl Iterator<Item = (usize, f64)> {
         self.columns

@@ -206,7 +206,7 @@ impl Sampler {
         let place = permute(splitmix64(self.seed, *start), *len, within);
         let resident = blocks.partition_point(|resident| resident.offset <= place) - 1;
         let (block, index) = (&blocks[resident].block, (place - blocks[resident].offset) as usize);
-        prefetch_index(block.features.indptr().raw_storage(), index);
+        prefetch_index(&block.starts, index);
         prefetch_index(&block.targets, index);
         prefetch_index(&block.weights, index);
         Some((resident, index))

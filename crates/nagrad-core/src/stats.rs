@@ -1,10 +1,12 @@
+//! Statistics of a data set.
+
 use serde::{Deserialize, Serialize};
 
 use crate::{Result, Rows};
 
-/// The sizes of a set of rows, from which default steps and batch sizes follow.
+/// Counts and norms of a set of rows, from which default steps and batch sizes are chosen.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Profile {
+pub struct DataStats {
     pub rows: u64,
     pub nonzeros: u64,
     /// The sum of the rows' weights, which divides the sum of their losses.
@@ -19,13 +21,13 @@ pub struct Profile {
     pub target_squares: f64,
 }
 
-impl Profile {
+impl DataStats {
     pub fn of(rows: &dyn Rows) -> Result<Self> {
-        let mut profile = Self::default();
+        let mut stats = Self::default();
         for index in 0..rows.block_lengths().len() {
             for row in rows.block(index)?.rows() {
                 let squares = row.weight * squared_length(row.values);
-                profile = profile.merge(Self {
+                stats = stats.merge(Self {
                     rows: 1,
                     nonzeros: row.values.len() as u64,
                     weight: row.weight,
@@ -36,10 +38,10 @@ impl Profile {
                 });
             }
         }
-        Ok(profile)
+        Ok(stats)
     }
 
-    /// The profile of two sets of rows together.
+    /// The statistics of two sets of rows together.
     pub fn merge(self, other: Self) -> Self {
         Self {
             rows: self.rows.saturating_add(other.rows),
