@@ -52,5 +52,5 @@ fn run() -> Result<()> {
     let origins = config::add_file(&parser, &mut words)?;
     let cli =
         Cli::from_arg_matches(&parser.get_matches_from(words)).unwrap_or_else(|error| error.exit());
-    cli.command.run().map_err(|error| origins.locate(error))
+    cli.command.run(Cli::command).map_err(|error| origins.locate(error))
 }

@@ -1,7 +1,6 @@
-use clap::CommandFactory;
 use nagrad_core::Result;
 
-use crate::{Cli, console};
+use crate::console;
 
 /// Print a script that completes nagrad's commands and flags in a shell
 #[derive(clap::Args)]
@@ -10,8 +9,8 @@ pub(crate) struct Args {
     shell: clap_complete::Shell,
 }
 
-pub(super) fn run(args: Args) -> Result<()> {
+pub(super) fn run(args: Args, mut parser: clap::Command) -> Result<()> {
     let mut script = Vec::new();
-    clap_complete::generate(args.shell, &mut Cli::command(), "nagrad", &mut script);
+    clap_complete::generate(args.shell, &mut parser, "nagrad", &mut script);
     console::print(&String::from_utf8_lossy(&script))
 }

@@ -38,7 +38,8 @@ pub(crate) enum Command {
 }
 
 impl Command {
-    pub(crate) fn run(self) -> Result<()> {
+    /// `parser` builds the whole command line, which `completions` describes.
+    pub(crate) fn run(self, parser: fn() -> clap::Command) -> Result<()> {
         // These three have flags for their logs.
         if !matches!(self, Self::Train(_) | Self::Server(_) | Self::Worker(_)) {
             console::start_logs(&console::Logs::default());
@@ -55,7 +56,7 @@ impl Command {
             Self::Inspect(args) => inspect::run(args),
             Self::Export(args) => export::run(args),
             Self::Report(args) => report::run(args),
-            Self::Completions(args) => completions::run(args),
+            Self::Completions(args) => completions::run(args, parser()),
             #[cfg(unix)]
             Self::AsOwner(args) => as_owner::run(args),
         }
