@@ -2,7 +2,6 @@
 
 use nagrad_core::{Penalty, Problem, Result, State};
 use nagrad_objective::{Oracle, Weights};
-use serde::{Deserialize, Serialize};
 
 use crate::fit::{AutoStatus, Fit};
 use crate::plan::{AutoPlan, Choose};
@@ -12,15 +11,14 @@ use crate::stopping::{Criterion, Termination};
 /// The method's whole state. A step relies on nothing in the workers but what
 /// [`Evaluator::save`](nagrad_objective::Evaluator::save) holds, so it can be repeated from a
 /// clone, and gives the same bits after a restart.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Auto {
     plan: AutoPlan,
     stage: AutoStage,
-    #[serde(skip)]
     status: Option<AutoStatus>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 enum AutoStage {
     BeforeSearch,
     Searching(PenaltySearch),
@@ -76,18 +74,6 @@ impl Auto {
             AutoStage::Fitting(fit) => {
                 fit.step(oracle, profile, Criterion::new(&fit.problem, profile, self.plan.tol))
             }
-        }
-    }
-
-    pub fn tol(&self) -> Option<f64> {
-        self.plan.tol
-    }
-
-    /// Aims at another accuracy from where the fit stands, even if it had ended.
-    pub fn set_tol(&mut self, tol: Option<f64>) {
-        self.plan.tol = tol;
-        if let AutoStage::Fitting(fit) = &mut self.stage {
-            fit.set_penalty(fit.problem.penalty);
         }
     }
 

@@ -5,10 +5,9 @@
 
 use std::sync::Mutex;
 
-use nagrad_core::{Norms, Penalty, Problem, Profile, Result, State};
+use nagrad_core::{DataStats, Norms, Penalty, Problem, Result, State};
 use nagrad_objective::{Focus, Fold, HeldOut, Oracle, Weights};
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
 use crate::quadratic::pull_inside;
 use crate::saved::load_each;
@@ -16,7 +15,7 @@ use crate::solver::WorkingSetSolver;
 use crate::stopping::{Criterion, Termination};
 
 /// The state of the fit after a step.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct AutoStatus {
     /// The objective of [`Auto::weights`](crate::Auto::weights). While searching, it is that of the
     /// model being tried, on its training rows.
@@ -31,7 +30,7 @@ pub struct AutoStatus {
     pub end: Option<Termination>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct Fit {
     pub problem: Problem,
     solvers: Vec<WorkingSetSolver>,
@@ -42,7 +41,7 @@ impl Fit {
         problem: Problem,
         fold: Option<Fold>,
         start: &Weights,
-        profile: &Profile,
+        profile: &DataStats,
     ) -> Self {
         let outputs = problem.outputs;
         let joined =
@@ -87,7 +86,7 @@ impl Fit {
     pub(crate) fn step(
         &mut self,
         oracle: &mut dyn Oracle,
-        profile: &Profile,
+        profile: &DataStats,
         criterion: Criterion,
     ) -> Result<AutoStatus> {
         let criterion = criterion.shared(self.solvers.len());
@@ -97,7 +96,7 @@ impl Fit {
         let values = (profile.nonzeros + 15 * profile.rows).max(1) as f64;
         Ok(AutoStatus {
             objective: self.solvers.iter().map(|solver| solver.objective).sum(),
-            loss: self.solvers.iter().map(|solver| solver.loss).sum(),
+            loss: self.solvers.iter().map(WorkingSetSolver::loss).sum(),
             lower_bound: self.lower_bound(),
             passes: work / (2.0 * values * self.problem.outputs as f64),
             searching: false,

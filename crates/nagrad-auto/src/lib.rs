@@ -32,11 +32,3 @@ pub use auto::Auto;
 pub use fit::AutoStatus;
 pub use plan::{AutoPlan, Choose};
 pub use stopping::Termination;
-
-// ALIAS
-pub use nagrad_objective::{
-    Evaluator, Multipliers as Anchors, Oracle, Query, Restricted, Screen, Screened, Sweep, Weights,
-    lower_bound, mean_loss, second_moment,
-};
-// ALIAS
-pub use {AutoPlan as Plan, AutoStatus as Status, Termination as End};

@@ -8,7 +8,6 @@ use std::iter::repeat_n;
 use nagrad_core::{Penalty, Problem, Result, State};
 use nagrad_objective::vector::{add_scaled, difference, dot, weighted_dot};
 use nagrad_objective::{LARGEST_HESSIAN, Losses, Oracle, PassCost, Query};
-use serde::{Deserialize, Serialize};
 
 use crate::line_search::{LineSearch, rescale};
 use crate::quadratic::{
@@ -24,7 +23,7 @@ const SHORT: f64 = 0.5;
 const VERY_SHORT: f64 = 0.05;
 
 /// What Newton's method carries from one step to the next.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct ProximalNewton {
     /// Curvature added to each coordinate, relative to its mean squared value. Where the loss is
     /// flat or nearly so, the model alone would step much too far.

@@ -1,9 +1,8 @@
 //! A regularisation path: values of one penalty from strong to weak, in search of the one whose
 //! models best predict held-out rows. Each model starts from the one before.
 
-use nagrad_core::{Penalty, Problem, Profile, Result, State};
+use nagrad_core::{DataStats, Penalty, Problem, Result, State};
 use nagrad_objective::{Fold, HeldOut, Oracle, Weights};
-use serde::{Deserialize, Serialize};
 
 use crate::fit::{AutoStatus, Fit};
 use crate::saved::{load_each, take_size};
@@ -19,7 +18,7 @@ const CLOSER: f64 = 0.95;
 const INTERPOLATING: f64 = 0.25;
 
 /// The part of the penalty that is being chosen.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum PenaltyKind {
     L1,
     L2,
@@ -28,7 +27,7 @@ pub(crate) enum PenaltyKind {
     Radius,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct PenaltyPath {
     kind: PenaltyKind,
     /// The problem without the penalty that is being chosen.
@@ -47,7 +46,7 @@ pub(crate) struct PenaltyPath {
     pub done: bool,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 struct PathPoint {
     value: f64,
     /// Over all folds: the held-out loss and rows misclassified, and the objective on the training rows.
@@ -78,7 +77,7 @@ impl PenaltyPath {
         folds: &[Fold],
         value: f64,
         floor: f64,
-        profile: &Profile,
+        profile: &DataStats,
     ) -> Self {
         let problem = Problem { penalty: kind.applied(base.penalty, value), ..base };
         let fit = |&fold| Fit::new(problem, Some(fold), &Weights::default(), profile);
@@ -101,7 +100,7 @@ impl PenaltyPath {
     pub(crate) fn step(
         &mut self,
         oracle: &mut dyn Oracle,
-        profile: &Profile,
+        profile: &DataStats,
     ) -> Result<AutoStatus> {
         let index = self.fits.iter().position(|fit| fit.end().is_none()).unwrap_or(0);
         let status = self.fits[index].step(oracle, profile, Criterion::ROUGH)?;
@@ -113,7 +112,7 @@ impl PenaltyPath {
         Ok(status)
     }
 
-    fn record(&mut self, profile: &Profile) {
+    fn record(&mut self, profile: &DataStats) {
         let HeldOut { loss, mistakes } = self.fits.iter().map(Fit::held_out).sum();
         let objective = self.fits.iter().map(Fit::excess).sum();
         let norm = self.fits.iter().map(|fit| fit.norms().l1).sum::<f64>() / self.fits.len() as f64;
@@ -279,7 +278,7 @@ mod tests {
         PenaltyPath {
             points: vec![PathPoint { value: 1.0, loss, mistakes, objective: 0.0, norm: 0.0 }],
             best: Some((0, Weights::default())),
-            ..PenaltyPath::new(PenaltyKind::L1, base, &[], 1.0, 0.0, &Profile::default())
+            ..PenaltyPath::new(PenaltyKind::L1, base, &[], 1.0, 0.0, &DataStats::default())
         }
     }
 

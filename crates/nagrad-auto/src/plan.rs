@@ -1,6 +1,6 @@
 //! What the method is asked to do.
 
-use nagrad_core::{Penalty, Problem, Profile};
+use nagrad_core::{DataStats, Penalty, Problem};
 use nagrad_objective::Weights;
 use serde::{Deserialize, Serialize};
 
@@ -16,7 +16,7 @@ pub enum Choose {
 }
 
 /// What to solve.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct AutoPlan {
     pub problem: Problem,
     pub choose: Choose,
@@ -26,7 +26,7 @@ pub struct AutoPlan {
     pub folds: Option<u32>,
     pub seed: u64,
     /// The statistics of all the workers' rows.
-    pub profile: Profile,
+    pub profile: DataStats,
     /// Where the fit starts. A search ignores it, since it may have seen the held-out rows.
     pub start: Weights,
 }

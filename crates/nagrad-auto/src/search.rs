@@ -2,7 +2,6 @@
 
 use nagrad_core::{Penalty, Problem, Result, State};
 use nagrad_objective::{Fold, Oracle, Screen, Sweep, Weights};
-use serde::{Deserialize, Serialize};
 
 use crate::fit::{AutoStatus, Fit};
 use crate::path::{PenaltyKind, PenaltyPath};
@@ -15,7 +14,7 @@ const DEFAULT_FOLDS: u32 = 5;
 /// One fold of fewer rows than this would choose by chance, so each is held out in turn.
 const FEW_ROWS: u64 = 1000;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct PenaltySearch {
     paths: Vec<PenaltyPath>,
 }

@@ -5,8 +5,7 @@
 //! converge to the exact problem's dual solution without a narrow width, which Newton's method
 //! would find hard.
 
-use nagrad_core::{Loss, Profile, Result, State};
-use serde::{Deserialize, Serialize};
+use nagrad_core::{DataStats, Loss, Result, State};
 
 /// The smoothed problem is nearly solved once the gap is at most this many times the smoothing gap,
 /// or once a Newton step gains less than this share of the smoothing gap.
@@ -16,7 +15,7 @@ const SETTLED_GAIN: f64 = 1e-3;
 const SLOW: f64 = 0.5;
 const NARROWING: f64 = 0.3;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct SmoothingSchedule {
     /// Zero if the loss has no kink.
     pub width: f64,
@@ -27,7 +26,7 @@ pub(crate) struct SmoothingSchedule {
 }
 
 impl SmoothingSchedule {
-    pub(crate) fn new(loss: Loss, profile: &Profile) -> Self {
+    pub(crate) fn new(loss: Loss, profile: &DataStats) -> Self {
         let width = loss.kink_width((profile.target_squares / profile.weight).sqrt());
         Self { width, round: 0, smoothing_gap: None }
     }

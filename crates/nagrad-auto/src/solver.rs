@@ -4,12 +4,11 @@
 //! gives both the duality bound and the keys that violate optimality, which join the non-zero ones
 //! as the next working set.
 
-use nagrad_core::{Norms, Penalty, Problem, Profile, Result, State, invalid};
+use nagrad_core::{DataStats, Norms, Penalty, Problem, Result, State, invalid};
 use nagrad_objective::vector::l1_norm;
 use nagrad_objective::{
     DualPoint, Focus, HeldOut, Losses, Oracle, Query, Weights, least_loss, restrict,
 };
-use serde::{Deserialize, Serialize};
 
 use crate::newton::{NewtonProgress, ProximalNewton, Subproblem};
 use crate::quadratic::pull_inside;
@@ -20,7 +19,7 @@ use crate::stopping::{Criterion, StallDetector, Termination, is_sparse};
 const MOST_NEWTON_STEPS: usize = 8;
 const LEAST_VIOLATORS: usize = 100;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct WorkingSetSolver {
     /// The problem, with only the outputs that this solver has.
     problem: Problem,
@@ -34,10 +33,9 @@ pub(crate) struct WorkingSetSolver {
     complete: bool,
     newton: ProximalNewton,
     stall: StallDetector,
-    pub loss: f64,
+
     pub objective: f64,
     pub lower_bound: f64,
-    #[serde(skip)]
     pub least_loss: f64,
     pub held_out: HeldOut,
     /// The largest gradient of any weight. It is read only straight after a step, and so not saved.
@@ -51,7 +49,7 @@ impl WorkingSetSolver {
         focus: Focus,
         keys: Vec<u32>,
         point: Vec<f64>,
-        profile: &Profile,
+        profile: &DataStats,
     ) -> Self {
         let mut part = Self {
             problem,
@@ -62,7 +60,6 @@ impl WorkingSetSolver {
             complete: false,
             newton: ProximalNewton::default(),
             stall: StallDetector::default(),
-            loss: 0.0,
             objective: 0.0,
             lower_bound: f64::NEG_INFINITY,
             least_loss: 0.0,
@@ -83,6 +80,11 @@ impl WorkingSetSolver {
             (StallDetector::default(), f64::NEG_INFINITY, None);
     }
 
+    /// The objective without the penalty.
+    pub(crate) fn loss(&self) -> f64 {
+        self.objective - self.problem.penalty.value(Norms::of(self.weights()))
+    }
+
     pub(crate) fn weights(&self) -> &[f64] {
         &self.point[..self.keys.len() * self.problem.outputs]
     }
@@ -91,7 +93,7 @@ impl WorkingSetSolver {
     pub(crate) fn step(
         &mut self,
         oracle: &mut dyn Oracle,
-        profile: &Profile,
+        profile: &DataStats,
         criterion: Criterion,
     ) -> Result<f64> {
         let (squares, size) = restrict(oracle, self.keys.clone())?;
@@ -112,7 +114,7 @@ impl WorkingSetSolver {
             profile.nonzeros as f64 * (1.0 + width) + (size.values + 60.0 * on.rows) * width;
         let (total, last_gain) = self.descend(oracle, &on, &mut losses, criterion, overhead)?;
         self.objective = losses.exact + self.problem.penalty.value(Norms::of(self.weights()));
-        (self.loss, self.held_out) = (losses.exact, losses.held_out);
+        self.held_out = losses.held_out;
 
         let dual = DualPoint::find(
             oracle,
@@ -193,7 +195,7 @@ impl WorkingSetSolver {
     }
 
     /// How many of the keys that violate optimality to ask for. Non-zero keys may be among them.
-    fn violator_limit(&self, profile: &Profile) -> usize {
+    fn violator_limit(&self, profile: &DataStats) -> usize {
         match is_sparse(&self.problem.penalty) {
             true => {
                 // A Newton step on √values keys costs about a pass. Under a ball the threshold is
@@ -242,7 +244,6 @@ impl WorkingSetSolver {
             .with("smoothing", self.smoothing.save())
             .with("newton", self.newton.save())
             .with("stall", self.stall.save())
-            .with("loss", self.loss)
             .with("objective", self.objective)
             .with("lower_bound", self.lower_bound)
             .with("least_loss", self.least_loss)
@@ -270,7 +271,7 @@ impl WorkingSetSolver {
         self.smoothing.load(&mut state.take("smoothing")?)?;
         self.newton = ProximalNewton::load(&mut state.take("newton")?)?;
         self.stall = StallDetector::load(&mut state.take("stall")?)?;
-        (self.loss, self.least_loss) = (state.take_unbounded("loss")?, state.take("least_loss")?);
+        self.least_loss = state.take("least_loss")?;
         self.objective = state.take_unbounded("objective")?;
         self.lower_bound = state.take_unbounded("lower_bound")?;
         State::require(

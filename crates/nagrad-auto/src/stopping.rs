@@ -2,8 +2,7 @@
 //!
 //! Objectives and bounds here are measured from the least loss, so that they are never negative.
 
-use nagrad_core::{Penalty, Problem, Profile, Result, State};
-use serde::{Deserialize, Serialize};
+use nagrad_core::{DataStats, Penalty, Problem, Result, State};
 
 /// Steps without progress before a solve gives up, and the most steps in all.
 const PATIENCE: u32 = 150;
@@ -14,7 +13,7 @@ const SMALL: u64 = 100_000;
 const LEAST_OBJECTIVE: f64 = 1e-9;
 
 /// How a solve ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Termination {
     /// It reached the accuracy asked of it.
     Converged,
@@ -56,7 +55,7 @@ impl Criterion {
         Self { gap, loose_gap, gain, least_objective: LEAST_OBJECTIVE }
     }
 
-    pub(crate) fn new(problem: &Problem, profile: &Profile, tol: Option<f64>) -> Self {
+    pub(crate) fn new(problem: &Problem, profile: &DataStats, tol: Option<f64>) -> Self {
         match tol {
             Some(tol) => Self::of(tol, 0.0, 0.0),
             None if problem.loss.has_kink() => Self::of(1e-3, 0.0, 0.0),
@@ -94,7 +93,7 @@ pub(crate) fn is_sparse(penalty: &Penalty) -> bool {
 }
 
 /// Ends a solve that has met its criterion, or that has stopped making progress.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct StallDetector {
     steps: u32,
     idle: u32,

@@ -2,11 +2,13 @@
 
 use std::net::SocketAddr;
 
-use nagrad_auto::{Query, Screen, Screened, Sweep};
-use nagrad_core::{Error, Problem, Profile, Result, failed};
-use nagrad_data::{Classes, Fingerprint, Labels, ReadOptions, Schema, Share, Survey, Vocabulary};
+use nagrad_core::{DataStats, Error, Problem, Result, failed};
+use nagrad_data::{
+    Classes, Fingerprint, Labels, ReadOptions, Schema, SchemaSample, Share, Vocabulary,
+};
 use nagrad_net::proto::{Message, message::Body};
 use nagrad_net::{Link, Network};
+use nagrad_objective::{Query, Screen, Screened, Sweep};
 use nagrad_optim::Mass;
 use nagrad_train::{Job, Segment, ShardReply, ShardRequest, Staleness, WorkerCheckpoint};
 use prost::Message as _;
@@ -166,10 +168,10 @@ pub enum WorkerRequest {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum WorkerReply {
     Done,
-    Samples(Vec<Survey>),
+    Samples(Vec<SchemaSample>),
     /// The number of rows, and their labels.
     Loaded((u64, Labels)),
-    Profile(Profile),
+    DataStats(DataStats),
     Sums(Vec<f64>),
     WorkerCheckpoint(WorkerCheckpoint),
     Diverged,

@@ -18,4 +18,3 @@ pub use problem::{Norms, Penalty, Problem};
 pub use rows::{Block, InMemory, PackedRows, Row, Rows, SpillFile};
 pub use state::{State, Stored};
 pub use stats::DataStats;
-pub use stats::DataStats as Profile; // ALIAS

@@ -32,5 +32,3 @@ pub use scan::{RowSource, ScanOptions};
 pub use source::{Fingerprint, Share, Source, discover, discover_streams, read_text};
 pub use text::{fold, quote};
 pub use transform::{Column, ColumnKind, LabelUse, RowBatch, Schema, SchemaSample};
-
-pub use transform::SchemaSample as Survey; // ALIAS

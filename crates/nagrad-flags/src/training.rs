@@ -7,7 +7,7 @@ use clap::builder::PossibleValuesParser;
 use nagrad_core::{Loss, Result};
 use nagrad_data::ClassWeight;
 use nagrad_optim::gradient::{BatchSize, Compression};
-use nagrad_optim::{METHODS, Options};
+use nagrad_optim::{METHODS, MethodOptions};
 use nagrad_train::{Amount, Bias, Budget, Job, Settings, Staleness, loss_named};
 
 use crate::input::InputFlags;
@@ -143,7 +143,7 @@ impl TrainFlags {
             method: self.method.try_into()?,
             tol: self.tol,
             step: self.step,
-            set: Options(self.set.into_iter().collect()),
+            set: MethodOptions(self.set.into_iter().collect()),
             batch_size: self.batch_size,
             projection_tol: self.projection_tol,
             seed: self.seed,

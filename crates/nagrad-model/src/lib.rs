@@ -24,10 +24,5 @@ pub use predict::{Prediction, one_line};
 pub use report::write_report;
 pub use writer::ModelWriter;
 
-pub use atomic_file::AtomicFile as WholeFile; // ALIAS
-pub use model::{ModelHeader as Header, NamedWeight as Weight, WeightSink as Sink}; // ALIAS
-pub use overrides::ReadOverrides as Input; // ALIAS
-pub use writer::ModelWriter as Writer; // ALIAS
-
 /// The version of the trace.
 pub const TRACE_FORMAT: u64 = 1;

@@ -17,7 +17,7 @@ mod weights;
 
 pub use balance::Balance;
 pub use bound::{DualPoint, lower_bound};
-pub use evaluator::{Evaluator, Multipliers};
+pub use evaluator::Evaluator;
 pub use oracle::{
     Focus, Fold, HeldOut, LARGEST_HESSIAN, Losses, Oracle, PassCost, Query, Sweep, restrict,
 };

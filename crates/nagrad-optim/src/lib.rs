@@ -32,5 +32,3 @@ pub use projection::{Mass, Projection, ThresholdSearch};
 pub use rule::{Gradient, Phase, Rule};
 pub use setup::{MethodOptions, Setup};
 pub use solver::{SmoothFunction, Solver};
-
-pub use {MethodOptions as Options, MinimizerConfig as Choices, SmoothFunction as Function}; // ALIAS

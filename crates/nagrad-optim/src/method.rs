@@ -1,6 +1,6 @@
 //! What is known of a method: how to build it, what it needs, and its defaults.
 
-use nagrad_core::{Problem, Profile, Result, invalid};
+use nagrad_core::{DataStats, Problem, Result, invalid};
 
 use crate::gradient::BatchSize;
 use crate::setup::AVERAGING_ROWS;
@@ -116,7 +116,7 @@ impl Method {
     }
 
     /// The rows in one worker's gradient: the user's choice, or the method's.
-    pub fn batch(&self, given: Option<BatchSize>, profile: &Profile, workers: u32) -> BatchSize {
+    pub fn batch(&self, given: Option<BatchSize>, profile: &DataStats, workers: u32) -> BatchSize {
         // A large batch pays for a round trip, and keeps the noise of rare features from filling
         // the ball; but a pass should still take many steps.
         let own = profile.rows / u64::from(workers.max(1));

@@ -1,6 +1,6 @@
 //! A full-gradient method at work on any smooth function, with no rows or workers.
 
-use nagrad_core::{Loss, Penalty, Problem, Profile, Result, invalid};
+use nagrad_core::{DataStats, Loss, Penalty, Problem, Result, invalid};
 
 use crate::gradient::{BatchSize, splitmix64};
 use crate::{
@@ -57,7 +57,7 @@ impl Minimizer {
             step,
             options,
             seed: 0,
-            profile: Profile::default(),
+            profile: DataStats::default(),
             batch: BatchSize::Full,
             contributors: 1,
             delay: 0.0,

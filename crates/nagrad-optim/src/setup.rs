@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::str::FromStr;
 
-use nagrad_core::{Loss, Problem, Profile, Result, invalid};
+use nagrad_core::{DataStats, Problem, Result, invalid};
 use serde::{Deserialize, Serialize};
 
 use crate::gradient::BatchSize;
@@ -24,7 +24,7 @@ pub struct Setup {
     pub options: MethodOptions,
     pub seed: u64,
     /// The statistics of the rows of all workers.
-    pub profile: Profile,
+    pub profile: DataStats,
     /// Rows on each worker.
     pub batch: BatchSize,
     /// The workers whose batches make one gradient: all of them at staleness 0, else one.
@@ -102,8 +102,8 @@ impl Setup {
     /// A plain step that moves a typical row's score by `step_scale` times its own size. Where
     /// slopes grow with the error, a long step feeds on itself, so there it stays short.
     pub(crate) fn plain_step(&self, step_scale: f64) -> f64 {
-        let step_scale = match self.problem.loss {
-            Loss::Squared | Loss::SquaredHinge => step_scale.min(1.0),
+        let step_scale = match self.problem.loss.has_unbounded_slope() {
+            true => step_scale.min(1.0),
             _ => step_scale,
         };
         let curvature = self.row_length() * self.slope_size() / self.distance();
@@ -129,8 +129,11 @@ impl Setup {
     /// bound says, which a batch large enough to average the rows can use.
     pub(crate) fn reduced_step(&self) -> f64 {
         let rows = self.rows_per_gradient();
-        let step_scale =
-            if self.problem.loss == Loss::Logistic && rows >= AVERAGING_ROWS { 1.5 } else { 0.5 };
+        let step_scale = if self.problem.loss.properties().flattens && rows >= AVERAGING_ROWS {
+            1.5
+        } else {
+            0.5
+        };
         self.step_or(step_scale / self.batch_smoothness(rows))
     }
 

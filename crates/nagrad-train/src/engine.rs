@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use nagrad_auto::Oracle;
-use nagrad_core::{Profile, Result};
+use nagrad_core::{DataStats, Result};
 use nagrad_data::{Classes, Fingerprint, Schema};
+use nagrad_objective::{Oracle, Weights};
 use nagrad_optim::Projection;
 
 use crate::{RunStats, Segment, ShardReply, ShardRequest, Staleness, WorkerCheckpoint};
@@ -14,7 +14,7 @@ use crate::{RunStats, Segment, ShardReply, ShardRequest, Staleness, WorkerCheckp
 pub struct DataInfo {
     pub schema: Schema,
     pub classes: Classes,
-    pub profile: Profile,
+    pub profile: DataStats,
     /// The distinct features on each shard. Slot `s` of shard `i` has the key `s * shards + i`.
     pub features: Vec<u32>,
     /// The files, for a checkpoint to recognise.
@@ -89,3 +89,14 @@ macro_rules! ask {
     };
 }
 pub(crate) use ask;
+
+/// The model of all shards.
+pub(crate) fn fetch_model(engine: &mut dyn Engine, data: &DataInfo) -> Result<Weights> {
+    let mut all = Weights::default();
+    for part in ask!(engine, data.for_all_shards(ShardRequest::Fetch), Weights)? {
+        all.keys.extend(part.keys);
+        all.values.extend(part.values);
+        all.intercepts.extend(part.intercepts);
+    }
+    Ok(all)
+}

@@ -129,12 +129,16 @@ pub struct Measure {
     pub l1_norm: f64,
     /// Method `auto` is still choosing its penalty, so the objective is that of a trial.
     pub searching: bool,
+    /// The least mean loss that any scores could have, from which relative errors are measured.
+    #[serde(skip)]
+    pub(crate) least_loss: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub test: Option<Metrics>,
 }
 
 impl Measure {
     pub(crate) fn meets(&self, tol: f64) -> bool {
-        !self.searching && self.gap.is_some_and(|gap| gap <= tol * self.objective.max(1e-9))
+        !self.searching
+            && self.gap.is_some_and(|gap| gap <= tol * (self.objective - self.least_loss).max(1e-9))
     }
 }

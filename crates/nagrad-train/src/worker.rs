@@ -3,9 +3,11 @@
 
 use std::sync::Arc;
 
-use nagrad_auto::Evaluator;
 use nagrad_core::{Problem, Result, Rows, State};
-use nagrad_optim::gradient::{Batch, Batcher, Compressor, Differentiator, Estimate, scramble};
+use nagrad_objective::Evaluator;
+use nagrad_optim::gradient::{
+    Batcher, Compressor, Differentiator, Estimate, MiniBatch, splitmix64,
+};
 
 use crate::{Job, Segment};
 
@@ -46,7 +48,7 @@ impl WorkerState {
             job.compress.map(|how| Compressor::new(how, feedback, slots, problem.outputs));
         let differentiator = Differentiator::new(rows.clone(), &problem, total_weight);
         Self {
-            batcher: Batcher::new(rows.clone(), &problem, scramble(job.seed, rank.into())),
+            batcher: Batcher::new(rows.clone(), &problem, splitmix64(job.seed, rank.into())),
             gradient: LocalGradient {
                 estimate: Estimate::default(),
                 unit: 0.0,
@@ -89,7 +91,7 @@ impl LocalGradient {
     pub fn compute(
         &mut self,
         segment: &Segment,
-        batch: &Batch,
+        batch: &MiniBatch,
         points: (&[f64], &[f64]),
     ) -> Result<bool> {
         self.differentiator.estimate(batch, segment.estimator, points, &mut self.estimate)?;

@@ -7,13 +7,13 @@ use std::hint::black_box;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use nagrad_core::{Loss, Penalty, Problem, Profile, Result, Rows};
+use nagrad_core::{DataStats, Loss, Penalty, Problem, Result, Rows};
 use nagrad_data::{Dataset, LoadOptions, Schema, Share, discover, load};
 use nagrad_lab::{Corpus, Generator, Split};
 use nagrad_optim::gradient::{
-    Batch, Batcher, Differentiator, Draw, Estimate, Estimator, Selection,
+    Batcher, Differentiator, Draw, Estimate, Estimator, MiniBatch, Selection,
 };
-use nagrad_optim::{Build, Gradient, Method, Options, Setup, shrink};
+use nagrad_optim::{Build, Gradient, Method, MethodOptions, Setup, shrink};
 
 const ROWS: u64 = 200_000;
 const FEATURES: u64 = 1_000_000;
@@ -72,14 +72,14 @@ fn parsing() -> Result<Dataset> {
 
 /// AdaNAG with its defaults, as the embedded engine runs it.
 fn one_pass(rows: Arc<dyn Rows>) -> Result<()> {
-    let (method, profile) = (Method::named("adanag")?, Profile::of(&*rows)?);
+    let (method, profile) = (Method::named("adanag")?, DataStats::of(&*rows)?);
     let size = method.batch(None, &profile, 1);
     let setup = Setup {
         problem: PROBLEM,
         constrained: rows.features(),
         free: 0,
         step: None,
-        options: Options::default(),
+        options: MethodOptions::default(),
         seed: 0,
         profile,
         batch: size,
@@ -93,7 +93,8 @@ fn one_pass(rows: Arc<dyn Rows>) -> Result<()> {
     let mut differentiator = Differentiator::new(rows.clone(), &PROBLEM, profile.weight);
     let first = Selection { size, draw: Draw::Shuffled, position: 0, subset: (0, size) };
 
-    let (mut batch, mut estimate, mut point) = (Batch::default(), Estimate::default(), Vec::new());
+    let (mut batch, mut estimate, mut point) =
+        (MiniBatch::default(), Estimate::default(), Vec::new());
     let (mut bare_state, mut keys) = (vec![[1.0f64; 4]; rows.features()], 0);
     let [mut gradient, mut step, mut projecting, mut touching] = [Duration::ZERO; 4];
     for round in 0..ROWS / size.of(ROWS) {

@@ -15,7 +15,7 @@
 //! ```
 
 use nagrad_core::{Penalty, invalid};
-use nagrad_optim::{Choices, Method, Minimizer, shrink};
+use nagrad_optim::{Method, Minimizer, MinimizerConfig, shrink};
 
 use crate::Result;
 
@@ -47,13 +47,13 @@ impl<F: FnMut(&[f64], &mut [f64]) -> f64> Function for F {
 #[must_use]
 pub struct Minimize {
     method: String,
-    choices: Choices,
+    choices: MinimizerConfig,
 }
 
 impl Minimize {
     /// `gd`, `gd-armijo`, `gd-bb`, `newton`, `nag-smooth`, `ode-explicit` or `ode-implicit`.
     pub fn new(method: &str) -> Self {
-        Self { method: method.into(), choices: Choices::default() }
+        Self { method: method.into(), choices: MinimizerConfig::default() }
     }
 
     /// The step size. A method with a fixed step otherwise takes it from the curvature at the
@@ -89,7 +89,8 @@ impl Minimize {
 
     /// Begins at `start`. Fails if the method or a setting is unknown, or does not fit.
     pub fn start<F: Function>(&self, function: F, start: &[f64]) -> Result<Run<F>> {
-        let Choices { step, penalty: penalty @ Penalty { l1, l2, radius }, .. } = self.choices;
+        let MinimizerConfig { step, penalty: penalty @ Penalty { l1, l2, radius }, .. } =
+            self.choices;
         let mut amounts = [l1, l2].into_iter().chain(radius).chain(step);
         if step == Some(0.0) || !amounts.all(|amount| amount.is_finite() && amount >= 0.0) {
             return Err(
@@ -173,7 +174,7 @@ struct Counted<F> {
     evaluations: u64,
 }
 
-impl<F: Function> nagrad_optim::Function for Counted<F> {
+impl<F: Function> nagrad_optim::SmoothFunction for Counted<F> {
     fn value_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> nagrad_core::Result<f64> {
         x.clone_into(&mut self.last);
         self.evaluations += 1;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use nagrad_auto::{Auto, AutoPlan, AutoStatus, Choose};
-use nagrad_core::{Block, InMemory, Loss, Norms, Penalty, Problem, Profile};
+use nagrad_core::{Block, DataStats, InMemory, Loss, Norms, Penalty, Problem};
 use nagrad_objective::Weights;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
@@ -123,7 +123,7 @@ impl Table {
     }
 
     pub(crate) fn plan(&self, problem: Problem, tol: Option<f64>) -> AutoPlan {
-        let profile = Profile::of(&*self.whole()[0].0).unwrap();
+        let profile = DataStats::of(&*self.whole()[0].0).unwrap();
         let start = Weights::default();
         AutoPlan { problem, choose: Choose::Nothing, tol, folds: None, seed: 0, profile, start }
     }

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use nagrad_auto::{Oracle, Query, Screen, Screened, Sweep};
 use nagrad_core::{Error, Result, failed};
+use nagrad_objective::{Oracle, Query, Screen, Screened, Sweep};
 
 use nagrad_optim::{Mass, Projection};
 use nagrad_train::{

@@ -4,7 +4,7 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use nagrad_core::{Error, Profile, Result, failed};
+use nagrad_core::{DataStats, Error, Result, failed};
 use nagrad_data::{Labels, Schema};
 use nagrad_net::Link;
 use nagrad_train::{DataInfo, Engine, ShardRequest, agree_classes};
@@ -147,10 +147,10 @@ impl Coordinator<'_> {
                 )?
             }
         };
-        let profiles =
-            self.ask(|_| WorkerRequest::Classify(classes.clone()), payload!(WorkerReply::Profile))?;
+        let profiles = self
+            .ask(|_| WorkerRequest::Classify(classes.clone()), payload!(WorkerReply::DataStats))?;
         self.active.rows = profiles.iter().map(|profile| profile.rows).collect();
-        let found = profiles.into_iter().fold(Profile::default(), Profile::merge);
+        let found = profiles.into_iter().fold(DataStats::default(), DataStats::merge);
         let profile = self.data.as_ref().map_or(found, |data| data.profile);
         if found.rows != profile.rows
             || (found.weight - profile.weight).abs() > 1e-9 * profile.weight

@@ -7,7 +7,7 @@ use nagrad_core::{Problem, Result, Rows, failed};
 use nagrad_data::Dataset;
 use nagrad_net::proto::{Pull, Push, Values};
 use nagrad_net::{Link, Network};
-use nagrad_optim::gradient::{Batch, Estimator};
+use nagrad_optim::gradient::{Estimator, MiniBatch};
 use nagrad_train::{Job, WorkerState};
 
 use super::routing::Routing;
@@ -47,7 +47,7 @@ pub(super) struct Attached {
 
 #[derive(Default)]
 struct PendingRound {
-    batch: Batch,
+    batch: MiniBatch,
     routing: Routing,
     point: Vec<f64>,
     snapshot: Vec<f64>,

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use nagrad_core::{Result, failed};
-use nagrad_data::{Dataset, LoadOptions, ReadOptions, Schema, Share, Source, Survey};
+use nagrad_data::{Dataset, LoadOptions, ReadOptions, Schema, SchemaSample, Share, Source};
 use nagrad_train::Job;
 
 use crate::protocol::{File, FileId, out_of_turn};
@@ -48,9 +48,14 @@ impl WorkerFiles {
             .collect()
     }
 
-    pub(super) fn sample(&self, options: &ReadOptions, files: &[usize]) -> Result<Vec<Survey>> {
-        let sample =
-            |&file: &usize| Survey::of(&self.sources.get(file).ok_or_else(out_of_turn)?.0, options);
+    pub(super) fn sample(
+        &self,
+        options: &ReadOptions,
+        files: &[usize],
+    ) -> Result<Vec<SchemaSample>> {
+        let sample = |&file: &usize| {
+            SchemaSample::of(&self.sources.get(file).ok_or_else(out_of_turn)?.0, options)
+        };
         files.iter().map(sample).collect()
     }
 

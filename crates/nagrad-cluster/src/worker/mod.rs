@@ -7,7 +7,7 @@ mod routing;
 use std::ops::ControlFlow::{Break, Continue};
 use std::time::Duration;
 
-use nagrad_core::{Error, Profile, Result, Rows};
+use nagrad_core::{DataStats, Error, Result, Rows};
 use nagrad_data::Dataset;
 use nagrad_net::{Event, Network};
 use nagrad_train::Job;
@@ -73,7 +73,7 @@ impl Worker {
             }
             (WorkerRequest::Classify(classes), Stage::Loaded(_, dataset)) => {
                 dataset.classify(&classes)?;
-                WorkerReply::Profile(Profile::of(&**dataset)?)
+                WorkerReply::DataStats(DataStats::of(&**dataset)?)
             }
             (WorkerRequest::Attach { generation, rank, problem, total_weight, mut shards }, _) => {
                 let Stage::Loaded(job, dataset) = self.leave(net) else {

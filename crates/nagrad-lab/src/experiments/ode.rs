@@ -6,7 +6,7 @@
 use std::time::Instant;
 
 use nagrad_core::{Result, invalid};
-use nagrad_optim::{Choices, Function, Method, Minimizer, Options};
+use nagrad_optim::{Method, MethodOptions, Minimizer, MinimizerConfig, SmoothFunction};
 use rayon::prelude::*;
 
 use super::quadratic::{Quadratic, dot};
@@ -33,7 +33,7 @@ struct Trial {
 /// A function, and how many products with its matrix have been taken.
 struct Counting<'a>(&'a Quadratic, u64);
 
-impl Function for Counting<'_> {
+impl SmoothFunction for Counting<'_> {
     fn value_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<f64> {
         self.1 += 1;
         Ok(self.0.value_gradient(x, gradient))
@@ -55,8 +55,8 @@ fn solve(
     most: usize,
 ) -> Result<Trial> {
     let options =
-        Options(settings.iter().map(|(key, x)| (key.to_string(), x.to_string())).collect());
-    let choices = Choices { step: Some(step), options, ..Choices::default() };
+        MethodOptions(settings.iter().map(|(key, x)| (key.to_string(), x.to_string())).collect());
+    let choices = MinimizerConfig { step: Some(step), options, ..MinimizerConfig::default() };
     let (mut function, mut gradient) = (Counting(f, 0), f.start.clone());
     let mut minimizer = Minimizer::new(Method::named(method)?, &choices, &mut function, &f.start)?;
     let (mut norms, mut converged, mut seconds) = (Vec::<f64>::new(), false, 0.0);

@@ -22,7 +22,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use nagrad_core::{Problem, Result, Rows, State, failed, invalid};
 use rayon::prelude::*;
 
-pub use self::multipliers::Multipliers;
+use self::multipliers::Multipliers;
 use self::partition::Partition;
 use self::row_loss::RowLoss;
 use self::row_range::{ReadFrom, RowRange};
@@ -89,14 +89,6 @@ impl Evaluator {
             false => Multipliers::load(state, self.problem.loss)?,
         };
         Ok(())
-    }
-
-    pub fn memory(&self) -> Multipliers {
-        lock(&self.multipliers).clone()
-    }
-
-    pub fn restore(&mut self, multipliers: Multipliers) {
-        *lock(&self.multipliers) = multipliers;
     }
 
     /// Scores the rows at a model: the outputs of each slot, then the intercepts.

@@ -1,7 +1,6 @@
 //! The Lagrange multipliers of a smoothed kink: all that a worker remembers from step to step.
 
 use nagrad_core::{Loss, Result, State};
-use serde::{Deserialize, Serialize};
 
 use crate::oracle::{Focus, Fold};
 
@@ -9,8 +8,8 @@ use crate::oracle::{Focus, Fold};
 ///
 /// Multipliers that are missing, as after rows have moved, count as zero. The solver then needs
 /// more steps, but its bound stays true.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Multipliers(Vec<(Focus, Vec<f64>)>);
+#[derive(Clone, Debug, Default)]
+pub(super) struct Multipliers(Vec<(Focus, Vec<f64>)>);
 
 impl Multipliers {
     pub(super) fn of(&self, focus: &Focus) -> &[f64] {

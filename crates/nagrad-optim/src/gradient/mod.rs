@@ -9,5 +9,3 @@ pub use batch::{Batcher, MiniBatch};
 pub use compress::{Compression, Compressor};
 pub use estimate::{Differentiator, Estimate, Estimator};
 pub use sample::{BatchSize, Draw, Selection, splitmix64};
-
-pub use {MiniBatch as Batch, splitmix64 as scramble}; // ALIAS

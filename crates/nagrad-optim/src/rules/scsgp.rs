@@ -5,7 +5,7 @@
 //! η = c·f_I(s)/‖∇f_I(s)‖², clipped to [m/t, M/t]
 //! ```
 
-use nagrad_core::{Loss, Result};
+use nagrad_core::Result;
 
 use super::scsg::WorkerSampling;
 use super::snapshots::{self, InnerLoop, OuterLoop, Snapshot};
@@ -25,7 +25,7 @@ pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
     let from_one =
         |key| options.get(key, "a number from 1 up", |x: &f64| x.is_finite() && *x >= 1.0);
     // Where slopes grow with the error, even the first M/t must be a stable step.
-    let grows = matches!(setup.problem.loss, Loss::Squared | Loss::SquaredHinge);
+    let grows = setup.problem.loss.has_unbounded_slope();
     let least = setup.step_or(if grows { 0.25 } else { 1.0 } / setup.batch_smoothness(1));
     let scsgp = Scsgp {
         sampling: WorkerSampling::new(setup)?,

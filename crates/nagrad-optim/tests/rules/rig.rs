@@ -1,6 +1,6 @@
 //! A plain driver over dense rows, in which the test decides which rows are drawn.
 
-use nagrad_core::{InMemory, Loss, Penalty, Problem, Profile, Result};
+use nagrad_core::{DataStats, InMemory, Loss, Penalty, Problem, Result};
 use nagrad_optim::gradient::{BatchSize, Estimator};
 use nagrad_optim::{
     Build, Gradient, Method, MethodOptions, Projection, Rule, Setup, SmoothFunction,
@@ -45,7 +45,7 @@ impl DenseProblem {
             step,
             options,
             seed: 0,
-            profile: Profile::of(&InMemory::from_dense(&self.rows)).unwrap(),
+            profile: DataStats::of(&InMemory::from_dense(&self.rows)).unwrap(),
             batch: BatchSize::Rows(1),
             contributors: 1,
             delay: 0.0,

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use nagrad_core::{Loss, Result};
+use nagrad_core::Result;
 use nagrad_data::ReadOptions;
 use serde_json::{Map, Value, json};
 
@@ -85,9 +85,11 @@ fn flags(job: &Job) -> Map<String, Value> {
         "--no-header": dialect.no_header,
     });
     let mut flags = flags.as_object().cloned().unwrap_or_default();
-    if let Loss::Huber { delta } = job.loss {
-        flags.insert("--huber-delta".into(), json!(delta));
-    }
+    flags.extend(
+        job.loss
+            .parameter()
+            .map(|(name, value)| (format!("--{}", name.replace('_', "-")), json!(value))),
+    );
     flags
 }
 

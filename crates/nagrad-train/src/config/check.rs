@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use nagrad_auto::Choose;
-use nagrad_core::{Error, Place, Profile, Result, invalid};
+use nagrad_core::{DataStats, Error, Place, Result, invalid};
 use nagrad_data::ClassWeight;
 use nagrad_optim::gradient::BatchSize;
 use nagrad_optim::{Build, Setup};
@@ -134,7 +134,7 @@ pub(super) fn combinations(settings: &Settings) -> Result<()> {
         step: job.step,
         options: job.set.clone(),
         seed: 0,
-        profile: Profile { rows: 1, weight: 1.0, ..Profile::default() },
+        profile: DataStats { rows: 1, weight: 1.0, ..DataStats::default() },
         batch: BatchSize::Full,
         contributors: 1,
         delay: 0.0,

@@ -7,7 +7,7 @@ use nagrad_auto::Choose;
 use nagrad_core::{Loss, Penalty, Problem, Result, invalid};
 use nagrad_data::{ClassWeight, ReadOptions};
 use nagrad_optim::gradient::{BatchSize, Compression};
-use nagrad_optim::{Build, Options};
+use nagrad_optim::{Build, MethodOptions};
 use serde::{Deserialize, Serialize};
 
 use super::values::{Amount, Bias, MethodName, Staleness};
@@ -27,7 +27,7 @@ pub struct Job {
     pub method: MethodName,
     pub tol: Option<f64>,
     pub step: Option<f64>,
-    pub set: Options,
+    pub set: MethodOptions,
     pub batch_size: Option<BatchSize>,
     pub projection_tol: Option<f64>,
     pub seed: u64,
@@ -55,7 +55,7 @@ impl Default for Job {
             method: MethodName::default(),
             tol: None,
             step: None,
-            set: Options::default(),
+            set: MethodOptions::default(),
             batch_size: None,
             projection_tol: None,
             seed: 0,

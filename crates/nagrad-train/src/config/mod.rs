@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use nagrad_auto::Choose;
 use nagrad_core::Result;
-use nagrad_model::{Header, Model};
+use nagrad_model::{Model, ModelHeader};
 
 pub use self::job::{Job, loss_named};
 pub use self::settings::{Budget, Settings};
@@ -50,7 +50,7 @@ impl Deref for TrainConfig {
 }
 
 /// Gives `auto` an earlier model's penalty, since a search for one would start from zero.
-fn inherit_penalty(job: &mut Job, Header { loss, training, .. }: &Header) {
+fn inherit_penalty(job: &mut Job, ModelHeader { loss, training, .. }: &ModelHeader) {
     if job.choice() == Choose::Kind && job.folds.is_none() && *loss == job.loss {
         let amount = |key| training[key].as_f64().filter(|&it| it > 0.0).map(Amount::Given);
         [job.l1, job.l2, job.radius] = ["l1", "l2", "radius"].map(amount);

@@ -1,9 +1,9 @@
 //! What to tell the user of how a run ended.
 
 use nagrad_auto::Choose;
-use nagrad_core::{Error, Problem, Profile, Result, invalid};
+use nagrad_core::{DataStats, Error, Problem, Result, invalid};
 
-use crate::{Job, Stop, Summary};
+use crate::{Job, Measure, Stop, Summary};
 
 /// An objective this many times that of no model at all is a divergence, though it is finite.
 const RUNAWAY: f64 = 1e4;
@@ -19,9 +19,9 @@ pub(crate) fn diverged(job: &Job, step: u64) -> Error {
 pub(crate) fn check_outcome(
     job: &Job,
     problem: &Problem,
-    profile: &Profile,
+    profile: &DataStats,
     summary: &Summary,
-    searching: bool,
+    &Measure { searching, least_loss, .. }: &Measure,
 ) -> Result<()> {
     let Summary { objective, gap, stop, steps, .. } = *summary;
     let is_auto = job.is_auto();
@@ -31,9 +31,9 @@ pub(crate) fn check_outcome(
     } else {
         (profile.target_squares / profile.weight).sqrt()
     };
-    let of_zero = problem.loss.differentiate(&mut vec![0.0; problem.outputs], typical);
-    if !is_auto && steps > 0 && objective > of_zero * (1.0 + 1e-9) {
-        if objective > RUNAWAY * of_zero {
+    let of_zero = problem.loss.differentiate(&mut vec![0.0; problem.outputs], typical) - least_loss;
+    if !is_auto && steps > 0 && objective - least_loss > of_zero * (1.0 + 1e-9) {
+        if objective - least_loss > RUNAWAY * of_zero {
             return Err(diverged(job, steps));
         }
         tracing::warn!("this model is worse than none; try a smaller --step, or --method auto");

@@ -1,7 +1,7 @@
 //! From a method's state to a model: made feasible, measured on all rows, and exported in pages.
 
 use nagrad_core::{Norms, Problem, Result};
-use nagrad_model::Sink;
+use nagrad_model::WeightSink;
 use nagrad_optim::{Mass, Projection};
 use serde::Serialize;
 
@@ -37,7 +37,7 @@ pub(crate) fn project(
 /// The objective of the model, which stay with the workers for a bound to start from.
 pub(crate) fn objective(engine: &mut dyn Engine, problem: &Problem, norms: Norms) -> Result<f64> {
     engine.broadcast_model()?;
-    Ok(nagrad_auto::mean_loss(engine)? + problem.penalty.value(norms))
+    Ok(nagrad_objective::mean_loss(engine)? + problem.penalty.value(norms))
 }
 
 #[derive(Serialize)]
@@ -52,7 +52,7 @@ pub(crate) fn export(
     engine: &mut dyn Engine,
     data: &DataInfo,
     outputs: usize,
-    sink: &mut dyn Sink,
+    sink: &mut dyn WeightSink,
 ) -> Result<Vec<Weight>> {
     let mut largest: Vec<Weight> = Vec::new();
     for output in 0..outputs {

@@ -7,10 +7,10 @@ mod trace;
 
 use std::path::Path;
 
-use nagrad_auto::End;
+use nagrad_auto::Termination;
 use nagrad_core::{Error, Problem, Result, failed};
 use nagrad_data::{Dataset, LoadOptions, Share};
-use nagrad_model::{Model, WholeFile};
+use nagrad_model::{AtomicFile, Model};
 use nagrad_optim::Build;
 use serde_json::json;
 
@@ -54,7 +54,7 @@ pub fn drive(
     }
     let outcome = outcome?;
     if let Some(folder) = config.checkpoint.as_deref().filter(|_| config.discard_checkpoint) {
-        hooks.model.map_or(Ok(()), WholeFile::make_durable)?;
+        hooks.model.map_or(Ok(()), AtomicFile::make_durable)?;
         Folder::open(folder)?.clear()?;
     }
     Ok(outcome)
@@ -203,9 +203,9 @@ impl<'a> Driver<'a> {
 
     fn ended(&self) -> Option<Stop> {
         Some(match self.optimizer.status()?.end.as_ref()? {
-            End::Converged if self.config.job.tol.is_some() => Stop::Tol,
-            End::Converged => Stop::Converged,
-            End::Stalled => Stop::Stalled,
+            Termination::Converged if self.config.job.tol.is_some() => Stop::Tol,
+            Termination::Converged => Stop::Converged,
+            Termination::Stalled => Stop::Stalled,
         })
     }
 

@@ -1,7 +1,7 @@
 //! What the driver makes of the method's state: measures, progress, the summary and the model.
 
 use nagrad_core::{Norms, Result};
-use nagrad_model::{Header, Metrics, Model, Writer};
+use nagrad_model::{Metrics, Model, ModelHeader, ModelWriter};
 use serde_json::json;
 
 use super::{Driver, Hooks, Outcome, diagnostics, measure};
@@ -20,9 +20,12 @@ impl Driver<'_> {
         }
         let status = self.optimizer.status();
         let searching = status.is_some_and(|status| status.searching);
-        let objective = match status {
-            Some(status) if !last => status.objective,
-            _ => measure::objective(self.engine, &problem, norms)?,
+        let (objective, least_loss) = match status {
+            Some(status) if !last => (status.objective, 0.0),
+            _ => {
+                let objective = measure::objective(self.engine, &problem, norms)?;
+                (objective, nagrad_objective::least_loss(self.engine)?)
+            }
         };
         if !objective.is_finite() {
             return Err(diverged);
@@ -31,11 +34,19 @@ impl Driver<'_> {
             Some(status) if !(last && searching) => status.lower_bound,
             // The bound costs more than the objective, so it is left out if nobody would see it.
             _ if !last && self.trace.is_none() && self.config.job.tol.is_none() => None,
-            _ => nagrad_auto::lower_bound(self.engine, &problem)?,
+            _ => nagrad_objective::lower_bound(self.engine, &problem)?,
         };
         let Norms { nonzeros, l1: l1_norm, .. } = norms;
         let gap = bound.map(|bound| (objective - bound).max(0.0));
-        Ok(Measure { objective, gap, nonzeros, l1_norm, searching, test: self.score_test()? })
+        Ok(Measure {
+            objective,
+            gap,
+            nonzeros,
+            l1_norm,
+            searching,
+            least_loss,
+            test: self.score_test()?,
+        })
     }
 
     fn score_test(&mut self) -> Result<Option<Metrics>> {
@@ -45,9 +56,9 @@ impl Driver<'_> {
         model.evaluate(test).map(Some).map_err(|error| error.about("test"))
     }
 
-    fn header(&self, training: serde_json::Value) -> Header {
+    fn header(&self, training: serde_json::Value) -> ModelHeader {
         let (classes, schema) = (self.data.classes.names.clone(), self.data.schema.clone());
-        Header { loss: self.given.loss, classes, schema, training }
+        ModelHeader { loss: self.given.loss, classes, schema, training }
     }
 
     pub(super) fn progress(&self, measure: Option<Measure>) -> Progress {
@@ -79,7 +90,7 @@ impl Driver<'_> {
         let measure = self.retrying(|driver| driver.measure(true))?;
         let (job, problem) = (&self.config.job, self.problem());
         let mut summary = self.summary(stop, measure.clone(), load_seconds);
-        diagnostics::check_outcome(job, &problem, &self.data.profile, &summary, measure.searching)?;
+        diagnostics::check_outcome(job, &problem, &self.data.profile, &summary, &measure)?;
         let header = self.header(json!({
             "method": summary.method, "l1": summary.l1, "l2": summary.l2, "radius": summary.radius,
             "intercept": problem.intercept, "seed": job.seed, "rows": summary.rows,
@@ -87,7 +98,7 @@ impl Driver<'_> {
             "steps": summary.steps, "objective": summary.objective, "gap": summary.gap, "stop": stop,
         }));
         let (largest, model) = if let Some(path) = hooks.model {
-            let mut writer = Writer::create(path, &header)?;
+            let mut writer = ModelWriter::create(path, &header)?;
             let largest = measure::export(self.engine, self.data, problem.outputs, &mut writer)?;
             writer.finish().map(|()| (largest, None))?
         } else {

@@ -6,9 +6,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::sync_channel;
 use std::time::{Duration, Instant};
 
-use nagrad_auto::{Oracle, Query, Screen, Screened, Sweep};
-use nagrad_core::{Problem, Profile, Result};
-use nagrad_optim::gradient::{Batch, BatchSize, Estimator};
+use nagrad_core::{DataStats, Problem, Result};
+use nagrad_objective::{Oracle, Query, Screen, Screened, Sweep};
+use nagrad_optim::gradient::{BatchSize, Estimator, MiniBatch};
 use nagrad_optim::{Gradient, Projection};
 
 pub use self::training_set::TrainingSet;
@@ -43,7 +43,7 @@ struct Embedded<'a> {
     stop: &'a AtomicBool,
     worker: WorkerState,
     /// Kept for their memory.
-    bundles: [Vec<Batch>; BUNDLES_AHEAD],
+    bundles: [Vec<MiniBatch>; BUNDLES_AHEAD],
     round: Stepper,
 }
 
@@ -67,7 +67,7 @@ impl Stepper {
     fn take(
         &mut self,
         segment: &Segment,
-        batch: &Batch,
+        batch: &MiniBatch,
         local: &mut LocalGradient,
         projection: &mut Projection,
         stats: &mut RunStats,
@@ -123,7 +123,7 @@ impl<'a> Embedded<'a> {
 
     /// The batches in a bundle, if a second thread is to draw them.
     fn bundle_size(&self, segment: &Segment) -> Option<u64> {
-        let Profile { rows, nonzeros, .. } = self.set.data.profile;
+        let DataStats { rows, nonzeros, .. } = self.set.data.profile;
         let BatchSize::Rows(size) = segment.selection.size else { return None };
         let batches = BUNDLE_VALUES.div_ceil(size.saturating_mul(nonzeros / rows + 10));
         let idle = rayon::current_num_threads() > 1;
@@ -168,13 +168,13 @@ impl Engine for Embedded<'_> {
     ) -> Result<()> {
         let bundle_size = self.bundle_size(segment);
         let Self { worker: WorkerState { batcher, gradient, .. }, bundles, round, .. } = self;
-        let mut draw = |first: u64, count: u64, bundle: &mut Vec<Batch>| {
-            bundle.resize_with(count.min(segment.rounds - first) as usize, Batch::default);
+        let mut draw = |first: u64, count: u64, bundle: &mut Vec<MiniBatch>| {
+            bundle.resize_with(count.min(segment.rounds - first) as usize, MiniBatch::default);
             let mut batches = bundle.iter_mut().zip(first..);
             batches.try_for_each(|(batch, nth)| batcher.fill(batch, &segment.selection.after(nth)))
         };
         // Says whether to go on.
-        let mut take = |bundle: &[Batch]| -> Result<bool> {
+        let mut take = |bundle: &[MiniBatch]| -> Result<bool> {
             for batch in bundle {
                 round.take(segment, batch, gradient, projection, stats)?;
                 if stats.diverged {

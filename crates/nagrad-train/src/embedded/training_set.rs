@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use nagrad_core::{Profile, Result, Rows};
+use nagrad_core::{DataStats, Result, Rows};
 use nagrad_data::{LoadOptions, RowSource, Schema, Share, Vocabulary};
 
 use crate::{DataInfo, TrainConfig, agree_classes};
@@ -26,7 +26,7 @@ impl TrainingSet {
     }
 
     pub fn from_sources(
-        sources: &[impl RowSource + Clone],
+        sources: &[impl RowSource],
         config: &TrainConfig,
         max_memory: Option<u64>,
     ) -> Result<Self> {
@@ -46,7 +46,7 @@ impl TrainingSet {
         let classes = agree_classes(dataset.labels(), dataset.count() as u64, &names, config)?;
         dataset.classify(&classes)?;
         let vocabulary = dataset.vocabulary().clone();
-        let (profile, features) = (Profile::of(&dataset)?, vec![vocabulary.ids.len() as u32]);
+        let (profile, features) = (DataStats::of(&dataset)?, vec![vocabulary.ids.len() as u32]);
         let data = DataInfo { schema, classes, profile, features, files };
         Ok(Self { rows: Arc::new(dataset), vocabulary, data, reading: started.elapsed() })
     }

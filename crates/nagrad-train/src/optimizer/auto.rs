@@ -1,13 +1,14 @@
 //! The default method, which keeps its working set beside the driver and measures itself.
 
-use nagrad_auto::{Auto, Choose, Plan, Status, Weights};
+use nagrad_auto::{Auto, AutoPlan, AutoStatus, Choose};
 use nagrad_core::{Penalty, Problem, Result, State};
+use nagrad_objective::Weights;
 
-use super::Optimizer;
+use super::interface::Optimizer;
 use crate::{Budget, DataInfo, Engine, Job, RunStats, ShardRequest};
 
 pub(super) struct AutoOptimizer {
-    plan: Plan,
+    plan: AutoPlan,
     auto: Auto,
     /// The best model of a search that has to begin again, as it was saved and as it is published.
     /// It stands in for the search's own until that takes a step.
@@ -18,8 +19,9 @@ impl AutoOptimizer {
     pub(super) fn begin(job: &Job, data: &DataInfo, problem: Problem, start: Weights) -> Self {
         let Job { tol, folds, seed, .. } = *job;
         let (choose, profile) = (job.choice(), data.profile);
-        let plan = Plan { problem, choose, tol, folds, seed, profile, start: Weights::default() };
-        Self { auto: Auto::new(Plan { start, ..plan.clone() }), plan, stand_in: None }
+        let plan =
+            AutoPlan { problem, choose, tol, folds, seed, profile, start: Weights::default() };
+        Self { auto: Auto::new(AutoPlan { start, ..plan.clone() }), plan, stand_in: None }
     }
 
     /// Goes on from a checkpoint that holds only a penalty and weights, as those of format 1 do.
@@ -31,7 +33,8 @@ impl AutoOptimizer {
             state.take_if("radius", |it: &Option<f64>| it.is_none_or(|radius| radius >= 0.0))?;
         let problem = Problem { penalty: Penalty { l1, l2, radius }, ..self.plan.problem };
         let start = Weights::load(&mut state, problem.outputs)?;
-        let fit = Auto::new(Plan { problem, choose: Choose::Nothing, start, ..self.plan.clone() });
+        let fit =
+            Auto::new(AutoPlan { problem, choose: Choose::Nothing, start, ..self.plan.clone() });
         if state.take("searching")? {
             self.stand_in = Some((saved, fit));
         } else {
@@ -78,7 +81,7 @@ impl Optimizer for AutoOptimizer {
         Some(self.model().problem())
     }
 
-    fn status(&self) -> Option<&Status> {
+    fn status(&self) -> Option<&AutoStatus> {
         self.auto.status()
     }
 }

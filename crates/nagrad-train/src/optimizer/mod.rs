@@ -1,54 +1,16 @@
 //! The three ways in which a method advances, behind one interface for the driver.
 
 mod auto;
+mod interface;
 mod rule;
 mod solver;
 
-use nagrad_auto::{Status, Weights};
-use nagrad_core::{Problem, Result, State};
+use nagrad_core::Result;
 use nagrad_optim::{Build, Setup};
 
-use crate::engine::ask;
-use crate::{Budget, DataInfo, Engine, Job, RunStats, ShardRequest, Staleness};
-
-/// An advance aims to return within about this many seconds, so that the driver stays responsive.
-const SLICE: f64 = 0.1;
-
-pub(crate) trait Optimizer {
-    /// Does some work, at least one round and not past `limit`. After an error it can go on.
-    fn advance(
-        &mut self,
-        engine: &mut dyn Engine,
-        limit: &Budget,
-        stats: &mut RunStats,
-    ) -> Result<()>;
-
-    /// The request that makes the method's output the shards' model.
-    fn publish(&self) -> ShardRequest;
-
-    fn save(&mut self) -> State;
-
-    fn load(&mut self, state: State) -> Result<()>;
-
-    /// The problem being solved, if the method chooses its penalty.
-    fn problem(&self) -> Option<Problem> {
-        None
-    }
-
-    /// The latest status of a method that measures its own objective and bound.
-    fn status(&self) -> Option<&Status> {
-        None
-    }
-
-    fn projection_rounds(&self) -> u64 {
-        0
-    }
-
-    /// The length of the injected bias.
-    fn bias(&self) -> f64 {
-        0.0
-    }
-}
+pub(crate) use self::interface::Optimizer;
+use crate::engine::fetch_model;
+use crate::{DataInfo, Engine, Job, Staleness};
 
 /// Starts the job's method from the shards' model.
 pub(crate) fn begin(
@@ -77,7 +39,7 @@ pub(crate) fn begin(
             (0..slots).map(move |slot| slot * data.shards() as u32 + index)
         };
         let keys = (0..).zip(&data.features).flat_map(of_shard).collect();
-        let moment = nagrad_auto::second_moment(engine, &problem, keys)?;
+        let moment = nagrad_objective::second_moment(engine, &problem, keys)?;
         setup.smoothness = problem.loss.smoothness(problem.outputs).map(|bound| bound * moment);
     }
     Ok(match method.build {
@@ -86,18 +48,7 @@ pub(crate) fn begin(
             Box::new(solver::SolverOptimizer::begin(engine, data, setup, build)?)
         }
         Build::Auto => {
-            Box::new(auto::AutoOptimizer::begin(job, data, problem, fetch(engine, data)?))
+            Box::new(auto::AutoOptimizer::begin(job, data, problem, fetch_model(engine, data)?))
         }
     })
-}
-
-/// The model of all shards.
-fn fetch(engine: &mut dyn Engine, data: &DataInfo) -> Result<Weights> {
-    let mut all = Weights::default();
-    for part in ask!(engine, data.for_all_shards(ShardRequest::Fetch), Weights)? {
-        all.keys.extend(part.keys);
-        all.values.extend(part.values);
-        all.intercepts.extend(part.intercepts);
-    }
-    Ok(all)
 }

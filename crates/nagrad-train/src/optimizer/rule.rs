@@ -4,7 +4,7 @@ use nagrad_core::{Result, State, failed, invalid};
 use nagrad_optim::gradient::{BatchSize, Draw, Estimator, Selection};
 use nagrad_optim::{Archive, Projection, Setup};
 
-use super::{Optimizer, SLICE};
+use super::interface::{Optimizer, SLICE};
 use crate::engine::ask;
 use crate::shard::RuleStatus;
 use crate::{Budget, DataInfo, Engine, Job, RunStats, Segment, ShardRequest, Staleness};

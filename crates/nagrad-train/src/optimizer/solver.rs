@@ -1,11 +1,11 @@
 //! A full-gradient solver beside the driver, which asks the workers for sums over all rows.
 
-use nagrad_auto::{Restricted, Weights};
 use nagrad_core::{Problem, Result, State};
-use nagrad_optim::{Archive, Function, Setup, Solver};
+use nagrad_objective::{Restricted, Weights};
+use nagrad_optim::{Archive, Setup, SmoothFunction, Solver};
 
-use super::{Optimizer, SLICE, fetch};
-use crate::engine::ask;
+use super::interface::{Optimizer, SLICE};
+use crate::engine::{ask, fetch_model};
 use crate::{Budget, DataInfo, Engine, RunStats, ShardRequest};
 
 /// Such a method runs on one shard, so its keys are its slots.
@@ -28,7 +28,7 @@ impl SolverOptimizer {
             .map(|it| it.slots)
             .sum();
         let (constrained, free) = (slots as usize * outputs, if intercept { outputs } else { 0 });
-        let given = fetch(engine, data)?;
+        let given = fetch_model(engine, data)?;
         let mut start = vec![0.0; constrained + free];
         for (&key, values) in given.keys.iter().zip(given.values.chunks(outputs)) {
             start.iter_mut().skip(key as usize * outputs).zip(values).for_each(|(w, v)| *w = *v);
@@ -86,7 +86,7 @@ struct MeanLoss<'a> {
     stats: &'a mut RunStats,
 }
 
-impl Function for MeanLoss<'_> {
+impl SmoothFunction for MeanLoss<'_> {
     fn value_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<f64> {
         self.stats.count_passes(1.0);
         let value = self.restricted.value_gradient(self.engine, x, gradient)?;

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use nagrad_core::{Result, State};
-use nagrad_optim::gradient::scramble;
+use nagrad_optim::gradient::splitmix64;
 use nagrad_optim::{Archive, Gradient};
 use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
@@ -38,7 +38,7 @@ impl Injector {
         identities: impl Iterator<Item = u64>,
     ) -> Self {
         let gaussian =
-            |id| Pcg64Mcg::seed_from_u64(scramble(seed, id)).sample::<f64, _>(StandardNormal);
+            |id| Pcg64Mcg::seed_from_u64(splitmix64(seed, id)).sample::<f64, _>(StandardNormal);
         Self {
             bias: bias
                 .map_or(Vec::new(), |bias| identities.map(|id| bias.size * gaussian(id)).collect()),

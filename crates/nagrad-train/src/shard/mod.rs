@@ -4,10 +4,10 @@
 mod injection;
 mod model;
 
-use nagrad_auto::{Screen, Screened, Weights};
 use nagrad_core::{Norms, Problem, Result, State, failed};
 use nagrad_data::Vocabulary;
-use nagrad_optim::gradient::scramble;
+use nagrad_objective::{Screen, Screened, Weights};
+use nagrad_optim::gradient::splitmix64;
 use nagrad_optim::{Archive, Build, Gradient, Mass, Method, Phase, Rule, Setup};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::Xxh3;
@@ -97,7 +97,7 @@ impl ParameterShard {
 
     /// The shard that owns a feature. By hash, since ranges would put all small ids on one.
     pub fn owner(id: u64, shards: u32) -> usize {
-        (scramble(0, id) % u64::from(shards)) as usize
+        (splitmix64(0, id) % u64::from(shards)) as usize
     }
 
     /// The features, by slot.
@@ -209,7 +209,8 @@ impl ParameterShard {
         let ModelShard { outputs, free, .. } = self.model;
         let setup = Setup { constrained: self.model.constrained(), free, ..setup };
         self.rule = Some(build(&setup, &std::mem::take(&mut self.model.weights))?);
-        let features = self.ids().iter().map(|&id| scramble(1, id)).chain((free > 0).then_some(0));
+        let features =
+            self.ids().iter().map(|&id| splitmix64(1, id)).chain((free > 0).then_some(0));
         let identities = features.flat_map(|id| (0..outputs as u64).map(move |output| id ^ output));
         self.injector = Injector::new(bias, delay, setup.seed, identities);
         Ok(())

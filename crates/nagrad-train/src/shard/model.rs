@@ -3,9 +3,9 @@
 
 use std::collections::HashMap;
 
-use nagrad_auto::Weights;
 use nagrad_core::{Norms, Problem, Result, failed, invalid};
 use nagrad_data::Vocabulary;
+use nagrad_objective::Weights;
 use nagrad_optim::{Mass, shrink};
 use serde::{Deserialize, Serialize};
 

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use nagrad_core::{Result, failed};
 use nagrad_flags::{Topology, TrainFlags};
-use nagrad_model::WholeFile;
+use nagrad_model::AtomicFile;
 use nagrad_net::Monitor;
 use nagrad_train::{Hooks, Outcome, Progress, Settings, Stop, Summary, TrainConfig};
 
@@ -41,7 +41,7 @@ impl Session {
         let Self { output, json, report, flags } = self;
         let Topology { workers, servers } = topology;
         let mut settings = Settings { workers, servers, ..flags.resolve()? };
-        output.iter().try_for_each(|path| WholeFile::check(path))?;
+        output.iter().try_for_each(|path| AtomicFile::check(path))?;
         let Settings { init, test, trace, job, .. } = &settings;
         let inputs = data.iter().chain(test).chain(&job.weights).chain(&process.config);
         check_distinct(output.iter().chain(trace).chain(&report), inputs)?;

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use clap::value_parser;
 use nagrad_core::{Result, failed, invalid};
 use nagrad_lab::{Corpus, Gaussian, Generator, Split, Task};
-use nagrad_model::WholeFile;
+use nagrad_model::AtomicFile;
 
 /// Dense rows are held whole, and so are the true weights of every class.
 const MOST_WEIGHTS: u64 = 100_000_000;
@@ -130,7 +130,7 @@ impl Files {
         if self.test.is_some() && self.test == self.output {
             return Err(invalid!("--test and --output name the same file"));
         }
-        self.test.as_deref().map(WholeFile::check).transpose()?;
+        self.test.as_deref().map(AtomicFile::check).transpose()?;
         save(self.output.as_deref(), |out| generator.write(Split::Train, self.rows, out))?;
         let rows = self.test_rows.unwrap_or(self.rows.div_ceil(10));
         self.test
@@ -141,7 +141,7 @@ impl Files {
 
 fn save(path: Option<&Path>, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
     match path.filter(|path| path.as_os_str() != "-") {
-        Some(path) => WholeFile::save(path, write),
+        Some(path) => AtomicFile::save(path, write),
         None => match write(&mut io::stdout().lock()) {
             Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
                 Err(failed!("cannot write the rows: {cause}"))

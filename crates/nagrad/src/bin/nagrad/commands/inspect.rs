@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use nagrad_core::Result;
-use nagrad_model::{Header, Model, Weight, one_line};
+use nagrad_model::{Model, ModelHeader, NamedWeight, one_line};
 use serde_json::{Value, json};
 
 use crate::console;
@@ -30,7 +30,7 @@ pub(crate) struct Args {
 
 pub(super) fn run(args: Args) -> Result<()> {
     let model = Model::load(&args.model)?;
-    let Header { loss, classes, schema, training } = model.header();
+    let ModelHeader { loss, classes, schema, training } = model.header();
     let intercepts: Vec<_> = (0..model.outputs()).map(|output| model.intercept(output)).collect();
     let largest = model.largest(args.top);
     if args.json {
@@ -89,8 +89,8 @@ fn sparsity(model: &Model) -> String {
     format!("{nonzeros} non-zero{of}, L1 norm {:.6}", model.l1_norm())
 }
 
-fn table(largest: &[Weight], by_class: bool) -> String {
-    let line = |Weight { feature, class, weight }: &Weight| {
+fn table(largest: &[NamedWeight], by_class: bool) -> String {
+    let line = |NamedWeight { feature, class, weight }: &NamedWeight| {
         let class = class
             .as_ref()
             .filter(|_| by_class)

@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use nagrad_core::{Error, Result};
 use nagrad_data::{Format, Source, discover_streams};
 use nagrad_flags::{DialectFlags, format_parser, one_of};
-use nagrad_model::{Input, Model, Prediction};
+use nagrad_model::{Model, Prediction, ReadOverrides};
 
 use crate::console;
 
@@ -62,7 +62,7 @@ impl Scoring {
     pub(super) fn open(self) -> Result<(Model, Vec<Source>)> {
         let Self { model, data, format, label, missing, dialect } = self;
         let mut model = Model::load(&model)?;
-        model.adapt(Input { format, label, missing, dialect: dialect.into() })?;
+        model.adapt(ReadOverrides { format, label, missing, dialect: dialect.into() })?;
         Ok((model, discover_streams(&data)?))
     }
 }

@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use nagrad_core::{Result, failed, invalid};
-use nagrad_model::{WholeFile, write_report};
+use nagrad_model::{AtomicFile, write_report};
 use tempfile::NamedTempFile;
 
 use crate::outputs::check_distinct;
@@ -41,7 +41,7 @@ pub(crate) struct Planned {
 impl Planned {
     /// Gives the run a temporary trace if it has none.
     pub(crate) fn new(page: PathBuf, trace: &mut Option<PathBuf>) -> Result<Self> {
-        WholeFile::check(&page)?;
+        AtomicFile::check(&page)?;
         if let Some(trace) = trace {
             if trace.exists() && !trace.is_file() {
                 return Err(invalid!(

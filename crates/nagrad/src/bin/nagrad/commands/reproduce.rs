@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use clap::builder::{PossibleValue, PossibleValuesParser};
 use nagrad_core::{Result, invalid};
 use nagrad_lab::{EXPERIMENTS, Runner};
-use nagrad_model::WholeFile;
+use nagrad_model::AtomicFile;
 
 use crate::console;
 
@@ -34,7 +34,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     let Args { names, data, output, seeds } = args;
     std::fs::create_dir_all(&output)
         .map_err(|cause| invalid!("cannot create {}: {cause}", output.display()))?;
-    WholeFile::check(&output.join("results"))?;
+    AtomicFile::check(&output.join("results"))?;
     let runner = Runner::new(data, seeds)?;
     for experiment in
         EXPERIMENTS.iter().filter(|experiment| names.iter().any(|name| name == experiment.name))
