@@ -38,7 +38,7 @@ impl Model {
     }
 
     /// The model's results on files or on rows in memory, which are streamed.
-    pub fn evaluate_files(&self, sources: &[impl RowSource]) -> Result<Metrics> {
+    pub fn evaluate_sources(&self, sources: &[impl RowSource]) -> Result<Metrics> {
         let header = self.header();
         let labels = if header.loss.classifies() { LabelUse::Class } else { LabelUse::Number };
         let (scorer, finder) = (Scorer::new(self), ClassFinder::new(&header.classes));

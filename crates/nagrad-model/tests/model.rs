@@ -102,7 +102,7 @@ fn rows_in_memory_are_scored_by_their_libsvm_ids() {
     let rows = [vec![(2, 2.0), (3, 9.0)], vec![], vec![(16, 1.0)]];
     let rows = MemoryRows::from_rows(rows.iter().map(|row| row.iter().copied()));
     assert_eq!(model.score_rows(&rows).unwrap(), [0.75, -0.25, -1.5]);
-    let metrics = model.evaluate_files(&[rows.clone().with_labels(&[1, -1, 1])]).unwrap();
+    let metrics = model.evaluate_sources(&[rows.clone().with_labels(&[1, -1, 1])]).unwrap();
     assert_eq!(metrics.classification.unwrap().accuracy, 2.0 / 3.0);
     let named = Model::from_json(MINIMAL.replace("17", "age").as_bytes()).unwrap();
     assert!(named.score_rows(&rows).unwrap_err().cause().contains("numbered"));
@@ -149,7 +149,7 @@ fn auc(rows: &[(bool, f32)]) -> f64 {
     let sources = discover(&[file.path().into()]).unwrap();
     let options = LoadOptions { classes: true, ..LoadOptions::default() };
     let loaded = load(&[(sources[0].clone(), Share::WHOLE)], &Schema::default(), &options).unwrap();
-    let metrics = model.evaluate_files(&sources).unwrap();
+    let metrics = model.evaluate_sources(&sources).unwrap();
     assert_eq!(model.evaluate(&loaded).unwrap(), metrics);
     metrics.classification.unwrap().auc.unwrap()
 }

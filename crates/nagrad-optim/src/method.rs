@@ -82,7 +82,7 @@ impl Method {
         let keys: Vec<_> = self.settings.iter().map(|&(key, _)| key).collect();
         if let Some(key) = options.0.keys().find(|key| !keys.contains(&key.as_str())) {
             let known = if keys.is_empty() { "none".into() } else { keys.join(", ") };
-            return Err(invalid!("--set {key}: {name} has no such setting; it has {known}"));
+            return Err(invalid!("{name} has no setting `{key}`; it has {known}").about("set"));
         }
         match self.needs {
             Needs::Ball if penalty.radius.is_none() => {

@@ -166,7 +166,7 @@ impl MethodOptions {
     ) -> Result<Option<T>> {
         let parse = |text: &String| {
             let value = text.parse().ok().filter(&valid);
-            value.ok_or_else(|| invalid!("--set {key}={text}: expected {expected}"))
+            value.ok_or_else(|| invalid!("{key}={text}: expected {expected}").about("set"))
         };
         self.0.get(key).map(parse).transpose()
     }

@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 
 use nagrad_core::{Error, Place, Problem, Result, invalid};
 use nagrad_data::{ClassFinder, Classes, Labels};
-use nagrad_model::Model;
 
 use crate::shard::NamedWeights;
 use crate::{DataInfo, Engine, ParameterShard, ShardRequest, TrainConfig};
@@ -37,7 +36,10 @@ pub fn agree_classes(
     let names = model.header().classes.clone();
     let (finder, mut weights) = (ClassFinder::new(&names), vec![1.0; names.len()]);
     for (name, weight) in own.names.iter().zip(own.weights) {
-        let unknown = || placed(invalid!("the label {}", finder.not_found(name)).about("init"));
+        let unknown = || {
+            let cause = format!("{place} has new classes: the label {}", finder.not_found(name));
+            misfit(config, cause)
+        };
         weights[finder.find(name).ok_or_else(unknown)?] = weight;
     }
     Ok(Classes { names, weights })
@@ -48,12 +50,13 @@ pub(crate) fn start_from(
     engine: &mut dyn Engine,
     data: &DataInfo,
     problem: &Problem,
-    model: &Model,
+    config: &TrainConfig,
 ) -> Result<()> {
+    let Some(model) = &config.initial_model else { return Ok(()) };
     let outputs = problem.outputs;
     if model.header().classes != data.classes.names {
         let loss = problem.loss.name();
-        return Err(invalid!("the model has classes, but the {loss} loss regresses").about("init"));
+        return Err(misfit(config, format!("it has classes, but the {loss} loss regresses")));
     }
     let mut features = BTreeMap::<u64, Vec<f64>>::new();
     for output in 0..outputs {
@@ -68,9 +71,9 @@ pub(crate) fn start_from(
     for (id, values) in features {
         let name = model.name(id);
         if bits != data.schema.hash_bits || bits.is_none() && data.schema.id(&name) != Some(id) {
-            let error =
-                invalid!("this data cannot have the feature `{name}`: it is read another way");
-            return Err(error.about("init"));
+            let cause =
+                format!("this data cannot have the feature `{name}`: it is read another way");
+            return Err(misfit(config, cause));
         }
         let part = &mut parts[ParameterShard::owner(id, data.shards() as u32)];
         part.features.ids.push(id);
@@ -78,4 +81,10 @@ pub(crate) fn start_from(
         part.values.extend(values);
     }
     engine.request(parts.into_iter().map(ShardRequest::Initialize).enumerate().collect()).map(drop)
+}
+
+/// The earlier model does not fit this run.
+fn misfit(config: &TrainConfig, cause: String) -> Error {
+    let places = config.init.iter().map(|path| Place::new(path.display()));
+    places.fold(Error::invalid(cause).about("init"), Error::at)
 }

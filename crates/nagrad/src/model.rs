@@ -54,7 +54,7 @@ impl Model {
 
     /// How well it predicts labelled rows, as `nagrad eval` measures that.
     pub fn evaluate(&self, rows: &Rows) -> Result<Metrics> {
-        Ok(self.0.evaluate_files(std::slice::from_ref(&rows.0))?)
+        Ok(self.0.evaluate_sources(std::slice::from_ref(&rows.0))?)
     }
 
     /// The class of a row, or `None` for regression.

@@ -32,7 +32,7 @@ pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
     let second_form = setup.options.choice("form", &[("1", false), ("2", true)])?;
     let root = setup.options.positive("mu")?.map(|mu| (mu * step).sqrt().min(1.0));
     if second_form && root.is_some() {
-        return Err(invalid!("--set mu: only form=1 of nag-smooth uses it"));
+        return Err(invalid!("only form=1 of nag-smooth uses `mu`").about("set"));
     }
     Ok(Box::new(NagSmooth {
         step,

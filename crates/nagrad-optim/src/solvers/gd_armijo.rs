@@ -23,9 +23,10 @@ pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Solver>> {
     let exact = setup.options.choice("search", &[("backtracking", false), ("exact", true)])?;
     if exact && (setup.problem.penalty.l1 > 0.0 || setup.problem.penalty.radius.is_some()) {
         return Err(invalid!(
-            "--set search=exact follows a straight line, which --l1 and --radius bend: \
+            "search=exact follows a straight line, which --l1 and --radius bend: \
              use search=backtracking"
-        ));
+        )
+        .about("set"));
     }
     let (objective, point) = Penalized::new(setup, start);
     Ok(Box::new(GdArmijo { objective, exact, step: setup.step.unwrap_or(1.0), point }))

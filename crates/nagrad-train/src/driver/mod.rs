@@ -88,8 +88,8 @@ impl<'a> Driver<'a> {
         let test =
             (!config.test.is_empty()).then(|| load_test(config, data, &given)).transpose()?;
         let folder = config.checkpoint.as_deref().map(Folder::open).transpose()?;
-        if let Some(model) = &config.initial_model {
-            init::start_from(engine, data, &given, model)?;
+        if config.initial_model.is_some() {
+            init::start_from(engine, data, &given, config)?;
             measure::project(engine, data, given.penalty.radius)?;
         }
         let mut optimizer = retry_after_rebalance(|| optimizer::begin(engine, job, data))?;

@@ -26,7 +26,7 @@ pub(crate) struct Args {
 
 pub(super) fn run(args: Args) -> Result<()> {
     let (model, sources) = args.scoring.open()?;
-    let metrics = model.evaluate_files(&sources)?;
+    let metrics = model.evaluate_sources(&sources)?;
     if let Some(Classification { unknown_rows: rows @ 1.., .. }) = metrics.classification {
         tracing::warn!("{rows} rows have a class that the model lacks, and count as wrong");
     }
