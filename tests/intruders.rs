@@ -81,7 +81,7 @@ fn a_worker_that_breaks_the_protocol_is_sent_away() {
         ),
         (
             "out of turn",
-            tamper!(Push(push) => vec![Packet::Control(Control::Sums(vec![])).encode()]),
+            tamper!(Push(push) => vec![Packet::Control(Control::Sums(0, vec![])).encode()]),
         ),
         // It keeps its links alive, and never pushes.
         ("", tamper!(Push(push) => Vec::new())),

@@ -3,8 +3,8 @@
 //!
 //! The [`coordinate`]ing first server directs [`Worker`]s, which hold the rows, and shards, which
 //! hold the state: its own, and one in each further [`ShardServer`]. Workers pull from and push to
-//! the shards directly. The coordinator only decides in what order the pushes are applied, and
-//! searches for each projection's threshold.
+//! the shards directly. Where the shards must agree, the coordinator decides in what order the
+//! pushes are applied, and searches for each projection's threshold.
 //!
 //! Every grouping of the workers is a *generation*. When a worker comes, goes or fails, a new one
 //! begins with new links, so that nothing of an older one can ever be applied. When a shard is

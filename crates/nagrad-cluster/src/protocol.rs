@@ -1,6 +1,7 @@
 //! The messages. Changing any of these types changes the protocol's version.
 
 use std::net::SocketAddr;
+use std::time::Duration;
 
 use nagrad_core::{DataStats, Error, Problem, Result, failed};
 use nagrad_data::{
@@ -9,7 +10,7 @@ use nagrad_data::{
 use nagrad_net::proto::{Message, message::Body};
 use nagrad_net::{Link, Network};
 use nagrad_objective::{Query, Screen, Screened, Sweep};
-use nagrad_optim::Mass;
+use nagrad_optim::{Mass, Pressure, Projection};
 use nagrad_train::{Job, Segment, ShardReply, ShardRequest, Staleness, WorkerCheckpoint};
 use prost::Message as _;
 use serde::{Deserialize, Serialize};
@@ -79,6 +80,11 @@ pub enum Control {
         generation: Generation,
         reason: String,
     },
+    /// A worker cannot go on with its rounds: for this cause, or else as a gradient is not finite.
+    Halted {
+        generation: Generation,
+        cause: Option<Error>,
+    },
     /// With the bytes that the shard has exchanged with workers since its last report.
     ServerEvent(ServerEvent, u64),
     /// A shard has been told to stop, and waits for its state to be saved.
@@ -98,11 +104,13 @@ pub enum Control {
         rank: u32,
     },
     /// Its features on this shard, in the order of their ids.
-    Features(Vocabulary),
+    Features(RequestId, Vocabulary),
     /// The slots of those features.
     Slots(Vec<u32>),
     /// The worker's terms of a sweep, for those features.
-    Sums(Vec<f64>),
+    Sums(RequestId, Vec<f64>),
+    /// The shard sends it back.
+    Ping,
     PullModel,
     /// The model of those features; the first shard adds the intercepts.
     ModelWeights(Vec<f64>),
@@ -155,7 +163,9 @@ pub enum WorkerRequest {
         total_weight: f64,
         shards: Vec<String>,
     },
-    /// Pull and push for one segment. A worker replies only if that fails.
+    /// Time a round trip to the farthest shard.
+    Ping,
+    /// Pull and push for one segment. Not answered.
     Run(Schedule),
     Sum(Query),
     Sweep(Sweep),
@@ -174,7 +184,7 @@ pub enum WorkerReply {
     DataStats(DataStats),
     Sums(Vec<f64>),
     WorkerCheckpoint(WorkerCheckpoint),
-    Diverged,
+    RoundTrip(Duration),
 }
 
 /// What the coordinator asks of a shard.
@@ -195,8 +205,12 @@ pub enum ServerRequest {
     ShardRequest(ShardRequest),
     /// Add up the sums that all workers have sent, and screen them.
     Screen(Sweep, Screen),
-    Run(Schedule),
-    /// Apply the oldest push of one worker, or the sum of those of all. Answered only under a ball.
+    /// With the shard's own ball, if the job's is split.
+    Run(Schedule, Option<Projection>),
+    /// The new radius of that ball. Not answered.
+    Share(f64),
+    /// Apply the oldest push of one worker, or the sum of those of all. Answered only under a
+    /// common ball.
     Apply(Option<u32>),
     Probe(f64),
     /// Not answered.
@@ -206,7 +220,15 @@ pub enum ServerRequest {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum ServerEvent {
     ServerReply(RequestId, Result<ServerReply>),
-    /// A worker's features, sums or push are on the shard.
+    /// The features or sums that this request asked of a worker are on the shard.
+    Uploaded {
+        generation: Generation,
+        rank: u32,
+        request_id: RequestId,
+    },
+    /// How hard the shard presses against its share of the ball.
+    Pressed(Pressure),
+    /// A worker's push is on the shard.
     Arrived {
         generation: Generation,
         rank: u32,
@@ -232,7 +254,7 @@ pub enum ServerReply {
     Mass(Mass),
 }
 
-/// A worker's message that has reached a shard. Only a push fills in the fields.
+/// A push that has reached a shard.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Arrival {
     /// The gradients of this segment that had been applied when its pull was answered.
@@ -245,11 +267,24 @@ pub struct Arrival {
 /// A segment, shared out among the workers.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Schedule {
+    /// Zero at staleness 0, which leaves no round in flight to be mistaken for a later one.
+    pub id: u64,
     pub segment: Segment,
-    /// By rank: the worker's rounds, and the share of its rows that is in one batch.
-    pub parts: Vec<(u64, f64)>,
-    /// Whether the coordinator searches for each round's threshold.
-    pub has_ball: bool,
+    /// By rank.
+    pub parts: Vec<Part>,
+    /// Whether every shard applies the pushes in the coordinator's order. If not, only the first
+    /// does, and the others apply them as they come.
+    pub ordered: bool,
+    /// Whether the coordinator searches for each step's threshold, over all shards.
+    pub common_ball: bool,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Part {
+    /// The most rounds of the worker that are answered and not yet applied.
+    pub window: u64,
+    /// The share of its rows that is in one batch.
+    pub fraction: f64,
 }
 
 impl Schedule {
@@ -257,24 +292,12 @@ impl Schedule {
         self.segment.staleness == Staleness::NONE
     }
 
-    pub(crate) fn rounds_of(&self, rank: usize) -> u64 {
-        self.parts.get(rank).map_or(0, |&(rounds, _)| rounds)
+    /// The round before which a worker may pull, once it has pushed this many. It keeps two pulls
+    /// open at least, so that drawing a batch overlaps waiting.
+    pub(crate) fn horizon(&self, rank: usize, pushed: u64) -> u64 {
+        let open = self.parts.get(rank).map_or(0, |part| part.window.max(2));
+        self.segment.rounds.min(pushed.saturating_add(open))
     }
-
-    pub(crate) fn lead(&self) -> u64 {
-        lead(self.segment.staleness, self.parts.len())
-    }
-
-    /// The pulls that a worker keeps open. Two at least, so that drawing a batch overlaps waiting.
-    pub(crate) fn depth(&self) -> usize {
-        self.lead().max(1) as usize + 1
-    }
-}
-
-/// How many of its own pushes a worker's pull may overtake: enough to hide a round trip, and no more,
-/// since each adds staleness. With several workers, the others keep the shards busy anyway.
-pub(crate) fn lead(staleness: Staleness, workers: usize) -> u64 {
-    staleness.0.min(if workers == 1 { 3 } else { 1 })
 }
 
 pub(crate) fn out_of_turn() -> Error {

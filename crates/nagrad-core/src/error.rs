@@ -18,6 +18,10 @@ pub enum Error {
     /// run ends with this.
     #[doc(hidden)]
     Rebalanced,
+    /// A worker is too slow to wait for. The driver does without the operation, so no run ends
+    /// with this.
+    #[doc(hidden)]
+    Late,
 }
 
 /// What went wrong, and where.
@@ -77,7 +81,7 @@ impl Error {
     pub fn detail(&self) -> Option<&Detail> {
         match self {
             Self::Invalid(detail) | Self::Failed(detail) => Some(detail),
-            Self::Interrupted | Self::Rebalanced => None,
+            Self::Interrupted | Self::Rebalanced | Self::Late => None,
         }
     }
 
@@ -87,6 +91,7 @@ impl Error {
             Self::Invalid(detail) | Self::Failed(detail) => &detail.cause,
             Self::Interrupted => "interrupted",
             Self::Rebalanced => "the workers changed",
+            Self::Late => "a worker is late",
         }
     }
 }

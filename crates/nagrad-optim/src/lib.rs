@@ -23,6 +23,7 @@ mod setup;
 pub mod shrink;
 mod solver;
 mod solvers;
+mod split_ball;
 
 pub use archive::{Archive, MAX_COUNT};
 pub use method::{Build, Method};
@@ -32,3 +33,4 @@ pub use projection::{Mass, Projection, ThresholdSearch};
 pub use rule::{Gradient, Phase, Rule};
 pub use setup::{MethodOptions, Setup};
 pub use solver::{SmoothFunction, Solver};
+pub use split_ball::{BallShare, Pressure, SplitBall};

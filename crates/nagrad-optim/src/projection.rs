@@ -58,8 +58,22 @@ impl Projection {
         Self::new(radius, ThresholdSearch::Newton, 0.0)
     }
 
-    pub fn has_ball(&self) -> bool {
-        self.radius.is_some()
+    pub fn radius(&self) -> Option<f64> {
+        self.radius
+    }
+
+    /// The search of one of several shards, each in a ball of its own. Their tolerances add up.
+    pub fn part(&self, radius: f64, shards: usize) -> Self {
+        Self::new(Some(radius), self.search, self.tolerance / shards as f64)
+    }
+
+    pub(crate) fn resize(&mut self, radius: f64) {
+        self.radius = Some(radius);
+    }
+
+    /// Counts probes that a [`part`](Self::part) has made.
+    pub fn count_rounds(&mut self, rounds: u64) {
+        self.rounds += rounds;
     }
 
     /// The number of probes so far, counting only the steps that left the ball.

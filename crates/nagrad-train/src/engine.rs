@@ -6,6 +6,7 @@ use nagrad_core::{DataStats, Result};
 use nagrad_data::{Classes, Fingerprint, Schema};
 use nagrad_objective::{Oracle, Weights};
 use nagrad_optim::Projection;
+use nagrad_optim::gradient::BatchSize;
 
 use crate::{RunStats, Segment, ShardReply, ShardRequest, Staleness, WorkerCheckpoint};
 
@@ -36,15 +37,27 @@ pub trait Engine: Oracle {
     /// A digest of which worker holds which rows.
     fn partition(&self) -> u64;
 
-    /// How many steps old a gradient is expected to be under this bound.
-    fn expected_delay(&self, staleness: Staleness) -> f64;
+    /// How many steps old the gradient of such a batch is expected to be under this bound.
+    fn expected_delay(&self, _staleness: Staleness, _batch: BatchSize) -> f64 {
+        0.0
+    }
+
+    /// Whether rounds are in flight, though [`run`](Self::run) has returned.
+    fn is_asynchronous(&self) -> bool {
+        false
+    }
+
+    /// While it is set, a call that a straggler holds up for this long, or that a signal
+    /// interrupts, ends in [`Error::Late`](nagrad_core::Error).
+    fn set_patience(&mut self, _patience: Option<Duration>) {}
 
     fn bytes_sent(&self) -> u64;
 
     /// Gives each of these shards its request, and returns their replies in turn.
     fn request(&mut self, requests: Vec<(usize, ShardRequest)>) -> Result<Vec<ShardReply>>;
 
-    /// Stops early, without an error, when it sets [`RunStats::diverged`].
+    /// Stops early, without an error, when it sets [`RunStats::diverged`], or when a straggler holds
+    /// up an asynchronous segment.
     fn run(
         &mut self,
         segment: &Segment,

@@ -16,6 +16,8 @@ pub struct RunStats {
     size: u64,
     /// The rows that each worker has put into gradients, by rank.
     pub(crate) rows: Vec<u64>,
+    /// Each worker's pushes, by rank.
+    pub(crate) pushes: Vec<u64>,
     /// Work that is not counted in `rows`, in passes over the data.
     passes: f64,
     /// A moving average of the batches' losses.
@@ -45,6 +47,9 @@ impl RunStats {
             .count("steps", &mut self.steps)
             .non_negative("seconds", &mut self.seconds);
         archive.checked("rows", &mut self.rows, add_up);
+        let mut pushes = Some(std::mem::take(&mut self.pushes));
+        archive.checked("pushes", &mut pushes, |pushes| pushes.iter().all(add_up));
+        self.pushes = pushes.unwrap_or_default();
         archive
             .checked("passes", &mut self.passes, |passes| (0.0..MAX_COUNT as f64).contains(passes));
         archive.value("loss", &mut self.loss).value("bias", &mut self.bias);
@@ -61,8 +66,11 @@ impl RunStats {
     /// Counts one worker's push, which was applied `staleness` steps after its pull.
     pub fn count_push(&mut self, rank: usize, rows: u64, staleness: u64, bias: f64) {
         let bin = staleness.min(LAST_BIN) as usize;
-        for (counts, index, count) in [(&mut self.rows, rank, rows), (&mut self.staleness, bin, 1)]
-        {
+        for (counts, index, count) in [
+            (&mut self.rows, rank, rows),
+            (&mut self.pushes, rank, 1),
+            (&mut self.staleness, bin, 1),
+        ] {
             counts.resize(counts.len().max(index + 1), 0);
             counts[index] += count;
         }

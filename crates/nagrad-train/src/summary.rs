@@ -91,9 +91,11 @@ pub struct WorkerSummary {
     pub rows: u64,
     /// The rows that it went through in a second of training.
     pub rows_per_second: f64,
+    /// Its gradients that were applied.
+    pub pushes: u64,
 }
 
-/// A run in mid-optimizer: a line of the trace, a frame of the progress bar.
+/// A run under way: a line of the trace, a frame of the progress bar.
 #[derive(Clone, Debug, Serialize)]
 pub struct Progress {
     pub steps: u64,

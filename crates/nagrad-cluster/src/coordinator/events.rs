@@ -126,7 +126,15 @@ impl Coordinator<'_> {
             {
                 self.detach(link, reason);
             }
-            (None, _, Control::Detached { .. }) => {}
+            (None, Some(_), Control::Halted { generation, cause })
+                if generation == self.generation =>
+            {
+                match cause {
+                    Some(fault) => self.dismiss(link, failed!("{fault}")),
+                    None => self.active.diverged = true,
+                }
+            }
+            (None, _, Control::Detached { .. } | Control::Halted { .. }) => {}
             _ => self.dismiss(link, crate::protocol::out_of_turn()),
         }
     }
@@ -147,8 +155,14 @@ impl Coordinator<'_> {
             ServerEvent::Arrived { generation, rank, arrival }
                 if generation == current && rank < workers =>
             {
-                self.arrivals.push_back((shard, rank as usize, arrival));
+                self.active.arrivals.push_back((shard, rank as usize, arrival));
             }
+            ServerEvent::Uploaded { generation, rank, request_id }
+                if generation == current && request_id == self.request_ids.0 =>
+            {
+                self.active.uploads.get_mut(rank as usize).into_iter().for_each(|it| *it += 1);
+            }
+            ServerEvent::Pressed(pressure) => self.active.pressures.push((shard, pressure)),
             ServerEvent::Lost { generation, rank, reason, broke_protocol }
                 if generation == current && rank < workers =>
             {

@@ -7,7 +7,7 @@ use std::time::Duration;
 use nagrad_core::{DataStats, Error, Result, failed};
 use nagrad_data::{Labels, Schema};
 use nagrad_net::Link;
-use nagrad_train::{DataInfo, Engine, ShardRequest, agree_classes};
+use nagrad_train::{DataInfo, Engine, ShardRequest, Staleness, agree_classes};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::state::{ActiveWorkers, Coordinator};
@@ -17,6 +17,7 @@ use crate::protocol::{FileId, ServerReply, ServerRequest, WorkerReply, WorkerReq
 const PAUSE: Duration = Duration::from_millis(200);
 /// The least time between a generation's start and its being given up for a newcomer.
 const SHORTEST_GENERATION: Duration = Duration::from_millis(250);
+const PINGS: usize = 3;
 
 impl Coordinator<'_> {
     /// Begins a generation. If `fresh`, the shards drop any state that they hold.
@@ -172,12 +173,17 @@ impl Coordinator<'_> {
             problem,
             total_weight,
             shards: addresses.clone(),
-        });
+        })?;
         self.await_uploads()?;
         let enrol = (0..shards)
             .map(|index| (index as usize, ServerRequest::AssignSlots { index, shards, problem }));
         let features = self.command(enrol.collect(), payload!(ServerReply::Features))?;
         self.collect(Some)?;
+        if job.staleness != Staleness::NONE {
+            self.active.round_trips = self.time_links()?;
+            self.active.row_values =
+                profile.nonzeros as f64 / profile.rows as f64 * problem.outputs as f64;
+        }
 
         let contents = files.iter().map(|file| file.id.content).collect();
         for (link, refusal) in self.membership.settle(files) {
@@ -189,6 +195,16 @@ impl Coordinator<'_> {
             .data
             .get_or_insert(DataInfo { schema, classes, profile, features, files: contents })
             .clone())
+    }
+
+    /// Each worker's round trip to its farthest shard: the least of a few, since noise only adds.
+    fn time_links(&mut self) -> Result<Vec<Duration>> {
+        let mut least = vec![Duration::MAX; self.active.links.len()];
+        for _ in 0..PINGS {
+            let times = self.ask(|_| WorkerRequest::Ping, payload!(WorkerReply::RoundTrip))?;
+            least.iter_mut().zip(times).for_each(|(least, time)| *least = time.min(*least));
+        }
+        Ok(least)
     }
 
     /// Dismisses the workers that joined since the last good generation, as the likely cause of this

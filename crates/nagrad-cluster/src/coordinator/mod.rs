@@ -2,16 +2,18 @@
 //! the other processes it is written as straight-line code that waits on the network.
 //!
 //! [`state`] is what it knows, [`events`] updates that, [`membership`] says who holds which rows,
-//! [`requests`] asks and waits, [`generation`] shares the rows out, [`sequencer`] orders the pushes,
-//! and [`engine`] serves the driver.
+//! [`requests`] asks and waits, [`generation`] shares the rows out, [`segment`] takes the steps in
+//! the order of [`sequencer`], [`window`] says how many are in flight, and [`engine`] serves the driver.
 
 mod engine;
 mod events;
 mod generation;
 mod membership;
 mod requests;
+mod segment;
 mod sequencer;
 mod state;
+mod window;
 
 use nagrad_core::{Error, Result};
 use nagrad_net::Network;
@@ -27,7 +29,6 @@ pub fn coordinate(
     net: &mut dyn Network,
     context: &Context,
     first_generation: Generation,
-
     config: &TrainConfig,
     hooks: &mut Hooks,
 ) -> Result<Outcome> {

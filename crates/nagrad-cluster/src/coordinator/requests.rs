@@ -4,8 +4,9 @@
 use std::time::Duration;
 
 use nagrad_core::{Error, Result, failed};
+use nagrad_train::Engine;
 
-use super::state::Coordinator;
+use super::state::{Coordinator, Patience};
 use crate::protocol::{Control, ServerReply, ServerRequest, WorkerReply, WorkerRequest};
 
 /// A peer that still sends heartbeats may take twice the timeout over a request, and one more second
@@ -15,7 +16,7 @@ const SLOWEST_READ: u64 = 1 << 20;
 const GRACE: Duration = Duration::from_secs(5);
 
 impl Coordinator<'_> {
-    fn request_timeout(&self) -> Duration {
+    pub(super) fn request_timeout(&self) -> Duration {
         2 * self.context.timeout
             + Duration::from_secs((self.active.file_bytes / SLOWEST_READ).min(u32::MAX.into()))
     }
@@ -28,9 +29,11 @@ impl Coordinator<'_> {
     /// [`Error::Rebalanced`] here means that a new generation is yet to begin.
     pub(super) fn await_workers(
         &mut self,
+        mut patience: Patience,
         mut awaited: impl FnMut(&mut Self) -> Vec<usize>,
     ) -> Result<()> {
-        let (deadline, mut told_at) = (self.net.now() + self.request_timeout(), None);
+        let (started, mut told_at) = (self.net.now(), None);
+        let deadline = started + self.request_timeout();
         loop {
             let (late, now) = (awaited(self), self.net.now());
             self.check_shards()?;
@@ -40,28 +43,59 @@ impl Coordinator<'_> {
             if late.is_empty() {
                 return Ok(());
             }
-            if self.context.stopping() && now >= *told_at.get_or_insert(now) + GRACE {
+            if let Patience::AfterFastest(more) = patience
+                && late.len() < self.active.links.len()
+            {
+                patience = Patience::Until(started + 3 * (now - started) + more);
+            }
+            let until = if let Patience::Until(until) = patience { until } else { Duration::MAX };
+            if now >= until || patience != Patience::Full && self.interrupted() {
+                return Err(Error::Late);
+            } else if self.context.stopping() && now >= *told_at.get_or_insert(now) + GRACE {
                 self.broken = Some("the run was told to stop".into());
             } else if now >= deadline {
-                let reason = format!("it made no progress for {:?}", self.request_timeout());
-                late.into_iter().for_each(|rank| self.cut_off(self.active.links[rank], &reason));
+                self.cut_off_stuck(late);
             } else {
-                self.poll(deadline);
+                self.poll(deadline.min(until));
             }
         }
     }
 
-    /// Gives each worker its request, without waiting.
-    pub(super) fn assign(&mut self, mut task: impl FnMut(usize) -> WorkerRequest) {
+    pub(super) fn cut_off_stuck(&mut self, ranks: Vec<usize>) {
+        let reason = format!("it made no progress for {:?}", self.request_timeout());
+        ranks.into_iter().for_each(|rank| self.cut_off(self.active.links[rank], &reason));
+    }
+
+    /// The same wait, for the last request, with as much patience as the driver has.
+    fn await_request(&mut self, awaited: impl FnMut(&mut Self) -> Vec<usize>) -> Result<()> {
+        let patience = self.patience.map_or(Patience::Full, Patience::AfterFastest);
+        let outcome = self.await_workers(patience, awaited);
+        self.active.abandoned = outcome == Err(Error::Late);
+        outcome
+    }
+
+    fn yet_to_reply(&mut self) -> Vec<usize> {
+        (0..self.worker_replies.len()).filter(|&rank| self.worker_replies[rank].is_none()).collect()
+    }
+
+    /// Gives each worker its request. A worker has one at a time, so any abandoned one ends first.
+    pub(super) fn assign(&mut self, mut task: impl FnMut(usize) -> WorkerRequest) -> Result<()> {
+        if self.active.abandoned {
+            let patience =
+                self.patience.map_or(Patience::Full, |_| Patience::Until(Duration::ZERO));
+            self.await_workers(patience, Self::yet_to_reply)?;
+        }
+        let workers = self.active.links.len();
         self.request_ids.0 += 1;
-        self.worker_replies = vec![None; self.active.links.len()];
-        self.arrivals.clear();
-        for rank in 0..self.active.links.len() {
+        (self.worker_replies, self.active.uploads) = (vec![None; workers], vec![0; workers]);
+        self.active.abandoned = false;
+        for rank in 0..workers {
             self.send(
                 self.active.links[rank],
                 Control::WorkerRequest(self.request_ids.0, task(rank)),
             );
         }
+        Ok(())
     }
 
     /// The workers' replies by rank, unwrapped by `content`. A worker whose reply is wrong is dismissed.
@@ -69,11 +103,7 @@ impl Coordinator<'_> {
         &mut self,
         content: impl Fn(WorkerReply) -> Option<T>,
     ) -> Result<Vec<T>> {
-        self.await_workers(|coordinator| {
-            (0..coordinator.worker_replies.len())
-                .filter(|&rank| coordinator.worker_replies[rank].is_none())
-                .collect()
-        })?;
+        self.await_request(Self::yet_to_reply)?;
         let open = |answer: Option<Result<WorkerReply>>| {
             answer.transpose()?.and_then(&content).ok_or_else(crate::protocol::out_of_turn)
         };
@@ -102,21 +132,18 @@ impl Coordinator<'_> {
         task: impl FnMut(usize) -> WorkerRequest,
         content: impl Fn(WorkerReply) -> Option<T>,
     ) -> Result<Vec<T>> {
-        self.assign(task);
+        self.assign(task)?;
         self.collect(content)
     }
 
     /// Waits until every shard has had one message from every worker.
     pub(super) fn await_uploads(&mut self) -> Result<()> {
-        let mut due = vec![self.shards(); self.active.links.len()];
-        self.await_workers(|coordinator| {
-            coordinator
-                .arrivals
-                .drain(..)
-                .for_each(|(_, rank, _)| due[rank] = due[rank].saturating_sub(1));
+        self.await_request(|coordinator| {
+            let uploads = &coordinator.active.uploads;
             let failed =
                 |rank: usize| matches!(coordinator.worker_replies.get(rank), Some(Some(Err(_))));
-            (0..due.len()).filter(|&rank| due[rank] > 0 && !failed(rank)).collect()
+            let owes = |&rank: &usize| uploads[rank] < coordinator.shards() && !failed(rank);
+            (0..uploads.len()).filter(owes).collect()
         })?;
         if self.worker_replies.iter().any(|answer| matches!(answer, Some(Err(_)))) {
             self.worker_replies

@@ -1,5 +1,5 @@
 //! The order in which a segment's pushes are applied. A push is applied only once it is on every
-//! shard, so one that a dying worker left half-sent is applied nowhere.
+//! shard that follows this order, so one that a dying worker left half-sent is applied on none.
 
 use std::collections::VecDeque;
 
@@ -7,15 +7,16 @@ use crate::protocol::{Arrival, Schedule};
 
 pub(super) struct Sequencer {
     synchronous: bool,
-    shards: usize,
+    /// The first this many shards follow the order.
+    pub(super) shards: usize,
     /// By rank.
     queues: Vec<PushQueue>,
     /// The workers whose pushes are whole, in the order in which they became so.
     whole: VecDeque<usize>,
 }
 
+#[derive(Clone)]
 struct PushQueue {
-    rounds: u64,
     applied: u64,
     /// The pushes that each shard has had.
     arrived: Vec<u64>,
@@ -25,49 +26,46 @@ struct PushQueue {
 
 impl Sequencer {
     pub(super) fn new(schedule: &Schedule, shards: usize) -> Self {
-        let queue = |&(rounds, _)| PushQueue {
-            rounds,
-            applied: 0,
-            arrived: vec![0; shards],
-            pending: VecDeque::new(),
-        };
-        let queues = schedule.parts.iter().map(queue).collect();
+        let shards = if schedule.ordered { shards } else { 1 };
+        let queue = PushQueue { applied: 0, arrived: vec![0; shards], pending: VecDeque::new() };
+        let queues = vec![queue; schedule.parts.len()];
         Self { synchronous: schedule.is_synchronous(), shards, queues, whole: VecDeque::new() }
     }
 
     pub(super) fn arrive(&mut self, shard: usize, rank: usize, arrival: Arrival) {
         let queue = &mut self.queues[rank];
-        let place = (queue.arrived[shard] - queue.applied) as usize;
-        queue.arrived[shard] += 1;
+        let Some(arrived) = queue.arrived.get_mut(shard) else { return };
+        let place = (*arrived - queue.applied) as usize;
+        *arrived += 1;
         if place == queue.pending.len() {
-            queue.pending.push_back((0, Arrival { bytes: 0, ..arrival }));
+            queue.pending.push_back((0, arrival));
         }
         let (count, push) = &mut queue.pending[place];
         *count += 1;
-        push.bytes = push.bytes.saturating_add(arrival.bytes);
         push.version = push.version.min(arrival.version);
         if *count == self.shards {
             self.whole.push_back(rank);
         }
     }
 
-    fn has_push(&self, rank: usize) -> bool {
-        self.queues[rank].pending.front().is_some_and(|&(count, _)| count == self.shards)
+    /// The pushes applied of the worker that has had the fewest.
+    pub(super) fn slowest(&self) -> u64 {
+        self.queues.iter().map(|queue| queue.applied).min().unwrap_or(0)
+    }
+
+    /// The workers that are furthest behind, and have no push ready.
+    pub(super) fn laggards(&self) -> Vec<usize> {
+        let slowest = self.slowest();
+        let lags = |&rank: &usize| {
+            let PushQueue { applied, pending, .. } = &self.queues[rank];
+            *applied == slowest && pending.front().is_none_or(|&(count, _)| count < self.shards)
+        };
+        (0..self.queues.len()).filter(lags).collect()
     }
 
     /// The workers for whom the next gradient waits; none if it is ready.
     pub(super) fn awaited(&self) -> Vec<usize> {
-        if !self.synchronous && !self.whole.is_empty() {
-            return Vec::new();
-        }
-        let unfinished = || {
-            (0..self.queues.len())
-                .filter(|&rank| self.queues[rank].applied < self.queues[rank].rounds)
-        };
-        let slowest = unfinished().map(|rank| self.queues[rank].applied).min();
-        unfinished()
-            .filter(|&rank| Some(self.queues[rank].applied) == slowest && !self.has_push(rank))
-            .collect()
+        if self.synchronous || self.whole.is_empty() { self.laggards() } else { Vec::new() }
     }
 
     /// The pushes of the next gradient, with their workers' ranks, once nobody is awaited.

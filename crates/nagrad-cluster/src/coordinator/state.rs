@@ -5,12 +5,16 @@ use std::time::Duration;
 
 use nagrad_core::{Result, failed};
 use nagrad_net::{Link, Network};
+use nagrad_optim::{Pressure, SplitBall};
 use nagrad_train::{DataInfo, TrainConfig};
 
 use super::membership::Membership;
+use super::sequencer::Sequencer;
 use crate::Context;
 use crate::node::POLL;
-use crate::protocol::{Arrival, Control, Generation, RequestId, ServerReply, WorkerReply};
+use crate::protocol::{
+    Arrival, Control, Generation, RequestId, Schedule, ServerReply, WorkerReply,
+};
 use crate::shard::ShardHost;
 
 /// How long the coordinator stays for the others to hear that the job is over.
@@ -53,8 +57,8 @@ pub(super) struct Coordinator<'a> {
     /// The replies so far to those requests, by rank and by shard.
     pub(super) worker_replies: Vec<Option<Result<WorkerReply>>>,
     pub(super) server_replies: Vec<Option<Result<ServerReply>>>,
-    /// Workers' messages that have reached a shard: the shard, the worker's rank, and the arrival.
-    pub(super) arrivals: VecDeque<(usize, usize, Arrival)>,
+    /// How long the driver will wait for a straggler while a segment is open.
+    pub(super) patience: Option<Duration>,
 }
 
 pub(super) struct RemoteServer {
@@ -74,6 +78,43 @@ pub(super) struct ActiveWorkers {
     pub(super) file_bytes: u64,
     /// Workers that join before this time wait, so that rebalancing never takes most of the time.
     pub(super) closed_until: Duration,
+    /// From each worker to its farthest shard and back. Not measured at staleness 0.
+    pub(super) round_trips: Vec<Duration>,
+    /// The mean number of values in a row's gradient.
+    pub(super) row_values: f64,
+
+    /// The asynchronous segment that is under way, and the number of those that have begun.
+    pub(super) open: Option<OpenSegment>,
+    pub(super) segments: u64,
+    /// Pushes that have reached a shard: the shard, the worker's rank, and the arrival.
+    pub(super) arrivals: VecDeque<(usize, usize, Arrival)>,
+    /// The ball, if it is split, and the shards' reports on their shares of it.
+    pub(super) ball: Option<SplitBall>,
+    pub(super) pressures: Vec<(usize, Pressure)>,
+    pub(super) diverged: bool,
+    /// By rank, the shards that have the features or sums of the last request.
+    pub(super) uploads: Vec<usize>,
+    /// The last request was given up on, and some replies to it may be yet to come.
+    pub(super) abandoned: bool,
+}
+
+pub(super) struct OpenSegment {
+    pub(super) schedule: Schedule,
+    pub(super) sequencer: Sequencer,
+
+    pub(super) steps: u64,
+    /// How long the slowest worker has pushed nothing, not counting the driver's turns.
+    pub(super) stuck_for: Duration,
+}
+
+/// When a wait for workers ends in [`Error::Late`](nagrad_core::Error), unless a signal comes first.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Patience {
+    /// Never: a worker that takes too long is cut off.
+    Full,
+    Until(Duration),
+    /// This long after three times what the fastest worker took.
+    AfterFastest(Duration),
 }
 
 impl<'a> Coordinator<'a> {
@@ -105,7 +146,7 @@ impl<'a> Coordinator<'a> {
             request_ids: (0, 0),
             worker_replies: Vec::new(),
             server_replies: Vec::new(),
-            arrivals: VecDeque::new(),
+            patience: None,
         }
     }
 

@@ -1,5 +1,7 @@
 //! A shard on the network: its parameters, the workers attached to it, and the coordinator's requests.
 
+mod gradient_sum;
+mod pace;
 mod rounds;
 mod server;
 mod slots;
@@ -7,6 +9,7 @@ mod slots;
 use nagrad_core::{Result, failed};
 use nagrad_data::Vocabulary;
 use nagrad_net::{Link, Network};
+use nagrad_optim::BallShare;
 use nagrad_train::ParameterShard;
 
 use self::rounds::Rounds;
@@ -26,6 +29,8 @@ pub(crate) struct ShardHost {
     /// The slots of the data's features, which are in the order of their ids. Those of an
     /// `--init` model's other features follow.
     data_slots: usize,
+    /// Whether this is a further shard, which may step without the coordinator's word.
+    is_remote: bool,
     generation: Option<Generation>,
     /// By rank.
     sessions: Vec<Session>,
@@ -38,7 +43,7 @@ struct Session {
     /// A session is taken once in a generation, so that nobody can carry on another's rounds.
     taken: bool,
     introduced: bool,
-    /// The worker's features until they are data_slots, and their slots after.
+    /// The worker's features until they are given slots, and their slots after.
     features: Vocabulary,
     slots: Vec<u32>,
     sums: Option<Vec<f64>>,
@@ -67,17 +72,9 @@ impl ShardHost {
         self.bytes += bytes;
         match (self.rank_of(link), packet) {
             (Some(rank), packet) => {
-                match packet.and_then(|packet| self.serve(net, rank, packet, bytes)) {
-                    Ok(Some(arrival)) => self.report(|generation| ServerEvent::Arrived {
-                        generation,
-                        rank: rank as u32,
-                        arrival,
-                    }),
-                    Ok(None) => {}
-                    Err(fault) => {
-                        net.close(link);
-                        self.lose(link, fault.to_string(), true);
-                    }
+                if let Err(fault) = packet.and_then(|packet| self.serve(net, rank, packet, bytes)) {
+                    net.close(link);
+                    self.lose(link, fault.to_string(), true);
                 }
             }
             (None, Ok(Packet::Control(Control::Attach { generation, rank })))
@@ -118,38 +115,58 @@ impl ShardHost {
         rank: usize,
         packet: Packet,
         bytes: u64,
-    ) -> Result<Option<Arrival>> {
-        let session = &mut self.sessions[rank];
+    ) -> Result<()> {
+        let (session, rank) = (&mut self.sessions[rank], rank as u32);
         match (packet, &self.parameters) {
-            (Packet::Control(Control::Features(features)), _) if !session.introduced => {
+            (Packet::Control(Control::Features(request_id, features)), _)
+                if !session.introduced =>
+            {
                 slots::check(
                     &features,
                     self.parameters.as_ref().map(|parameters| &parameters.ids()[..self.data_slots]),
                 )?;
                 (session.features, session.introduced) = (features, true);
+                self.report(|generation| ServerEvent::Uploaded { generation, rank, request_id });
             }
-            (Packet::Control(Control::Sums(sums)), _)
-                if session.introduced && session.sums.is_none() && self.rounds.is_over() =>
+            // They replace those of a sweep that the coordinator did not wait for.
+            (Packet::Control(Control::Sums(request_id, sums)), _)
+                if session.introduced && !self.rounds.holds_up(rank as usize) =>
             {
-                session.sums = Some(sums)
+                session.sums = Some(sums);
+                self.report(|generation| ServerEvent::Uploaded { generation, rank, request_id });
+            }
+            (Packet::Control(Control::Ping), _) => {
+                self.bytes += session.link.map_or(0, |link| Control::Ping.send(net, link));
             }
             (Packet::Control(Control::PullModel), Some(parameters)) => {
                 let mut coordinates = Vec::new();
                 parameters.coordinates(&session.slots, &mut coordinates);
                 let published = Control::ModelWeights(parameters.model(&coordinates));
                 self.bytes += session.link.map_or(0, |link| published.send(net, link));
-                return Ok(None);
             }
+            (Packet::Pull(pull), _) if self.rounds.is_past(pull.segment) => {}
+            (Packet::Push(push), _) if self.rounds.is_past(push.segment) => {}
             (Packet::Pull(pull), Some(parameters)) => {
-                self.rounds.pull(parameters, rank, pull)?;
-                return self.release(net).map(|()| None);
+                self.rounds.pull(parameters, rank as usize, pull)?;
+                self.release(net)?;
             }
             (Packet::Push(push), _) => {
-                return Ok(Some(Arrival { bytes, ..self.rounds.push(rank, push)? }));
+                let arrival = Arrival { bytes, ..self.rounds.push(rank as usize, push)? };
+                self.report(|generation| ServerEvent::Arrived { generation, rank, arrival });
+                if self.is_remote && !self.rounds.is_ordered() {
+                    self.apply(net, Some(rank))?;
+                }
             }
             _ => return Err(out_of_turn()),
         }
-        Ok(Some(Arrival::default()))
+        Ok(())
+    }
+
+    fn apply(&mut self, net: &mut dyn Network, rank: Option<u32>) -> Result<Option<ServerReply>> {
+        let reply = self.rounds.apply(self.parameters.as_mut().ok_or_else(out_of_turn)?, rank)?;
+        let pressure = self.rounds.share.as_mut().and_then(BallShare::report);
+        self.events.extend(pressure.map(ServerEvent::Pressed));
+        self.release(net).map(|()| reply)
     }
 
     /// Answers the pulls that the staleness bound now allows.
@@ -200,6 +217,7 @@ impl ShardHost {
                         .link
                         .map_or(0, |link| Control::Slots(session.slots.clone()).send(net, link));
                 }
+                self.is_remote = index > 0;
                 ServerReply::Features(self.data_slots as u32)
             }
             (ServerRequest::ShardRequest(order), Some(parameters)) => {
@@ -227,14 +245,15 @@ impl ShardHost {
                 });
                 ServerReply::Screened(screened)
             }
-            (ServerRequest::Run(schedule), _) => {
-                self.rounds.begin(schedule);
+            (ServerRequest::Run(schedule, ball), _) => {
+                self.rounds.begin(schedule, ball);
                 ServerReply::Done
             }
-            (ServerRequest::Apply(rank), Some(parameters)) => {
-                let response = self.rounds.apply(parameters, rank)?;
-                return self.release(net).map(|()| response);
+            (ServerRequest::Share(radius), _) => {
+                self.rounds.share.as_mut().ok_or_else(out_of_turn)?.resize(radius);
+                return Ok(None);
             }
+            (ServerRequest::Apply(rank), _) => return self.apply(net, rank),
             (ServerRequest::Probe(threshold), Some(parameters)) => {
                 ServerReply::Mass(parameters.rule()?.mass(threshold))
             }

@@ -1,18 +1,18 @@
 //! A shard's side of one segment. A pull is answered once the staleness bound allows it, and a push
-//! is applied once the coordinator says so. Each worker's rounds are handled in order, and once.
+//! is applied at most once. Each worker's rounds are handled in order.
 
 use std::collections::VecDeque;
 
 use nagrad_core::{Result, failed};
 use nagrad_net::proto::{Pull, Push, Values};
-use nagrad_optim::Gradient;
 use nagrad_optim::gradient::Estimator;
+use nagrad_optim::{BallShare, Projection};
 use nagrad_train::ParameterShard;
 
-use crate::protocol::{Arrival, Schedule, ServerReply, out_of_turn};
+use super::gradient_sum::{GradientSum, Round};
+use super::pace::Pace;
+use crate::protocol::{Arrival, Part, Schedule, ServerReply, out_of_turn};
 use crate::push;
-
-const ABSENT: u32 = u32::MAX;
 
 #[derive(Default)]
 pub(super) struct Rounds {
@@ -23,34 +23,49 @@ pub(super) struct Rounds {
     version: u64,
     /// Between an update and its projection, there is no point to pull.
     projecting: bool,
+    /// This shard's part of a split ball.
+    pub(super) share: Option<BallShare>,
     sum: GradientSum,
 }
 
 /// One worker's rounds: `applied` ≤ `pushed` ≤ `answered` ≤ those pulled.
-#[derive(Default)]
 struct WorkerRounds {
     applied: u64,
     pushed: u64,
     answered: u64,
     /// From the first that is not applied.
     open: VecDeque<Round>,
-}
-
-struct Round {
-    coordinates: Vec<u32>,
-    version: u64,
-    values: Vec<f64>,
-    loss: f64,
+    pace: Pace,
 }
 
 impl Rounds {
-    pub(super) fn begin(&mut self, schedule: Schedule) {
-        self.workers = schedule.parts.iter().map(|_| WorkerRounds::default()).collect();
-        (self.schedule, self.version) = (Some(schedule), 0);
+    pub(super) fn begin(&mut self, schedule: Schedule, ball: Option<Projection>) {
+        let in_flight: u64 = schedule.parts.iter().map(|part| part.window).sum();
+        let delay = if schedule.is_synchronous() { 0.0 } else { in_flight as f64 - 1.0 };
+        let worker = |part: &Part| WorkerRounds {
+            applied: 0,
+            pushed: 0,
+            answered: 0,
+            open: VecDeque::new(),
+            pace: Pace::new(schedule.parts.len(), part.window, delay),
+        };
+        self.workers = schedule.parts.iter().map(worker).collect();
+        (self.schedule, self.version, self.share) = (Some(schedule), 0, ball.map(BallShare::new));
     }
 
-    pub(super) fn is_over(&self) -> bool {
-        self.schedule.as_ref().is_none_or(|schedule| self.version >= schedule.segment.rounds)
+    /// Whether a message belongs to a segment that has ended.
+    pub(super) fn is_past(&self, segment: u64) -> bool {
+        self.schedule.as_ref().is_some_and(|schedule| segment != schedule.id && segment != 0)
+    }
+
+    /// Whether all others are waiting for a round that this worker has begun.
+    pub(super) fn holds_up(&self, rank: usize) -> bool {
+        self.schedule.as_ref().is_some_and(Schedule::is_synchronous)
+            && self.workers.get(rank).is_some_and(|worker| !worker.open.is_empty())
+    }
+
+    pub(super) fn is_ordered(&self) -> bool {
+        self.schedule.as_ref().is_none_or(|schedule| schedule.ordered)
     }
 
     pub(super) fn pull(
@@ -62,10 +77,7 @@ impl Rounds {
         let (schedule, worker) =
             self.schedule.as_ref().zip(self.workers.get_mut(rank)).ok_or_else(out_of_turn)?;
         let next = worker.applied + worker.open.len() as u64;
-        if pull.round != next
-            || next >= schedule.rounds_of(rank)
-            || next >= worker.pushed + schedule.depth() as u64
-        {
+        if pull.round != next || next >= schedule.horizon(rank, worker.pushed) {
             return Err(failed!("it pulled round {} out of turn", pull.round));
         }
         let slots = parameters.ids().len();
@@ -74,36 +86,36 @@ impl Rounds {
         {
             return Err(failed!("it pulled keys that this shard does not have"));
         }
-        let mut coordinates = Vec::new();
-        parameters.coordinates(&pull.slots, &mut coordinates);
-        worker.open.push_back(Round { coordinates, version: 0, values: Vec::new(), loss: 0.0 });
+        let mut round = Round::default();
+        parameters.coordinates(&pull.slots, &mut round.coordinates);
+        worker.open.push_back(round);
         Ok(())
     }
 
+    /// Answers the pulls that are within the staleness bound and their worker's window.
     pub(super) fn release(
         &mut self,
         parameters: &ParameterShard,
         mut send: impl FnMut(usize, Values),
     ) -> Result<()> {
         let (Some(schedule), false) = (&self.schedule, self.projecting) else { return Ok(()) };
-        let unfinished = self
-            .workers
-            .iter()
-            .enumerate()
-            .filter(|&(rank, worker)| worker.applied < schedule.rounds_of(rank));
-        let slowest = unfinished.map(|(_, worker)| worker.applied).min().unwrap_or(0);
-        for (rank, worker) in self.workers.iter_mut().enumerate() {
-            let limit = slowest
-                .saturating_add(schedule.segment.staleness.0)
-                .min(worker.applied + schedule.lead());
-            while worker.answered <= limit
+        if self.version >= schedule.segment.rounds {
+            return Ok(());
+        }
+        let slowest = self.workers.iter().map(|worker| worker.applied).min().unwrap_or(0);
+        let bound = slowest.saturating_add(schedule.segment.staleness.0);
+        let wants_snapshot = schedule.segment.estimator == Estimator::Difference;
+        for (rank, (worker, part)) in self.workers.iter_mut().zip(&schedule.parts).enumerate() {
+            while worker.answered <= bound
+                && worker.answered - worker.applied < part.window
                 && let Some(round) =
                     worker.open.get_mut((worker.answered - worker.applied) as usize)
             {
-                let mut values = Values { round: worker.answered, ..Values::default() };
-                let wants_snapshot = schedule.segment.estimator == Estimator::Difference;
+                let mut values =
+                    Values { segment: schedule.id, round: worker.answered, ..Values::default() };
                 parameters.query(
                     &round.coordinates,
+                    worker.pace.delay,
                     &mut values.point,
                     wants_snapshot.then_some(&mut values.snapshot),
                 )?;
@@ -137,10 +149,8 @@ impl Rounds {
         rank: Option<u32>,
     ) -> Result<Option<ServerReply>> {
         let schedule = self.schedule.as_ref().ok_or_else(out_of_turn)?;
-        let workers = self.workers.len();
-        let ranks = rank.map_or(0..workers, |rank| rank as usize..rank as usize + 1);
-        let (gain, tabled) =
-            (workers as f64 / ranks.len() as f64, schedule.segment.estimator == Estimator::Table);
+        let ranks = rank.map_or(0..self.workers.len(), |rank| rank as usize..rank as usize + 1);
+        let tabled = schedule.segment.estimator == Estimator::Table;
         self.sum.clear();
         for rank in ranks.clone() {
             let worker = self
@@ -150,84 +160,30 @@ impl Rounds {
                 .ok_or_else(out_of_turn)?;
             let round = worker.open.pop_front().ok_or_else(out_of_turn)?;
             worker.applied += 1;
-            let fraction = tabled.then_some(schedule.parts[rank].1);
+            let fraction = tabled.then_some(schedule.parts[rank].fraction);
             if ranks.len() == 1 {
-                self.sum.take(round, gain, fraction)
+                let weight = worker.pace.weigh(self.version, round.version);
+                self.sum.take(round, weight, fraction)
             } else {
                 self.sum.add(&round, fraction)
             }
         }
         let floor = parameters.apply(self.sum.gradient(), schedule.segment.exact)?;
         self.version += 1;
-        if !schedule.has_ball {
-            return floor.map_or(Ok(()), |floor| self.settle(parameters, floor)).map(|()| None);
-        }
-        self.projecting = floor.is_some();
         let rule = parameters.rule()?;
-        Ok(Some(ServerReply::Applied(floor.map(|floor| (floor, rule.mass(floor))))))
+        if schedule.common_ball {
+            self.projecting = floor.is_some();
+            return Ok(Some(ServerReply::Applied(floor.map(|floor| (floor, rule.mass(floor))))));
+        }
+        if let Some(floor) = floor {
+            let own = self.share.as_mut().map(|share| share.threshold(floor, |at| rule.mass(at)));
+            rule.settle(own.unwrap_or(floor));
+        }
+        Ok(None)
     }
 
     pub(super) fn settle(&mut self, parameters: &mut ParameterShard, threshold: f64) -> Result<()> {
         self.projecting = false;
         parameters.rule().map(|rule| rule.settle(threshold))
-    }
-}
-
-/// Pushes added up into one gradient.
-#[derive(Default)]
-struct GradientSum {
-    coordinates: Vec<u32>,
-    values: Vec<f64>,
-    table_change: Vec<f64>,
-    loss: f64,
-    /// The place of each coordinate that was added.
-    places: Vec<u32>,
-}
-
-impl GradientSum {
-    fn clear(&mut self) {
-        for &coordinate in &self.coordinates {
-            if let Some(place) = self.places.get_mut(coordinate as usize) {
-                *place = ABSENT;
-            }
-        }
-        self.coordinates.clear();
-        self.values.clear();
-        self.table_change.clear();
-        self.loss = 0.0;
-    }
-
-    /// `fraction` is the batch's share of its worker's table, if there is one.
-    fn take(&mut self, round: Round, gain: f64, fraction: Option<f64>) {
-        if let Some(fraction) = fraction {
-            self.table_change.extend(round.values.iter().map(|value| value * fraction));
-        }
-        (self.coordinates, self.values, self.loss) =
-            (round.coordinates, round.values, gain * round.loss);
-        self.values.iter_mut().for_each(|value| *value *= gain);
-    }
-
-    fn add(&mut self, round: &Round, fraction: Option<f64>) {
-        let needed = round.coordinates.iter().max().map_or(0, |&last| last as usize + 1);
-        self.places.resize(self.places.len().max(needed), ABSENT);
-        for (&coordinate, &value) in round.coordinates.iter().zip(&round.values) {
-            let place = &mut self.places[coordinate as usize];
-            if *place == ABSENT {
-                *place = self.coordinates.len() as u32;
-                self.coordinates.push(coordinate);
-                self.values.push(0.0);
-                self.table_change.extend(fraction.map(|_| 0.0));
-            }
-            self.values[*place as usize] += value;
-            if let Some(fraction) = fraction {
-                self.table_change[*place as usize] += value * fraction;
-            }
-        }
-        self.loss += round.loss;
-    }
-
-    fn gradient(&self) -> Gradient<'_> {
-        let Self { coordinates, values, table_change, loss, .. } = self;
-        Gradient { coordinates, values, table_change, loss: *loss }
     }
 }

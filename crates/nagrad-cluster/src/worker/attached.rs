@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::time::Duration;
 
 use nagrad_core::{Problem, Result, Rows, failed};
 use nagrad_data::Dataset;
@@ -12,7 +13,7 @@ use nagrad_train::{Job, WorkerState};
 
 use super::routing::Routing;
 use crate::protocol::{
-    Control, Generation, Packet, Schedule, WorkerReply, WorkerRequest, out_of_turn,
+    Control, Generation, Packet, RequestId, Schedule, WorkerReply, WorkerRequest, out_of_turn,
 };
 use crate::push;
 
@@ -34,8 +35,9 @@ pub(super) struct Attached {
     keys: Vec<u32>,
     /// There once every shard has given its slots.
     state: Option<WorkerState>,
-    /// The shards that have yet to give their slots or their model.
+    /// The shards that have yet to give their slots, their model or their echo of a ping.
     awaited: usize,
+    pinged_at: Duration,
     published: Vec<f64>,
     schedule: Option<Schedule>,
     /// The rounds that are pulled and not yet pushed, and the number of the first.
@@ -58,6 +60,7 @@ struct PendingRound {
 impl Attached {
     pub(super) fn new(
         net: &mut dyn Network,
+        request_id: RequestId,
         assignment: Assignment,
         rows: Dataset,
         addresses: Vec<String>,
@@ -70,11 +73,12 @@ impl Attached {
                 nagrad_train::select(rows.vocabulary(), slots.iter().map(|&slot| slot as usize));
             Control::Attach { generation: assignment.generation, rank: assignment.rank }
                 .send(net, link);
-            Control::Features(features).send(net, link);
+            Control::Features(request_id, features).send(net, link);
         }
         Self {
             assignment,
             awaited: shards.len(),
+            pinged_at: Duration::ZERO,
             shards,
             keys: vec![0; rows.features()],
             rows: Arc::new(rows),
@@ -104,21 +108,23 @@ impl Attached {
     pub(super) fn execute(
         &mut self,
         net: &mut dyn Network,
+        request_id: RequestId,
         task: WorkerRequest,
     ) -> Result<Option<WorkerReply>> {
         let (state, outputs) =
             (self.state.as_mut().ok_or_else(out_of_turn)?, self.assignment.problem.outputs);
         Ok(Some(match task {
-            WorkerRequest::Run(schedule) => {
-                (self.schedule, self.round) = (Some(schedule), 0);
-                return self.pull(net).map(|()| None);
+            WorkerRequest::Ping => {
+                (self.pinged_at, self.awaited) = (net.now(), self.shards.len());
+                self.shards.iter().for_each(|&(link, _)| _ = Control::Ping.send(net, link));
+                return Ok(None);
             }
             WorkerRequest::Sum(query) => WorkerReply::Sums(state.evaluator.answer(&query)?),
             WorkerRequest::Sweep(sweep) => {
                 let sums = state.evaluator.sweep(&sweep)?;
                 for (shard, &(link, _)) in self.shards.iter().enumerate() {
-                    Control::Sums(self.features.gather(shard, &sums, sweep.width(outputs)))
-                        .send(net, link);
+                    let own = self.features.gather(shard, &sums, sweep.width(outputs));
+                    Control::Sums(request_id, own).send(net, link);
                 }
                 WorkerReply::Done
             }
@@ -143,7 +149,11 @@ impl Attached {
         let Assignment { problem, total_weight, rank, ref job, .. } = self.assignment;
         let own = &self.features.0[shard];
         match (packet, &mut self.state) {
-            (Packet::Values(values), Some(_)) => return self.receive(net, shard, values),
+            (Packet::Control(Control::Ping), Some(_)) if self.awaited > 0 => {
+                self.awaited -= 1;
+                let round_trip = WorkerReply::RoundTrip(net.now() - self.pinged_at);
+                return Ok((self.awaited == 0).then_some(round_trip));
+            }
             (Packet::Control(Control::Slots(slots)), None) if slots.len() == own.len() => {
                 for (&own, slot) in own.iter().zip(slots) {
                     self.keys[own as usize] =
@@ -171,15 +181,20 @@ impl Attached {
         Ok((self.awaited == 0).then_some(WorkerReply::Done))
     }
 
+    /// Begins a segment, and drops the rounds that the last one left in flight.
+    pub(super) fn run(&mut self, net: &mut dyn Network, schedule: Schedule) -> Result<()> {
+        self.spare.extend(self.pending.drain(..));
+        (self.schedule, self.round) = (Some(schedule), 0);
+        self.pull(net)
+    }
+
     /// Draws batches and pulls for them, as far ahead as the schedule goes.
     fn pull(&mut self, net: &mut dyn Network) -> Result<()> {
         let (Some(schedule), Some(state)) = (&self.schedule, &mut self.state) else {
             return Ok(());
         };
         let Problem { outputs, intercept, .. } = self.assignment.problem;
-        let end = schedule
-            .rounds_of(self.assignment.rank as usize)
-            .min(self.round + schedule.depth() as u64);
+        let end = schedule.horizon(self.assignment.rank as usize, self.round);
         for round in self.round + self.pending.len() as u64..end {
             let mut pending_round = self.spare.pop().unwrap_or_default();
             state
@@ -191,7 +206,7 @@ impl Attached {
                 pending_round.routing.of_batch(&slots[..features], &self.keys, self.shards.len());
             pending_round.routing.0[0].extend(intercept.then_some(features as u32));
             for (slots, &(link, _)) in pulls.into_iter().zip(&self.shards) {
-                Packet::Pull(Pull { round, slots }).send(net, link);
+                Packet::Pull(Pull { segment: schedule.id, round, slots }).send(net, link);
             }
             let wants_snapshot = schedule.segment.estimator == Estimator::Difference;
             pending_round.point.resize(slots.len() * outputs, 0.0);
@@ -204,16 +219,20 @@ impl Attached {
         Ok(())
     }
 
-    /// Takes one shard's values, and pushes the round if they were its last.
-    fn receive(
+    /// Takes one shard's values, and pushes the round if they were its last. Says whether the
+    /// gradients are still finite.
+    pub(super) fn receive(
         &mut self,
         net: &mut dyn Network,
         shard: usize,
         values: Values,
-    ) -> Result<Option<WorkerReply>> {
+    ) -> Result<bool> {
         let (Some(schedule), Some(state)) = (&self.schedule, &mut self.state) else {
             return Err(out_of_turn());
         };
+        if values.segment != schedule.id {
+            return Ok(true);
+        }
         let outputs = self.assignment.problem.outputs;
         let pending_round = self.pending.get_mut(values.round.wrapping_sub(self.round) as usize);
         let PendingRound { routing, point, snapshot, awaited, .. } =
@@ -225,7 +244,7 @@ impl Attached {
         let Some(pending_round) =
             self.pending.front().filter(|pending_round| pending_round.awaited == 0)
         else {
-            return Ok(None);
+            return Ok(true);
         };
         let gradient = &mut state.gradient;
         if !gradient.compute(
@@ -234,7 +253,7 @@ impl Attached {
             (&pending_round.point, &pending_round.snapshot),
         )? {
             self.pending.iter_mut().for_each(|pending_round| pending_round.awaited = usize::MAX);
-            return Ok(Some(WorkerReply::Diverged));
+            return Ok(false);
         }
         for (shard, &(link, _)) in self.shards.iter().enumerate() {
             let packed = push::pack(
@@ -242,6 +261,7 @@ impl Attached {
                 gradient.unit,
             );
             Packet::Push(Push {
+                segment: schedule.id,
                 round: self.round,
                 loss: gradient.estimate.loss,
                 bias: gradient.bias,
@@ -251,7 +271,7 @@ impl Attached {
         }
         self.spare.extend(self.pending.pop_front());
         self.round += 1;
-        self.pull(net).map(|()| None)
+        self.pull(net).map(|()| true)
     }
 }
 

@@ -81,16 +81,31 @@ impl Worker {
                 };
                 shards.insert(0, self.uplink.address.clone());
                 let assignment = Assignment { generation, rank, problem, total_weight, job };
-                self.stage =
-                    Stage::Attached(Box::new(Attached::new(net, assignment, *dataset, shards)));
+                let attached = Attached::new(net, self.request_id, assignment, *dataset, shards);
+                self.stage = Stage::Attached(Box::new(attached));
                 self.context.announce("training", true);
                 return Ok(None);
             }
-            (task, Stage::Attached(attached)) => return attached.execute(net, task),
+            (WorkerRequest::Run(schedule), Stage::Attached(attached)) => {
+                if let Err(cause) = attached.run(net, schedule) {
+                    self.halt(net, Some(cause));
+                }
+                return Ok(None);
+            }
+            (task, Stage::Attached(attached)) => {
+                return attached.execute(net, self.request_id, task);
+            }
             // The coordinator has been told, and is about to rebalance.
             (_, Stage::Idle) => return Ok(None),
             _ => return Err(out_of_turn()),
         }))
+    }
+
+    /// Rounds go on beside later requests, so their failure is the reply to none.
+    fn halt(&self, net: &mut dyn Network, cause: Option<Error>) {
+        if let Stage::Attached(attached) = &self.stage {
+            self.uplink.send(net, Control::Halted { generation: attached.generation(), cause });
+        }
     }
 
     fn receive_from_shard(
@@ -103,7 +118,15 @@ impl Worker {
         let Some((shard, address)) = attached.shard_of(link) else { return Ok(None) };
         match event {
             Event::Received(_, bytes) => {
-                attached.receive_message(net, shard, Packet::decode(&bytes)?)
+                let outcome = match Packet::decode(&bytes) {
+                    Ok(Packet::Values(values)) => attached.receive(net, shard, values),
+                    Ok(packet) => return attached.receive_message(net, shard, packet),
+                    Err(cause) => Err(cause),
+                };
+                if outcome != Ok(true) {
+                    self.halt(net, outcome.err());
+                }
+                Ok(None)
             }
             Event::Closed(_, closure) => {
                 let reason = format!("the shard at {address}: {}", closure.reason);

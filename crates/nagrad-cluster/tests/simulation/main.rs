@@ -1,6 +1,7 @@
 //! Seeded simulations of the real coordinator, shards and workers, under kills, freezes, partitions,
 //! delays and restarts. `NAGRAD_SEEDS=10000` runs more; `NAGRAD_SEEDS=17..18` repeats one.
 
+mod asynchrony;
 mod tap;
 mod wires;
 mod world;
@@ -18,6 +19,7 @@ use nagrad_train::{Hooks, Outcome, Settings, TrainConfig, TrainingSet};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
+use crate::tap::Tap;
 use crate::world::{Action, Killed, TIMEOUT, World};
 
 const FEATURES: u64 = 24;
@@ -26,7 +28,7 @@ const RADIUS: f64 = 1.0;
 
 /// A job's flags, and how far its objective may be from that of the same job embedded. Zero asks
 /// for the same weights, which a push that was lost, repeated or half applied would spoil.
-const JOBS: [(&str, f64); 7] = [
+const JOBS: [(&str, f64); 10] = [
     ("--method adanag --batch-size full --steps 30 --projection-tol 0", 0.0),
     ("--method nag --batch-size full --steps 30 --projection-tol 0", 0.0),
     ("--method auto --tol 1e-7", 1e-7),
@@ -34,6 +36,12 @@ const JOBS: [(&str, f64); 7] = [
     ("--method adanag --batch-size 2 --epochs 40 --staleness 3 --step 0.2 --compress 8bit", 0.01),
     ("--method adagrad --batch-size 2 --epochs 40 --staleness unbounded --step 0.1", 0.01),
     ("--method svrg --batch-size 8 --epochs 40", 0.01),
+    ("--method saga --batch-size 4 --epochs 40 --staleness 2", 0.01),
+    (
+        "--method adanag --batch-size 4 --epochs 40 --staleness 2 --step 0.2 --projection-tol 0",
+        0.01,
+    ),
+    ("--method adanag --batch-size 2 --epochs 40 --staleness 8 --step 0.2 --tol 1e-3", 0.01),
 ];
 
 struct Data {
@@ -99,8 +107,8 @@ fn supervise(world: &mut World, config: &TrainConfig, tries: u64) -> Result<Outc
     last
 }
 
-/// Returns the generations that the job went through, and the most rounds that a worker led by.
-fn simulate(seed: u64, data: &Data, references: &[Outcome]) -> (u64, u64) {
+/// Returns what the tap saw.
+fn simulate(seed: u64, data: &Data, references: &[Outcome]) -> Tap {
     let mut rng = Pcg64Mcg::seed_from_u64(seed);
     let job = seed as usize % JOBS.len();
     let (most_workers, most_servers) = if seed.is_multiple_of(20) { (64, 8) } else { (6, 3) };
@@ -159,12 +167,16 @@ fn simulate(seed: u64, data: &Data, references: &[Outcome]) -> (u64, u64) {
         Ok(outcome) => check(&outcome, &references[job], JOBS[job].1, data),
         Err(error) => assert!(doomed && !matches!(error, Error::Invalid(_)), "{error}"),
     }
-    (world.wires.tap.generations, world.wires.tap.largest_lead)
+    world.wires.tap
 }
 
 fn check(outcome: &Outcome, reference: &Outcome, tolerance: f64, data: &Data) {
     let (model, expected) = (outcome.model.as_ref().unwrap(), reference.model.as_ref().unwrap());
     assert_eq!(outcome.summary.rows, data.rows.len() as u64);
+    let summary = &outcome.summary;
+    if summary.staleness.max > 0 && summary.method != "svrg" {
+        assert!(summary.staleness.histogram.iter().sum::<u64>() == summary.steps, "{summary:?}");
+    }
     assert!((data.objective(model) - outcome.summary.objective).abs() < 1e-12);
     assert!(model.weights(0).map(|(_, weight)| weight.abs()).sum::<f64>() <= RADIUS);
     if tolerance == 0.0 {
@@ -189,12 +201,13 @@ fn faults_never_hang_a_job_or_spoil_its_model() {
         let set = TrainingSet::read(&data.files, &config, None).unwrap();
         hooks(|hooks| set.train(&config, &AtomicBool::new(false), hooks)).unwrap()
     });
-    let (mut failed, mut regrouped, mut largest_lead) = (Vec::new(), 0, 0);
+    let (mut failed, mut regrouped, mut largest_lead, mut verified) = (Vec::new(), 0, 0, 0);
     for seed in seeds.clone() {
         match catch_unwind(AssertUnwindSafe(|| simulate(seed, &data, &references))) {
-            Ok((generations, lead)) => {
-                (regrouped, largest_lead) =
-                    (regrouped + u64::from(generations > 1), largest_lead.max(lead))
+            Ok(tap) => {
+                regrouped += u64::from(tap.generations > 1);
+                (largest_lead, verified) =
+                    (tap.largest_lead.max(largest_lead), verified + tap.verified);
             }
             Err(_) => {
                 eprintln!("that was seed {seed}");
@@ -206,7 +219,7 @@ fn faults_never_hang_a_job_or_spoil_its_model() {
     assert_eq!(failed, [0; 0], "these seeds failed");
     if seeds.end - seeds.start >= 100 {
         assert!(
-            regrouped * 3 > seeds.end - seeds.start && largest_lead > 3,
+            regrouped * 3 > seeds.end - seeds.start && largest_lead > 3 && verified > 0,
             "the faults miss the jobs"
         );
     }

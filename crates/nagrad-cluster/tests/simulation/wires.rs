@@ -21,6 +21,8 @@ pub(crate) struct Wires {
     /// Nothing passes between two hosts before their time here.
     pub(crate) apart_until: BTreeMap<(Host, Host), Duration>,
     pub(crate) listening: Vec<bool>,
+    /// With this, every message takes the same time, and none is repeated.
+    pub(crate) latency: Option<Duration>,
     /// Ends `2n` and `2n + 1` are one link.
     ends: Vec<End>,
     arrivals: BinaryHeap<Reverse<(Duration, usize)>>,
@@ -47,6 +49,7 @@ impl Wires {
             deaf_until: vec![Duration::ZERO; hosts],
             apart_until: BTreeMap::new(),
             listening: vec![false; hosts],
+            latency: None,
             ends: Vec::new(),
             arrivals: BinaryHeap::new(),
         }
@@ -56,7 +59,7 @@ impl Wires {
         let slowest = if self.rng.random_ratio(1, 500) { 200_000 } else { 2_000 };
         let delay = Duration::from_micros(self.rng.random_range(50..slowest));
         self.ends[end].inbox.push_back(event);
-        self.arrivals.push(Reverse((self.now + delay, end)));
+        self.arrivals.push(Reverse((self.now + self.latency.unwrap_or(delay), end)));
     }
 
     fn hang_up(&mut self, end: usize) {
@@ -150,8 +153,13 @@ impl Network for Port<'_> {
 
     fn send(&mut self, link: Link, message: Vec<u8>) {
         if self.0.ends[link.0 as usize].open {
-            self.0.tap.sent(self.1, &message);
-            self.0.post(link.0 as usize ^ 1, Event::Received(Link(link.0 ^ 1), message.into()));
+            let is_push = self.0.tap.sent(self.1, link, &message);
+            let repeated =
+                is_push && self.0.latency.is_none() && self.0.rng.random_ratio(1, 20_000);
+            let event = Event::Received(Link(link.0 ^ 1), message.into());
+            for event in std::iter::repeat_n(event, 1 + usize::from(repeated)) {
+                self.0.post(link.0 as usize ^ 1, event);
+            }
         }
     }
 

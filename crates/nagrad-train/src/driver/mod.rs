@@ -6,6 +6,7 @@ mod results;
 mod trace;
 
 use std::path::Path;
+use std::time::Duration;
 
 use nagrad_auto::Termination;
 use nagrad_core::{Error, Problem, Result, failed};
@@ -74,6 +75,9 @@ struct Driver<'a> {
     test: Option<Dataset>,
     /// The engine's time at which the training seconds were zero.
     origin: f64,
+    /// The engine's time of the last measure, and whether a straggler has prevented one since.
+    measured_at: Duration,
+    straggling: bool,
 }
 
 impl<'a> Driver<'a> {
@@ -122,6 +126,8 @@ impl<'a> Driver<'a> {
         };
         let origin = engine.now().as_secs_f64() - stats.seconds;
         Ok(Self {
+            measured_at: engine.now(),
+            straggling: false,
             engine,
             config,
             data,
@@ -168,7 +174,7 @@ impl<'a> Driver<'a> {
             }
             self.stats.seconds = self.engine.now().as_secs_f64() - self.origin;
             let due = measured && (measures_itself || mark.reached(&self.stats).is_some());
-            let measure = due.then(|| self.retrying(|driver| driver.measure(false))).transpose()?;
+            let measure = if due { self.measure_in_passing()? } else { None };
             let met = job.tol.zip(measure.as_ref()).is_some_and(|(tol, it)| it.meets(tol));
             let overdue = (self.engine.now() - saved_at).as_secs_f64() >= *checkpoint_every;
             let checkpointed = overdue && self.retrying(Self::checkpoint)?;
@@ -178,6 +184,8 @@ impl<'a> Driver<'a> {
             let progress = Progress { checkpointed, ..self.progress(measure) };
             if due {
                 mark = self.next_mark();
+            }
+            if progress.measure.is_some() {
                 self.trace.iter_mut().try_for_each(|trace| trace.write("progress", &progress))?;
             }
             observer(&progress);
@@ -243,6 +251,10 @@ impl<'a> Driver<'a> {
     fn checkpoint(&mut self) -> Result<bool> {
         if self.checkpoints.is_none() {
             return Ok(false);
+        }
+        if self.engine.is_asynchronous() {
+            // The workers' state is ahead of the shards' by the rounds in flight, so it is of no use.
+            return self.save(None).map(|()| true);
         }
         let worker_checkpoints = match self.engine.worker_checkpoints() {
             Err(Error::Interrupted) => {

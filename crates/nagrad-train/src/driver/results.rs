@@ -1,18 +1,44 @@
 //! What the driver makes of the method's state: measures, progress, the summary and the model.
 
-use nagrad_core::{Norms, Result};
+use std::time::Duration;
+
+use nagrad_core::{Error, Norms, Result};
 use nagrad_model::{Metrics, Model, ModelHeader, ModelWriter};
 use serde_json::json;
 
 use super::{Driver, Hooks, Outcome, diagnostics, measure};
 use crate::{Measure, Progress, Stop, Summary, WorkerSummary};
 
+const LEAST_PATIENCE: Duration = Duration::from_millis(250);
+
 impl Driver<'_> {
-    /// Takes the model from the method's state and measures it. Until the `last` time, a method
-    /// that measures itself is believed.
-    pub(super) fn measure(&mut self, last: bool) -> Result<Measure> {
+    /// Takes the model from the method's state.
+    fn publish(&mut self) -> Result<()> {
+        self.engine.request(self.data.for_all_shards(self.optimizer.publish())).map(drop)
+    }
+
+    /// Measures the run so far, unless a straggler would hold that up for more than a tenth of
+    /// the time since it was last measured.
+    pub(super) fn measure_in_passing(&mut self) -> Result<Option<Measure>> {
+        let patience = ((self.engine.now() - self.measured_at) / 10).max(LEAST_PATIENCE);
+        self.engine.set_patience(self.engine.is_asynchronous().then_some(patience));
+        let measure = self.publish().and_then(|()| self.retrying(|driver| driver.measure(false)));
+        self.engine.set_patience(None);
+        if matches!(measure, Err(Error::Late)) {
+            if !std::mem::replace(&mut self.straggling, true) && !self.engine.interrupted() {
+                tracing::warn!(
+                    "a worker lags, so the objective is not measured until it catches up"
+                );
+            }
+            return Ok(None);
+        }
+        (self.measured_at, self.straggling) = (self.engine.now(), false);
+        measure.map(Some)
+    }
+
+    /// Measures the shards' model. Until the `last` time, a method that measures itself is believed.
+    fn measure(&mut self, last: bool) -> Result<Measure> {
         let problem = self.problem();
-        self.engine.request(self.data.for_all_shards(self.optimizer.publish()))?;
         let norms = measure::project(self.engine, self.data, problem.penalty.radius)?;
         let diverged = diagnostics::diverged(&self.config.job, self.stats.steps);
         if !norms.l1.is_finite() {
@@ -87,6 +113,10 @@ impl Driver<'_> {
         load_seconds: f64,
         hooks: &mut Hooks,
     ) -> Result<Outcome> {
+        // Shards that step on their own may have moved on from the model that met the tolerance.
+        if !(stop == Stop::Tol && self.engine.is_asynchronous()) {
+            self.publish()?;
+        }
         let measure = self.retrying(|driver| driver.measure(true))?;
         let (job, problem) = (&self.config.job, self.problem());
         let mut summary = self.summary(stop, measure.clone(), load_seconds);
@@ -123,6 +153,7 @@ impl Driver<'_> {
         let worker = |(rank, rows)| WorkerSummary {
             rows,
             rows_per_second: stats.per_second(stats.rows_of(rank, rows)),
+            pushes: stats.pushes.get(rank).copied().unwrap_or(0),
         };
         let met = self.config.job.tol.is_some_and(|tol| measure.meets(tol));
         Summary {

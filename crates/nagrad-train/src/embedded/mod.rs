@@ -16,7 +16,7 @@ use crate::{
     Engine, Hooks, Outcome, Segment, ShardReply, ShardRequest, TrainConfig, WorkerCheckpoint,
     WorkerState, drive,
 };
-use crate::{LocalGradient, ParameterShard, RunStats, Staleness};
+use crate::{LocalGradient, ParameterShard, RunStats};
 
 /// Batches pass between threads in bundles of about this many values, which take much longer to
 /// draw than to hand over.
@@ -76,7 +76,7 @@ impl Stepper {
         let Buffers { coordinates, point, snapshot, table_change } = &mut self.buffers;
         shard.coordinates(&batch.slots[..batch.slots.len() - usize::from(intercept)], coordinates);
         let wants_snapshot = segment.estimator == Estimator::Difference;
-        shard.query(coordinates, point, wants_snapshot.then_some(snapshot))?;
+        shard.query(coordinates, 0.0, point, wants_snapshot.then_some(snapshot))?;
         if !local.compute(segment, batch, (point, snapshot))? {
             stats.diverged = true;
             return Ok(());
@@ -146,10 +146,6 @@ impl Engine for Embedded<'_> {
 
     fn partition(&self) -> u64 {
         0
-    }
-
-    fn expected_delay(&self, _: Staleness) -> f64 {
-        0.0
     }
 
     fn bytes_sent(&self) -> u64 {

@@ -9,7 +9,7 @@ use crate::{Budget, Engine, RunStats, ShardRequest};
 pub(super) const SLICE: f64 = 0.1;
 
 pub(crate) trait Optimizer {
-    /// Does some work, at least one round and not past `limit`. After an error it can go on.
+    /// Does some work, but not past `limit`. After an error it can go on.
     fn advance(
         &mut self,
         engine: &mut dyn Engine,

@@ -20,6 +20,7 @@ pub(crate) fn begin(
 ) -> Result<Box<dyn Optimizer>> {
     let (method, problem) = (job.method, job.problem(data.classes.names.len()));
     let workers = engine.worker_rows().len() as u32;
+    let batch = method.batch(job.batch_size, &data.profile, workers);
     let mut setup = Setup {
         problem,
         // Each shard fills in its own sizes.
@@ -29,9 +30,9 @@ pub(crate) fn begin(
         options: job.set.clone(),
         seed: job.seed,
         profile: data.profile,
-        batch: method.batch(job.batch_size, &data.profile, workers),
+        batch,
         contributors: if job.staleness == Staleness::NONE { workers } else { 1 },
-        delay: engine.expected_delay(job.staleness) + f64::from(job.inject_delay),
+        delay: engine.expected_delay(job.staleness, batch) + f64::from(job.inject_delay),
         smoothness: None,
     };
     if method.needs_smoothness {

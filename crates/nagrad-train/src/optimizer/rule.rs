@@ -13,6 +13,7 @@ pub(super) struct RuleOptimizer {
     state: SavedState,
     staleness: Staleness,
     compresses: bool,
+    /// Those whose status is asked for.
     shards: usize,
     bias: f64,
     /// The rounds that take about one slice of time. The result does not depend on it.
@@ -55,13 +56,13 @@ impl RuleOptimizer {
             state: SavedState { batch, position: 0, subset: (0, BatchSize::Full), projection },
             staleness: job.staleness,
             compresses: job.compress.is_some(),
-            shards: data.shards(),
+            shards: if job.inject_bias.is_some() { data.shards() } else { 1 },
             bias: 0.0,
             pace: 1,
         })
     }
 
-    /// The shards move in step, so the first speaks for all.
+    /// The first shard speaks for all, which saves a round trip, unless their biases must be added up.
     fn status(&mut self, engine: &mut dyn Engine) -> Result<RuleStatus> {
         let requests = (0..self.shards).map(|shard| (shard, ShardRequest::Status)).collect();
         let statuses = ask!(engine, requests, Status)?;
@@ -110,6 +111,7 @@ impl Optimizer for RuleOptimizer {
         }
         let segment = Segment {
             rounds,
+            phase_rounds: phase.rounds,
             selection,
             estimator: phase.estimator,
             staleness,

@@ -131,10 +131,12 @@ impl ParameterShard {
         self.rule.as_deref_mut().ok_or_else(no_rule)
     }
 
-    /// Writes the query point, and the snapshot if one is wanted.
+    /// Writes the query point for a push that is expected `_delay` steps from now, and the snapshot
+    /// if one is wanted.
     pub fn query(
         &self,
         coordinates: &[u32],
+        _delay: f64,
         point: &mut Vec<f64>,
         snapshot: Option<&mut Vec<f64>>,
     ) -> Result<()> {

@@ -107,6 +107,10 @@ fn describe(summary: &Summary, model: &std::path::Path) -> String {
             "cluster    {workers} workers, {bytes} sent, staleness {:.1} on average and {} at most\n",
             staleness.mean, staleness.max
         );
+        if staleness.max > 0 {
+            let pushes: Vec<_> = summary.workers.iter().map(|it| it.pushes.to_string()).collect();
+            text += &format!("pushes     {}, by worker\n", pushes.join(", "));
+        }
     }
     if let Some(radius) = summary.radius.filter(|_| method != "auto") {
         text += &format!(
