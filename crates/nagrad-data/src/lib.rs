@@ -24,7 +24,7 @@ mod text;
 mod transform;
 
 pub use memory::MemoryRows;
-pub use options::{Decimal, Dialect, Format, ReadOptions, parse_size};
+pub use options::{DateOrder, Decimal, Dialect, Format, ReadOptions, Reading, parse_size};
 pub use rows::{
     ClassFinder, ClassWeight, Classes, Dataset, Labels, LoadOptions, SlotIndex, Vocabulary, load,
 };

@@ -12,9 +12,17 @@ pub struct ReadOptions {
     pub format: Option<Format>,
     pub label: Option<String>,
     pub weight_column: Option<String>,
+    pub offset_column: Option<String>,
     pub ignore: Vec<String>,
     pub categorical: Vec<String>,
+    pub numeric: Vec<String>,
+    pub text: Vec<String>,
+    pub date: Vec<String>,
+    pub columns: Option<Reading>,
     pub missing: Vec<String>,
+    pub not_missing: Vec<String>,
+    /// No loss was named, so labels that are plainly quantities are not to be classes.
+    pub may_regress: bool,
     pub hash_bits: Option<u8>,
     pub dialect: Dialect,
 }
@@ -25,7 +33,40 @@ pub struct Dialect {
     pub encoding: Option<String>,
     pub separator: Option<u8>,
     pub decimal: Option<Decimal>,
+    pub date_order: Option<DateOrder>,
     pub no_header: bool,
+}
+
+/// Which rules turn a table's cells into features.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Reading {
+    /// The first release's: bare numbers and categories, and a missing number is zero. It is that
+    /// of a model that names none.
+    #[default]
+    Plain,
+    /// Also units, missing numbers, identifiers, text and dates.
+    Auto,
+}
+
+impl Reading {
+    /// The words for each reading.
+    pub const NAMES: &[(&str, Self)] = &[("auto", Self::Auto), ("plain", Self::Plain)];
+}
+
+/// The order of the day, the month and the year in a date such as `01/02/03`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum DateOrder {
+    Dmy,
+    Mdy,
+    Ymd,
+}
+
+impl DateOrder {
+    /// The words for each order.
+    pub const NAMES: &[(&str, Self)] =
+        &[("dmy", Self::Dmy), ("mdy", Self::Mdy), ("ymd", Self::Ymd)];
 }
 
 /// A text format for rows.

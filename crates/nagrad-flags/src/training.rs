@@ -10,7 +10,7 @@ use nagrad_optim::gradient::{BatchSize, Compression};
 use nagrad_optim::{METHODS, MethodOptions};
 use nagrad_train::{Amount, Bias, Budget, Job, Settings, Staleness, loss_named};
 
-use crate::input::InputFlags;
+use crate::input::{InputFlags, TableFlags};
 use crate::parse::parse_flags;
 
 const BUDGET: &str = "Budget (the first one reached ends the run)";
@@ -53,10 +53,11 @@ pub struct TrainFlags {
     #[arg(long, help_heading = BUDGET, value_name = "SECONDS")]
     max_time: Option<f64>,
 
-    /// The loss: the first three classify, the others regress
-    #[arg(long, help_heading = PROBLEM, default_value = "logistic", ignore_case = true)]
+    /// The loss: the first three classify, the others regress [default: logistic, or squared where the
+    /// labels are plainly quantities]
+    #[arg(long, help_heading = PROBLEM, ignore_case = true)]
     #[arg(value_parser = PossibleValuesParser::new(Loss::NAMES))]
-    loss: String,
+    loss: Option<String>,
     /// Where the Huber loss turns from square to linear
     #[arg(long, help_heading = PROBLEM, value_name = "X", default_value = "1")]
     huber_delta: f64,
@@ -125,6 +126,8 @@ pub struct TrainFlags {
     inject_delay: u32,
 
     #[command(flatten)]
+    table: TableFlags,
+    #[command(flatten)]
     input: InputFlags,
 }
 
@@ -132,7 +135,10 @@ impl TrainFlags {
     /// The settings of an embedded run. A cluster adds its topology.
     pub fn resolve(self) -> Result<Settings> {
         let job = Job {
-            loss: loss_named(&self.loss, self.huber_delta)?,
+            loss: loss_named(
+                self.loss.as_deref().unwrap_or(Loss::Logistic.name()),
+                self.huber_delta,
+            )?,
             radius: self.radius,
             l1: self.l1,
             l2: self.l2,
@@ -152,7 +158,7 @@ impl TrainFlags {
             error_feedback: !self.no_error_feedback,
             inject_bias: self.inject_bias,
             inject_delay: self.inject_delay,
-            read: self.input.into(),
+            read: self.input.resolve(self.table, self.loss.is_none()),
         };
         Ok(Settings {
             job,

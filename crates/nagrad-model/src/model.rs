@@ -6,6 +6,9 @@ use nagrad_data::{Schema, Vocabulary};
 use serde::Serialize;
 use serde_json::{Value, json};
 
+/// How many of the losses, in their order, format 1 has.
+const FIRST_LOSSES: usize = 6;
+
 /// Everything about a model but its numbers.
 #[derive(Clone, Debug, PartialEq)]
 pub struct ModelHeader {
@@ -21,6 +24,11 @@ impl ModelHeader {
     /// One for regression and two classes, else the number of classes.
     pub fn outputs(&self) -> usize {
         if self.classes.len() > 2 { self.classes.len() } else { 1 }
+    }
+
+    /// The oldest version of the model file whose readers score this model rightly.
+    pub(crate) fn format(&self) -> u64 {
+        if Loss::NAMES[..FIRST_LOSSES].contains(&self.loss.name()) { 1 } else { 2 }
     }
 
     /// The schema as the file records it: without what is unset, and without the dialect, which

@@ -92,8 +92,10 @@ impl Model {
                 serde_json::from_slice(bytes).map_or(FORMAT, |found: FormatOnly| found.format)
             }
         };
-        if format != FORMAT {
-            return Err(invalid!("the model has format {format}, and this nagrad reads {FORMAT}"));
+        if !(1..=FORMAT).contains(&format) {
+            return Err(invalid!(
+                "the model has format {format}, and this nagrad reads 1 to {FORMAT}"
+            ));
         }
         let stored = stored.map_err(|error| error.to_string());
         stored.and_then(ModelJson::into_model).map_err(|fault| invalid!("a damaged model: {fault}"))

@@ -10,8 +10,8 @@ use serde_json::json;
 use crate::atomic_file::AtomicFile;
 use crate::model::{Model, ModelHeader, WeightSink, finite};
 
-/// The version of the model file.
-pub(crate) const FORMAT: u64 = 1;
+/// The newest version of the model file.
+pub(crate) const FORMAT: u64 = 2;
 
 impl Model {
     /// Writes the model atomically, with its weights in order.
@@ -55,7 +55,7 @@ impl ModelWriter {
 }
 
 fn write_header(out: &mut impl Write, header: &ModelHeader) -> io::Result<()> {
-    write!(out, "{{\"format\": {FORMAT}, \"loss\": \"{}\",", header.loss.name())?;
+    write!(out, "{{\"format\": {}, \"loss\": \"{}\",", header.format(), header.loss.name())?;
     if let Some((key, value)) = header.loss.parameter() {
         write!(out, " \"{key}\": {},", json!(value))?;
     }

@@ -56,7 +56,7 @@ fn a_model_comes_back_to_the_bit() {
 #[test]
 fn a_damaged_model_is_refused_by_its_cause() {
     let cases = [
-        ("\"format\": 1", "\"format\": 2", "format 2"),
+        ("\"format\": 1", "\"format\": 3", "format 3"),
         ("logistic", "probit", "probit"),
         ("logistic", "squared", "classes"),
         ("\"-1\"", "\"1\"", "twice"),

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::str::FromStr;
 
 use nagrad_core::{Error, invalid};
-use nagrad_data::ClassWeight;
+use nagrad_data::{ClassWeight, DateOrder, Reading};
 use nagrad_optim::gradient::BatchSize;
 use nagrad_train::{Amount, Bias, Settings, Staleness, loss_named};
 
@@ -116,6 +116,16 @@ impl TrainConfigBuilder {
         ignore(columns: &[&str]): settings.job.read.ignore = owned(columns);
         /// A table's columns to read as categories.
         categorical(columns: &[&str]): settings.job.read.categorical = owned(columns);
+        /// A table's columns to read as numbers.
+        numeric(columns: &[&str]): settings.job.read.numeric = owned(columns);
+        /// A table's columns to read as words.
+        text(columns: &[&str]): settings.job.read.text = owned(columns);
+        /// A table's columns to read as dates.
+        date(columns: &[&str]): settings.job.read.date = owned(columns);
+        /// A table's column that is added to each row's score.
+        offset_column(column: &str): settings.job.read.offset_column = Some(column.into());
+        /// Words that are values, though they usually mean a missing one.
+        not_missing(words: &[&str]): settings.job.read.not_missing = owned(words);
         /// More words for a missing value.
         missing(words: &[&str]): settings.job.read.missing = owned(words);
         /// Hashes the features' names to this many bits, and keeps no names.
@@ -146,6 +156,29 @@ impl TrainConfigBuilder {
         self
     }
 
+    /// How to read a table's columns: `auto` or `plain`.
+    pub fn columns(mut self, how: &str) -> Self {
+        self.settings.job.read.columns = self.one_of("columns", Reading::NAMES, how);
+        self
+    }
+
+    /// The order in dates such as 01/02/2024: `dmy`, `mdy` or `ymd`.
+    pub fn date_order(mut self, order: &str) -> Self {
+        self.settings.job.read.dialect.date_order =
+            self.one_of("date-order", DateOrder::NAMES, order);
+        self
+    }
+
+    /// What `word` means among `names`. If it means nothing, `build` says so.
+    fn one_of<T: Copy>(&mut self, setting: &str, names: &[(&str, T)], word: &str) -> Option<T> {
+        let found = names.iter().find(|(name, _)| name.eq_ignore_ascii_case(word));
+        if found.is_none() {
+            let names = Vec::from_iter(names.iter().map(|(name, _)| *name)).join(", ");
+            self.error.get_or_insert(invalid!("`{word}` is not one of {names}").about(setting));
+        }
+        found.map(|&(_, value)| value)
+    }
+
     /// One of the method's own settings.
     pub fn set(mut self, key: &str, value: impl Display) -> Self {
         self.settings.job.set.0.insert(key.into(), value.to_string());
@@ -165,6 +198,7 @@ impl TrainConfigBuilder {
     pub fn build(self) -> Result<TrainConfig> {
         let Self { mut settings, loss, huber_delta, threads, max_memory, error } = self;
         error.map_or(Ok(()), Err)?;
+        settings.job.read.may_regress = loss.is_none();
         let loss = loss.as_deref().unwrap_or(settings.job.loss.name());
         settings.job.loss = loss_named(loss, huber_delta.unwrap_or(1.0))?;
         Ok(TrainConfig { checked: settings.check()?, threads, max_memory })

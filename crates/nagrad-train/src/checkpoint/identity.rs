@@ -84,7 +84,13 @@ fn flags(job: &Job) -> Map<String, Value> {
         "--separator": dialect.separator, "--decimal": dialect.decimal,
         "--no-header": dialect.no_header,
     });
+    let readings = json!({
+        "--offset-column": job.read.offset_column, "--numeric": job.read.numeric,
+        "--text": job.read.text, "--date": job.read.date, "--not-missing": job.read.not_missing,
+        "--date-order": dialect.date_order,
+    });
     let mut flags = flags.as_object().cloned().unwrap_or_default();
+    flags.extend(readings.as_object().cloned().unwrap_or_default());
     flags.extend(
         job.loss
             .parameter()
