@@ -75,7 +75,7 @@ impl Cluster {
 #[test]
 fn the_rows_of_a_killed_or_frozen_worker_move_to_another_holder() {
     for signal in ["KILL", "STOP"] {
-        let (cluster, mut server) = Cluster::start("--workers 2 --timeout 2");
+        let (cluster, mut server) = Cluster::start("--workers 2 --timeout 1000 --silence 2");
         let (victim, survivor) = (cluster.worker("all"), cluster.worker("all"));
         cluster.wait_for_progress();
         victim.signal(signal);

@@ -97,11 +97,7 @@ fn a_worker_that_breaks_the_protocol_is_sent_away() {
             format!("{job} --workers 2 --timeout {timeout}").split(' '),
         )
         .unwrap();
-        let context = Context {
-            timeout: Duration::from_secs(1),
-            monitor: Default::default(),
-            stop: Default::default(),
-        };
+        let context = Context::new(Duration::from_secs(1), None);
         let mut net =
             Tampering(Grpc::client(&Security::default(), Duration::from_secs(60)).unwrap(), tamper);
         let holdings = WorkerFiles::new(std::slice::from_ref(&data), None, None).unwrap();

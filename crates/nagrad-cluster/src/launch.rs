@@ -19,7 +19,7 @@ pub struct Listener {
 
 impl Listener {
     pub fn bind(address: &str, security: &Security, context: &Context) -> Result<Self> {
-        let grpc = Grpc::server(address, security, context.timeout, context.monitor.clone())?;
+        let grpc = Grpc::server(address, security, context.silence, context.monitor.clone())?;
         let address = grpc.address().ok_or_else(|| failed!("cannot listen on {address}"))?;
         tracing::info!("listening on {address}");
         Ok(Self { net: Metered(grpc, context.monitor.clone()), address, context: context.clone() })
@@ -49,7 +49,7 @@ impl WorkerProcess {
         security: &Security,
         context: &Context,
     ) -> Result<Self> {
-        let net = Metered(Grpc::client(security, context.timeout)?, context.monitor.clone());
+        let net = Metered(Grpc::client(security, context.silence)?, context.monitor.clone());
         Ok(Self(Worker::new(server, files, context.clone()), net))
     }
 

@@ -11,18 +11,23 @@ use nagrad_net::{Event, Monitor, Network};
 /// How often a waiting process looks whether it has been told to stop.
 pub(crate) const POLL: Duration = Duration::from_millis(100);
 
+const DEFAULT_SILENCE: Duration = Duration::from_secs(10);
+
 #[derive(Clone, Debug)]
 pub struct Context {
-    /// How long to wait for a missing or silent peer.
+    /// How long to wait for a peer to come, or to come back.
     pub timeout: Duration,
+    /// How long a linked peer may be silent before it counts as lost.
+    pub silence: Duration,
     pub monitor: Monitor,
     /// Set by a signal, or by the library's caller.
     pub stop: Arc<AtomicBool>,
 }
 
 impl Context {
-    pub fn new(timeout: Duration, monitor: &Monitor, stop: &Arc<AtomicBool>) -> Self {
-        Self { timeout, monitor: monitor.clone(), stop: stop.clone() }
+    pub fn new(timeout: Duration, silence: Option<Duration>) -> Self {
+        let silence = silence.unwrap_or(DEFAULT_SILENCE.min(timeout));
+        Self { timeout, silence, monitor: Monitor::default(), stop: Arc::default() }
     }
 
     pub(crate) fn stopping(&self) -> bool {

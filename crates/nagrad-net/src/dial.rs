@@ -22,18 +22,18 @@ use crate::{Disconnect, Security, handshake, limits, tls};
 pub(crate) struct Dialer {
     tls: Option<tls::Connector>,
     authorization: Option<HeaderValue>,
-    timeout: Duration,
+    silence: Duration,
 }
 
 impl Dialer {
-    pub(crate) fn new(security: &Security, timeout: Duration) -> Result<Self> {
+    pub(crate) fn new(security: &Security, silence: Duration) -> Result<Self> {
         let tls = tls::Connector::new(security)?;
-        Ok(Self { tls, authorization: security.authorization()?, timeout })
+        Ok(Self { tls, authorization: security.authorization()?, silence })
     }
 
     /// Connects, and then runs the link until it ends.
     pub(crate) async fn run(self: Arc<Self>, address: String, task: LinkTask) {
-        let deadline = self.timeout.min(limits::HANDSHAKE);
+        let deadline = self.silence.min(limits::HANDSHAKE);
         match tokio::time::timeout(deadline, self.open(&address)).await {
             Ok(Ok(streams)) => task.run(streams).await,
             Ok(Err(disconnect)) => task.fail(disconnect),
@@ -78,7 +78,7 @@ impl Dialer {
 
         let (outbound, frames) = mpsc::channel(1);
         let mut request = tonic::Request::new(ReceiverStream::new(frames));
-        handshake::write(request.metadata_mut(), self.timeout);
+        handshake::write(request.metadata_mut(), self.silence);
         let response = NodeClient::with_origin(service, origin)
             .max_decoding_message_size(limits::FRAME)
             .exchange(request)

@@ -36,14 +36,14 @@ pub struct Grpc {
 }
 
 impl Grpc {
-    /// A network that only dials. A peer that is silent for `timeout` is given up.
-    pub fn client(security: &Security, timeout: Duration) -> Result<Self> {
+    /// A network that only dials. A peer that sends nothing for `silence` is lost.
+    pub fn client(security: &Security, silence: Duration) -> Result<Self> {
         let (sender, updates) = mpsc::channel();
         Ok(Self {
             started: Instant::now(),
             address: None,
-            dialer: Arc::new(Dialer::new(security, timeout)?),
-            links: Arc::new(LinkFactory::new(sender, timeout)),
+            dialer: Arc::new(Dialer::new(security, silence)?),
+            links: Arc::new(LinkFactory::new(sender, silence)),
             updates,
             open: HashMap::new(),
             ended: HashMap::new(),
@@ -58,7 +58,7 @@ impl Grpc {
     pub fn server(
         listen: &str,
         security: &Security,
-        timeout: Duration,
+        silence: Duration,
         monitor: Monitor,
     ) -> Result<Self> {
         let addresses = listener::resolve("--listen", listen)?;
@@ -69,13 +69,13 @@ impl Grpc {
                  or --tls-ca for client certificates, or --insecure"
             ));
         }
-        let mut this = Self::client(security, timeout)?;
+        let mut this = Self::client(security, silence)?;
         let io = this.io.handle();
         let server = Arc::new(GrpcServer {
             tls: tls::acceptor(security)?,
             access: AccessControl::new(security.authorization()?),
             routes: service::routes(this.links.clone(), monitor, io)?,
-            timeout,
+            silence,
         });
         let (socket, address) = listener::bind(&addresses, io)?;
         io.spawn(listener::listen(socket, move |tcp, peer| server.clone().serve(tcp, peer)));

@@ -1,4 +1,5 @@
-//! The gRPC metadata that both ends of a link send when it opens: a version and a timeout.
+//! The gRPC metadata that both ends of a link send when it opens: a version, and the silence
+//! that it bears.
 
 use std::time::Duration;
 
@@ -16,8 +17,8 @@ const FASTEST_HEARTBEAT: Duration = Duration::from_millis(10);
 const SLOWEST_HEARTBEAT: Duration = Duration::from_secs(5);
 
 /// Writes our protocol version, and how long the peer may be silent before we give it up.
-pub(crate) fn write(metadata: &mut MetadataMap, timeout: Duration) {
-    let milliseconds = u64::try_from(timeout.as_millis()).unwrap_or(u64::MAX);
+pub(crate) fn write(metadata: &mut MetadataMap, silence: Duration) {
+    let milliseconds = u64::try_from(silence.as_millis()).unwrap_or(u64::MAX);
     metadata.insert(VERSION_KEY, PROTOCOL_VERSION.into());
     metadata.insert(TIMEOUT_KEY, milliseconds.into());
 }
@@ -33,6 +34,6 @@ pub(crate) fn check(metadata: &MetadataMap) -> Result<Duration, String> {
              run the same release of nagrad everywhere"
         ));
     }
-    let timeout = number(TIMEOUT_KEY).map_or(Duration::MAX, Duration::from_millis);
-    Ok((timeout / 4).clamp(FASTEST_HEARTBEAT, SLOWEST_HEARTBEAT))
+    let silence = number(TIMEOUT_KEY).map_or(Duration::MAX, Duration::from_millis);
+    Ok((silence / 4).clamp(FASTEST_HEARTBEAT, SLOWEST_HEARTBEAT))
 }

@@ -34,15 +34,15 @@ pub(crate) struct LinkFactory {
     next_id: AtomicU64,
     updates: std::sync::mpsc::Sender<(Link, LinkUpdate)>,
     /// How long a peer may be silent.
-    pub(crate) timeout: Duration,
+    pub(crate) silence: Duration,
 }
 
 impl LinkFactory {
     pub(crate) fn new(
         updates: std::sync::mpsc::Sender<(Link, LinkUpdate)>,
-        timeout: Duration,
+        silence: Duration,
     ) -> Self {
-        Self { next_id: AtomicU64::new(0), updates, timeout }
+        Self { next_id: AtomicU64::new(0), updates, silence }
     }
 
     pub(crate) fn create(
@@ -273,11 +273,11 @@ impl LinkState {
     }
 
     async fn piece(&self, inbound: &mut Streaming<Frame>) -> Result<Piece, ReadError> {
-        // The timeout is cut into several waits, so that a pause of this process uses up only one.
+        // The limit is cut into several waits, so that a pause of this process uses up only one.
         const WAITS: u32 = 8;
         let mut silent = 0;
         while silent < WAITS {
-            match timeout(self.links.timeout / WAITS, inbound.message()).await {
+            match timeout(self.links.silence / WAITS, inbound.message()).await {
                 Err(_) => silent += 1,
                 Ok(Ok(Some(Frame { content: None }))) => silent = 0,
                 Ok(Ok(Some(Frame { content: Some(Content::Piece(piece)) }))) => return Ok(piece),
@@ -296,7 +296,7 @@ impl LinkState {
                 Ok(Err(status)) => return Err(ReadError::Disconnected(explain(&status))),
             }
         }
-        let seconds = self.links.timeout.as_secs_f64();
+        let seconds = self.links.silence.as_secs_f64();
         Err(ReadError::Disconnected(Disconnect::lost(format!("it was silent for {seconds} s"))))
     }
 }

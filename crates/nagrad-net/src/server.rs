@@ -28,7 +28,7 @@ pub(crate) struct GrpcServer {
     pub(crate) tls: Option<TlsAcceptor>,
     pub(crate) access: AccessControl,
     pub(crate) routes: Routes,
-    pub(crate) timeout: Duration,
+    pub(crate) silence: Duration,
 }
 
 impl GrpcServer {
@@ -49,7 +49,7 @@ impl GrpcServer {
         let serving = http2::Builder::new(TokioExecutor::new())
             .timer(TokioTimer::new())
             .keep_alive_interval(PING)
-            .keep_alive_timeout(self.timeout.saturating_add(PING).min(PING * 60 * 24))
+            .keep_alive_timeout(self.silence.saturating_add(PING).min(PING * 60 * 24))
             .max_concurrent_streams(limits::CALLS)
             .initial_stream_window_size(limits::WINDOW)
             .initial_connection_window_size(limits::WINDOW)

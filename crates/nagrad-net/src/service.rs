@@ -87,7 +87,7 @@ impl Node for NodeService {
 
         let frames: Self::ExchangeStream = Box::pin(ReceiverStream::new(frames).map(Ok));
         let mut response = Response::new(frames);
-        handshake::write(response.metadata_mut(), self.links.timeout);
+        handshake::write(response.metadata_mut(), self.links.silence);
         Ok(response)
     }
 

@@ -12,7 +12,6 @@ use nagrad_cluster::launch::{Listener, WorkerProcess};
 use nagrad_cluster::{Context, WorkerFiles};
 use nagrad_core::failed;
 use nagrad_flags::{AccessFlags, Resources, Topology, TrainFlags, parse_flags};
-use nagrad_net::Monitor;
 use nagrad_train::{Hooks, Settings};
 
 use crate::run::{on_threads, paths};
@@ -45,7 +44,8 @@ impl Server {
         Self::spawn(&listen.to_string(), config, access, resources)
     }
 
-    /// The same with typed settings. `flags` are those of the process alone: access and `--timeout`.
+    /// The same with typed settings. `flags` are those of the process alone: access, `--timeout`
+    /// and `--silence`.
     pub fn with_config(
         listen: impl Display,
         config: &TrainConfig,
@@ -159,7 +159,7 @@ struct Flags<T: clap::Args> {
 }
 
 fn context(resources: &Resources) -> Context {
-    Context { timeout: resources.timeout, monitor: Monitor::default(), stop: Arc::default() }
+    Context::new(resources.timeout, resources.silence)
 }
 
 /// A thread that is stopped and joined when this is dropped.

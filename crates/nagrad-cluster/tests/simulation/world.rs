@@ -17,6 +17,7 @@ use rand_pcg::Pcg64Mcg;
 use crate::wires::{Host, Port, Wires, address};
 
 pub(crate) const TIMEOUT: Duration = Duration::from_secs(4);
+pub(crate) const SILENCE: Duration = Duration::from_secs(1);
 /// No job here needs a fraction of this, in virtual time.
 const HANG: Duration = Duration::from_secs(1800);
 
@@ -54,8 +55,7 @@ pub(crate) struct World {
 
 impl World {
     pub(crate) fn new(roles: Vec<Option<WorkerFiles>>, rng: Pcg64Mcg) -> Self {
-        let context =
-            |_| Context { timeout: TIMEOUT, monitor: Default::default(), stop: Default::default() };
+        let context = |_| Context::new(TIMEOUT, Some(SILENCE));
         let hosts = roles.len();
         Self {
             wires: Wires::new(hosts, rng),
@@ -92,6 +92,13 @@ impl World {
         }
     }
 
+    /// Links end after each [`SILENCE`] of a fault, also those that were dialled during it.
+    fn plan_time_outs(&mut self, host: Host, other: Option<Host>, length: Duration) {
+        for after in (1..).map(|count| SILENCE * count).take_while(|&after| after < length) {
+            self.plan(after, Action::TimeOut(host, other));
+        }
+    }
+
     fn act(&mut self, action: Action) {
         let now = self.wires.now;
         match action {
@@ -121,17 +128,13 @@ impl World {
             Action::Freeze(host, length) => {
                 self.wires.deaf_until[host] = self.wires.deaf_until[host].max(now + length);
                 self.plan(length, Action::Wake(host));
-                if length > TIMEOUT {
-                    self.plan(TIMEOUT, Action::TimeOut(host, None));
-                }
+                self.plan_time_outs(host, None, length);
             }
             Action::Partition(host, other, length) => {
                 for other in other.map_or(0..self.roles.len(), |other| other..other + 1) {
                     self.wires.apart_until.insert((host.min(other), host.max(other)), now + length);
                 }
-                if length > TIMEOUT {
-                    self.plan(TIMEOUT, Action::TimeOut(host, other));
-                }
+                self.plan_time_outs(host, other, length);
             }
             Action::TimeOut(host, other) => self.wires.time_out(host, other),
             Action::Wake(host) => self.react(host, None),

@@ -115,11 +115,7 @@ fn on_cluster(
     workers: u32,
     hooks: &mut Hooks,
 ) -> Result<Outcome> {
-    let context = Context {
-        timeout: Duration::from_secs(60),
-        monitor: Default::default(),
-        stop: Default::default(),
-    };
+    let context = Context::new(Duration::from_secs(60), None);
     let listener = Listener::bind("127.0.0.1:0", &Default::default(), &context)?;
     let address = listener.address().to_string();
     let join = |_| {

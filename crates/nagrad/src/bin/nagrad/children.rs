@@ -5,7 +5,6 @@ use std::io::{self, Write};
 use std::net::SocketAddr;
 use std::process::{Child, Command, Stdio};
 
-use nagrad_cluster::Context;
 use nagrad_cluster::launch::Listener;
 use nagrad_core::{Result, failed};
 use nagrad_data::Source;
@@ -27,7 +26,7 @@ pub(crate) fn train(
     // Other users of this machine can reach its loopback too.
     let token = nagrad_net::random_token()?;
     let security = Security { token: Some(token.clone()), ..Security::default() };
-    let context = Context::new(resources.timeout, &running.monitor, &running.stop);
+    let context = running.context(resources);
     let listener = Listener::bind("127.0.0.1:0", &security, &context)?;
     let _children = Children::start(listener.address(), &token, sources, config, resources)?;
     listener.coordinate(config, hooks)
@@ -45,8 +44,13 @@ impl Children {
     ) -> Result<Self> {
         let (workers, mut children) = (config.workers.unwrap_or(0), Self(Vec::new()));
         let threads = (rayon::current_num_threads() / workers.max(1) as usize).max(1);
-        let common =
-            [format!("--timeout={}", resources.timeout.as_secs_f64()), "--supervised".into()];
+        // The parent notices a silent child. They bear with it for longer, since Ctrl-Z stops it alone.
+        let silence = resources.silence.unwrap_or_default().max(resources.timeout);
+        let common = [
+            format!("--timeout={}", resources.timeout.as_secs_f64()),
+            format!("--silence={}", silence.as_secs_f64()),
+            "--supervised".into(),
+        ];
         for _ in 1..config.servers {
             children.spawn(token, |command| {
                 command

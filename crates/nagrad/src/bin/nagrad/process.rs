@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
+use nagrad_cluster::Context;
 use nagrad_core::{Result, failed};
 use nagrad_flags::{AccessFlags, Resources};
 use nagrad_net::{MetricsServer, Monitor, Security};
@@ -63,6 +64,13 @@ pub(crate) struct Running {
     pub(crate) stop: Arc<AtomicBool>,
     /// The metrics are served for as long as this lives.
     _metrics: Option<MetricsServer>,
+}
+
+impl Running {
+    pub(crate) fn context(&self, resources: &Resources) -> Context {
+        let (monitor, stop) = (self.monitor.clone(), self.stop.clone());
+        Context { monitor, stop, ..Context::new(resources.timeout, resources.silence) }
+    }
 }
 
 impl Process {

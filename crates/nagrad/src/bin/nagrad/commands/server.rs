@@ -1,4 +1,3 @@
-use nagrad_cluster::Context;
 use nagrad_cluster::launch::Listener;
 use nagrad_core::Result;
 use nagrad_flags::Topology;
@@ -39,7 +38,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     let Args { listen, join, advertise, topology, session, access, process } = args;
     let security = access.security()?;
     let running = process.start("server")?;
-    let context = Context::new(process.resources.timeout, &running.monitor, &running.stop);
+    let context = running.context(&process.resources);
     match join {
         Some(first) => Listener::bind(&listen, &security, &context)?.hold_shard(&first, advertise),
         None => session.run(&[], topology, &process, &running.monitor, |config, hooks| {

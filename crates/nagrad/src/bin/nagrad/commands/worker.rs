@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
+use nagrad_cluster::WorkerFiles;
 use nagrad_cluster::launch::WorkerProcess;
-use nagrad_cluster::{Context, WorkerFiles};
 use nagrad_core::Result;
 
 use crate::process::{Access, Process};
@@ -34,7 +34,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     let Args { server, data, weights, name, access, process } = args;
     let security = access.security()?;
     let running = process.start("worker")?;
-    let context = Context::new(process.resources.timeout, &running.monitor, &running.stop);
+    let context = running.context(&process.resources);
     let files = WorkerFiles::new(&data, process.resources.max_memory, weights)?.named(name);
     WorkerProcess::new(&server, files, &security, &context)?.work()
 }
