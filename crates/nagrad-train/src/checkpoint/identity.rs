@@ -4,10 +4,13 @@ use std::path::PathBuf;
 
 use nagrad_core::Result;
 use nagrad_data::ReadOptions;
+use nagrad_optim::gradient::Compression;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
 use serde_json::{Map, Value, json};
 
 use crate::engine::ask;
-use crate::{DataInfo, Engine, Job, ShardRequest, TrainConfig};
+use crate::{DataInfo, Engine, Job, ShardRequest, Staleness, TrainConfig};
 
 pub(crate) struct Identity {
     fields: Map<String, Value>,
@@ -42,26 +45,65 @@ impl Identity {
         json!(self.fields).to_string().into()
     }
 
-    /// The most telling difference from a saved record: flags sort before what follows from them.
+    /// How a saved record differs: every flag that does, or else what follows from the data.
     pub(crate) fn difference(&self, record: &[u8]) -> Option<String> {
         let Ok(saved) = serde_json::from_slice::<Map<String, Value>>(record) else {
             return Some("it does not say of which".into());
         };
-        let show = |value: &Value| match value.get("given").unwrap_or(value) {
-            Value::Null => "not set".into(),
-            value => value.to_string(),
-        };
-        self.fields.iter().find_map(|(key, now)| {
+        let (mut flags, mut other) = (Vec::new(), None);
+        for (key, now) in &self.fields {
             let then = saved.get(key).or(self.defaults.get(key)).unwrap_or(&Value::Null);
-            (then != now).then(|| match key.as_str() {
-                "files" => "the data files, or their order, differ".into(),
+            match key.as_str() {
+                _ if then == now => {}
+                "files" => other = other.or(Some("the data files, or their order, differ")),
                 "layout" => {
-                    "one of the two runs in one process, and the other through workers".into()
+                    let words = "one of the two runs in one process, and the other through workers";
+                    other = other.or(Some(words));
                 }
-                "sums" => "the rows' weights differ; see the workers' --weights".into(),
-                flag => format!("{flag}: {} then, {} now", show(then), show(now)),
-            })
-        })
+                "sums" => {
+                    other = other.or(Some("the rows' weights differ; see the workers' --weights"))
+                }
+                flag => flags.push(format!(
+                    "{flag}: {} then, {} now",
+                    typed(flag, then),
+                    typed(flag, now)
+                )),
+            }
+        }
+        if flags.is_empty() { other.map(Into::into) } else { Some(flags.join("; ")) }
+    }
+}
+
+/// A flag's stored value, as it is typed.
+fn typed(flag: &str, value: &Value) -> String {
+    fn shown<T: DeserializeOwned + ToString>(value: &Value) -> Option<String> {
+        T::deserialize(value).ok().map(|value| value.to_string())
+    }
+    let special = match flag {
+        _ if value.is_null() => None,
+        "--compress" => shown::<Compression>(value),
+        "--staleness" => shown::<Staleness>(value),
+        "--inject-bias" => Some(format!("{}:{}", value["size"], value["decay"])),
+        "--separator" => u8::deserialize(value).ok().map(|byte| format!("{:?}", char::from(byte))),
+        "--batch-size" | "--class-weight" | "--decimal" => value.as_str().map(str::to_lowercase),
+        _ => None,
+    };
+    special.unwrap_or_else(|| plain(value, ","))
+}
+
+/// A value without JSON's marks. A list within a list is a `KEY=VALUE` pair.
+fn plain(value: &Value, separator: &str) -> String {
+    match value {
+        Value::Bool(true) => "set".into(),
+        Value::Number(number) => number.to_string(),
+        Value::String(text) => text.clone(),
+        Value::Array(items) if !items.is_empty() => {
+            Vec::from_iter(items.iter().map(|item| plain(item, "="))).join(separator)
+        }
+        Value::Object(variant) => {
+            Vec::from_iter(variant.values().map(|it| plain(it, ","))).join(",")
+        }
+        _ => "not set".into(),
     }
 }
 

@@ -84,8 +84,9 @@ impl Checkpoints {
         let Some((path, mut file)) = self.folder.latest()? else { return Ok(false) };
         if let Some(difference) = self.identity.difference(&file.record()?) {
             return Err(invalid!(
-                "{} is of another job: {difference}. Repeat its settings, or use another --checkpoint folder",
-                path.display()
+                "{} is of another job: {difference}. To resume that job, repeat its settings. To start this one, delete the folder {}, or name another with --checkpoint",
+                path.display(),
+                path.parent().unwrap_or(&path).display()
             ));
         }
         self.restore(&mut file, engine, data, optimizer, stats)
