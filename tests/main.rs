@@ -3,6 +3,8 @@
 mod access;
 mod checkpoints;
 mod config;
+#[cfg(unix)]
+mod containers;
 mod decoders;
 mod errors;
 #[cfg(unix)]

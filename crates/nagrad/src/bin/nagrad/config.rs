@@ -12,13 +12,12 @@ use nagrad_core::{Error, Place, Result, invalid};
 use toml::de::{DeTable, DeValue};
 
 pub(crate) const PREFIX: &str = "NAGRAD_";
-const CONFIGURABLE: [&str; 3] = ["train", "server", "worker"];
+const CONFIGURABLE: [&str; 4] = ["train", "server", "worker", "pod"];
 
 /// Lets `--token-file` come from `NAGRAD_TOKEN_FILE`, and so on. An empty variable is not set.
 pub(crate) fn with_environment(parser: Command) -> Command {
     let attach = |arg: Arg| {
-        let Some(flag) = arg.get_long().filter(|_| !arg.is_hide_set()) else { return arg };
-        let name = format!("{PREFIX}{}", flag.to_uppercase().replace('-', "_"));
+        let Some(name) = variable(&arg) else { return arg };
         match std::env::var_os(&name) {
             Some(value) if !value.is_empty() && is_switch(&arg) => {
                 arg.env(name).value_parser(BoolishValueParser::new())
@@ -31,6 +30,19 @@ pub(crate) fn with_environment(parser: Command) -> Command {
         if CONFIGURABLE.contains(&command.get_name()) { command.mut_args(attach) } else { command }
     };
     parser.mut_subcommands(configure)
+}
+
+fn variable(arg: &Arg) -> Option<String> {
+    let flag = arg.get_long().filter(|_| !arg.is_hide_set())?;
+    Some(format!("{PREFIX}{}", flag.to_uppercase().replace('-', "_")))
+}
+
+/// A `NAGRAD_*` variable that is set, and that no command reads.
+pub(crate) fn unknown_variable(parser: &Command) -> Option<String> {
+    let commands = CONFIGURABLE.iter().filter_map(|name| parser.find_subcommand(name));
+    let known: Vec<_> = commands.flat_map(Command::get_arguments).filter_map(variable).collect();
+    let mut names = std::env::vars_os().map(|(name, _)| name.to_string_lossy().into_owned());
+    names.find(|name| name.starts_with(PREFIX) && !known.contains(name))
 }
 
 fn is_switch(arg: &Arg) -> bool {
@@ -69,6 +81,7 @@ pub(crate) fn add_file(parser: &Command, words: &mut Vec<OsString>) -> Result<Or
             // One file may serve all the processes of a job.
             if CONFIGURABLE
                 .iter()
+                .filter(|&&name| name != "pod")
                 .filter_map(|name| parser.find_subcommand(name))
                 .any(|other| find(other, &key).is_some())
             {

@@ -10,6 +10,7 @@ mod outputs;
 mod process;
 mod session;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser};
@@ -35,7 +36,7 @@ struct Cli {
 }
 
 fn main() -> ExitCode {
-    let code = match run() {
+    let code = match run(std::env::args_os().collect()) {
         Ok(()) => 0,
         Err(Error::Interrupted) => process::signal_code(),
         Err(error) => {
@@ -46,11 +47,10 @@ fn main() -> ExitCode {
     ExitCode::from(code)
 }
 
-fn run() -> Result<()> {
+fn run(mut words: Vec<OsString>) -> Result<()> {
     let parser = config::with_environment(Cli::command());
-    let mut words = std::env::args_os().collect();
     let origins = config::add_file(&parser, &mut words)?;
     let cli =
         Cli::from_arg_matches(&parser.get_matches_from(words)).unwrap_or_else(|error| error.exit());
-    cli.command.run(Cli::command).map_err(|error| origins.locate(error))
+    cli.command.run(Cli::command, run).map_err(|error| origins.locate(error))
 }

@@ -8,12 +8,17 @@ mod export;
 mod generate;
 mod inspect;
 mod methods;
+mod pod;
 mod predict;
 pub(crate) mod report;
 mod reproduce;
 mod server;
 mod train;
+#[cfg(unix)]
+mod volume;
 mod worker;
+
+use std::ffi::OsString;
 
 use nagrad_core::Result;
 
@@ -35,13 +40,20 @@ pub(crate) enum Command {
     Completions(completions::Args),
     #[cfg(unix)]
     AsOwner(as_owner::Args),
+    Pod(pod::Args),
+    #[cfg(unix)]
+    Volume(volume::Args),
 }
 
 impl Command {
-    /// `parser` builds the whole command line, which `completions` describes.
-    pub(crate) fn run(self, parser: fn() -> clap::Command) -> Result<()> {
-        // These three have flags for their logs.
-        if !matches!(self, Self::Train(_) | Self::Server(_) | Self::Worker(_)) {
+    /// `parser` builds the whole command line, which `completions` describes, and `nagrad` runs one.
+    pub(crate) fn run(
+        self,
+        parser: fn() -> clap::Command,
+        nagrad: fn(Vec<OsString>) -> Result<()>,
+    ) -> Result<()> {
+        // These have flags for their logs.
+        if !matches!(self, Self::Train(_) | Self::Server(_) | Self::Worker(_) | Self::Pod(_)) {
             console::start_logs(&console::Logs::default());
         }
         match self {
@@ -59,6 +71,9 @@ impl Command {
             Self::Completions(args) => completions::run(args, parser()),
             #[cfg(unix)]
             Self::AsOwner(args) => as_owner::run(args),
+            Self::Pod(args) => pod::run(args, &parser(), nagrad),
+            #[cfg(unix)]
+            Self::Volume(args) => volume::run(args),
         }
     }
 }
