@@ -19,7 +19,8 @@ pub use balance::Balance;
 pub use bound::{DualPoint, lower_bound};
 pub use evaluator::Evaluator;
 pub use oracle::{
-    Focus, Fold, HeldOut, LARGEST_HESSIAN, Losses, Oracle, PassCost, Query, Sweep, restrict,
+    Focus, Fold, HeldOut, LARGEST_HESSIAN, Losses, Moments, Oracle, PassCost, Query, Sweep,
+    restrict,
 };
 pub use restricted::{Restricted, least_loss, mean_loss, second_moment};
 pub use screen::{Screen, Screened};

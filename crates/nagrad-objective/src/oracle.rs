@@ -185,6 +185,26 @@ pub enum Sweep {
     Gradient { width: usize, balance: Balance },
     /// The mean squared value.
     Squares,
+    /// The three numbers of [`Moments`].
+    Moments,
+}
+
+/// One feature's weighted means over all rows.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Moments {
+    /// The share of the rows in which it is not zero.
+    pub present: f64,
+    pub mean: f64,
+    /// The mean squared value.
+    pub square: f64,
+}
+
+impl Moments {
+    /// Reads the totals of [`Sweep::Moments`].
+    pub fn of_sums(sums: &[f64]) -> Vec<Self> {
+        let one = |&[present, mean, square]: &[f64; 3]| Self { present, mean, square };
+        sums.as_chunks().0.iter().map(one).collect()
+    }
 }
 
 impl Sweep {
@@ -193,6 +213,7 @@ impl Sweep {
         match *self {
             Sweep::Gradient { width, .. } => width.clamp(1, outputs.max(1)),
             Sweep::Squares => 1,
+            Sweep::Moments => 3,
         }
     }
 }

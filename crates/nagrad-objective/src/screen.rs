@@ -26,6 +26,9 @@ pub struct Screened {
 }
 
 impl Screen {
+    /// For a sweep whose totals only the shards need.
+    pub const NOTHING: Self = Self { width: 1, threshold: f64::MAX, limit: 0 };
+
     /// Screens one shard's totals; `key_of` names the key at each position.
     pub fn apply(&self, sums: &[f64], key_of: impl Fn(usize) -> u32) -> Screened {
         let mut found = Screened::default();

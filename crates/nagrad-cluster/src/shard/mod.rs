@@ -239,7 +239,7 @@ impl ShardHost {
                             .for_each(|(total, sum)| *total += sum);
                     }
                 }
-                let screened = parameters.screen(&screen, &totals);
+                let screened = parameters.screen(&sweep, &screen, &totals);
                 malformed.into_iter().for_each(|link| {
                     self.lose(link, "it sent the wrong number of sums".into(), true)
                 });

@@ -199,8 +199,10 @@ impl Evaluator {
     pub fn sweep(&mut self, sweep: &Sweep) -> Result<Vec<f64>> {
         self.prepare()?;
         let slots = self.keys.len();
-        let Sweep::Gradient { width, balance } = sweep else {
-            return add_up(&mut self.partitions, |partition| partition.squares(slots));
+        let (width, balance) = match sweep {
+            Sweep::Gradient { width, balance } => (width, balance),
+            Sweep::Squares => return add_up(&mut self.partitions, |it| it.squares(slots)),
+            Sweep::Moments => return add_up(&mut self.partitions, |it| it.moments(slots)),
         };
         let row_loss = self.row_loss_for(balance)?;
         if *width != row_loss.width {

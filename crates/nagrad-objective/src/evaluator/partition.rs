@@ -248,6 +248,19 @@ impl Partition {
         Ok(table)
     }
 
+    pub(super) fn moments(&self, slots: usize) -> Result<Vec<f64>> {
+        let mut table = vec![[0.0; 3]; slots];
+        self.rows.for_each(ReadFrom::Rows, |row, x| {
+            for (slot, value) in x.entries() {
+                let ([present, mean, square], weight) = (&mut table[slot], self.weights[row]);
+                *present += weight * f64::from(value != 0.0);
+                *mean += weight * value;
+                *square += weight * value * value;
+            }
+        })?;
+        Ok(table.into_flattened())
+    }
+
     pub(super) fn times(
         &self,
         row_loss: RowLoss,

@@ -231,7 +231,8 @@ impl Oracle for Embedded<'_> {
     }
 
     fn screen(&mut self, sweep: &Sweep, screen: &Screen) -> Result<Screened> {
-        self.worker.evaluator.screen(sweep, screen)
+        let sums = self.worker.evaluator.sweep(sweep)?;
+        Ok(screen.merge(vec![self.round.shard.screen(sweep, screen, &sums)]))
     }
 
     fn forks(&self) -> Vec<Box<dyn Oracle + Send + '_>> {

@@ -6,7 +6,7 @@ mod model;
 
 use nagrad_core::{Norms, Problem, Result, State, failed};
 use nagrad_data::Vocabulary;
-use nagrad_objective::{Screen, Screened, Weights};
+use nagrad_objective::{Moments, Screen, Screened, Sweep, Weights};
 use nagrad_optim::gradient::splitmix64;
 use nagrad_optim::{Archive, Build, Gradient, Mass, Method, Phase, Rule, Setup};
 use serde::{Deserialize, Serialize};
@@ -84,6 +84,8 @@ pub struct ParameterShard {
     model: ModelShard,
     rule: Option<Box<dyn Rule>>,
     injector: Injector,
+    /// By slot, from the last [`Sweep::Moments`].
+    moments: Vec<Moments>,
     /// State on its way to or from the driver. It travels in pieces, so the driver never holds it all.
     transfer: State,
 }
@@ -92,7 +94,13 @@ impl ParameterShard {
     /// Shard `index` of `shards`, with a slot for each of these features.
     pub fn new(vocabulary: Vocabulary, index: u32, shards: u32, problem: &Problem) -> Result<Self> {
         let model = ModelShard::new(vocabulary, index, shards, problem)?;
-        Ok(Self { model, rule: None, injector: Injector::default(), transfer: State::default() })
+        Ok(Self {
+            model,
+            rule: None,
+            injector: Injector::default(),
+            moments: Vec::new(),
+            transfer: State::default(),
+        })
     }
 
     /// The shard that owns a feature. By hash, since ranges would put all small ids on one.
@@ -158,8 +166,17 @@ impl ParameterShard {
     }
 
     /// Screens the sums of a sweep, which are laid out by slot.
-    pub fn screen(&self, screen: &Screen, sums: &[f64]) -> Screened {
+    pub fn screen(&mut self, sweep: &Sweep, screen: &Screen, sums: &[f64]) -> Screened {
+        if let Sweep::Moments = sweep {
+            self.moments = Moments::of_sums(sums);
+            self.moments.resize(self.model.slots(), Moments::default());
+        }
         screen.apply(sums, |slot| self.model.key_of(slot))
+    }
+
+    /// Each slot's moments, or none if no [`Sweep::Moments`] has come since the last call.
+    pub fn take_moments(&mut self) -> Vec<Moments> {
+        std::mem::take(&mut self.moments)
     }
 
     pub fn handle(&mut self, request: ShardRequest) -> Result<ShardReply> {
