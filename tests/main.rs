@@ -9,6 +9,7 @@ mod decoders;
 mod errors;
 #[cfg(unix)]
 mod failures;
+mod finish;
 mod inputs;
 mod intruders;
 mod library;

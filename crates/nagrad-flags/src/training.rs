@@ -8,10 +8,10 @@ use nagrad_core::{Loss, Result};
 use nagrad_data::ClassWeight;
 use nagrad_optim::gradient::{BatchSize, Compression};
 use nagrad_optim::{METHODS, MethodOptions};
-use nagrad_train::{Amount, Bias, Budget, Job, Settings, Staleness, loss_named};
+use nagrad_train::{Amount, Bias, Budget, Finish, Job, Settings, Staleness, loss_named};
 
 use crate::input::{InputFlags, TableFlags};
-use crate::parse::parse_flags;
+use crate::parse::{one_of, parse_flags};
 
 const BUDGET: &str = "Budget (the first one reached ends the run)";
 const PROBLEM: &str = "Problem";
@@ -104,6 +104,11 @@ pub struct TrainFlags {
     /// How far a projection may leave the L1 norm from the radius; 0 is exact
     #[arg(long, help_heading = METHOD, value_name = "X")]
     projection_tol: Option<f64>,
+    /// After the last step: nothing; zero the weights that one full gradient says are zero, unless that
+    /// raises the objective; or go on with `auto` to a proven optimum
+    #[arg(long, help_heading = METHOD, value_name = "HOW", default_value = "none")]
+    #[arg(value_parser = one_of(Finish::NAMES))]
+    finish: Finish,
     /// The seed of all random choices
     #[arg(long, help_heading = METHOD, value_name = "N", default_value = "0")]
     seed: u64,
@@ -163,6 +168,7 @@ impl TrainFlags {
         Ok(Settings {
             job,
             budget: Budget { epochs: self.epochs, steps: self.steps, max_time: self.max_time },
+            finish: self.finish,
             init: self.init,
             checkpoint: self.checkpoint,
             checkpoint_every: self.checkpoint_every,

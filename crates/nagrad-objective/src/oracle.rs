@@ -187,6 +187,8 @@ pub enum Sweep {
     Squares,
     /// The three numbers of [`Moments`].
     Moments,
+    /// The gradient for all outputs, and then the Hessian's diagonal.
+    Derivatives,
 }
 
 /// One feature's weighted means over all rows.
@@ -214,6 +216,7 @@ impl Sweep {
             Sweep::Gradient { width, .. } => width.clamp(1, outputs.max(1)),
             Sweep::Squares => 1,
             Sweep::Moments => 3,
+            Sweep::Derivatives => 2 * outputs,
         }
     }
 }

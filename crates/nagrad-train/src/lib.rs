@@ -20,7 +20,7 @@ mod stats;
 mod summary;
 mod worker;
 
-pub use config::{Amount, Bias, Budget, Job, Settings, Staleness, TrainConfig, loss_named};
+pub use config::{Amount, Bias, Budget, Finish, Job, Settings, Staleness, TrainConfig, loss_named};
 pub use driver::{Hooks, Outcome, drive};
 pub use embedded::TrainingSet;
 pub use engine::{DataInfo, Engine};

@@ -1,8 +1,9 @@
 //! The running counts of a run. Checkpoints carry them.
 
+use nagrad_optim::gradient::Draw;
 use nagrad_optim::{Archive, MAX_COUNT};
 
-use crate::StalenessSummary;
+use crate::{Segment, StalenessSummary};
 
 /// Staleness beyond this many steps shares the histogram's last bin.
 const LAST_BIN: u64 = 1023;
@@ -22,6 +23,8 @@ pub struct RunStats {
     passes: f64,
     /// A moving average of the batches' losses.
     pub(crate) loss: Option<f64>,
+    /// Over the batches of each worker's first pass: their terms of the mean loss, and their rows.
+    first_pass: (f64, u64),
     /// A moving average of the length of the error that compression put into a push.
     pub(crate) bias: f64,
     pub bytes_pushed: u64,
@@ -52,6 +55,10 @@ impl RunStats {
         self.pushes = pushes.unwrap_or_default();
         archive
             .checked("passes", &mut self.passes, |passes| (0.0..MAX_COUNT as f64).contains(passes));
+        let (loss, rows) = &mut self.first_pass;
+        let mut saved = (Some(*loss).filter(|loss| loss.is_finite()), Some(*rows));
+        archive.value("first_pass_loss", &mut saved.0).value("first_pass_rows", &mut saved.1);
+        self.first_pass = saved.0.zip(saved.1).unwrap_or_default();
         archive.value("loss", &mut self.loss).value("bias", &mut self.bias);
         archive.count("bytes_pushed", &mut self.bytes_pushed);
         archive.checked("staleness", &mut self.staleness, add_up);
@@ -61,6 +68,23 @@ impl RunStats {
 
     pub(crate) fn epochs(&self) -> f64 {
         self.passes + self.rows.iter().map(|&rows| rows as f64).sum::<f64>() / self.size as f64
+    }
+
+    /// Counts the `loss` of a batch that is about to be pushed, if its worker, which holds `held`
+    /// rows, has never drawn them before. The loss estimates that worker's term of the mean.
+    pub fn count_unseen(&mut self, segment: &Segment, rank: usize, held: u64, loss: f64) {
+        let seen = self.rows.get(rank).copied().unwrap_or(0);
+        let rows = segment.selection.size.of(held).min(held.saturating_sub(seen));
+        if segment.selection.draw == Draw::Shuffled && rows > 0 && rows < held {
+            let (sum, count) = &mut self.first_pass;
+            (*sum, *count) = (*sum + loss * rows as f64 / held as f64, count.saturating_add(rows));
+        }
+    }
+
+    /// The mean loss of the first pass's rows, each scored before it was trained on.
+    pub(crate) fn progressive_loss(&self) -> Option<f64> {
+        let (sum, rows) = self.first_pass;
+        (rows > 0).then(|| sum * self.size as f64 / rows as f64)
     }
 
     /// Counts one worker's push, which was applied `staleness` steps after its pull.

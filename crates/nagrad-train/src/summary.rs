@@ -40,6 +40,9 @@ pub struct Summary {
     pub objective: f64,
     /// A proven upper bound on the objective's distance from its minimum, where one exists.
     pub gap: Option<f64>,
+    /// The progressive validation loss: the mean over the first pass, with each batch scored
+    /// before it was trained on. Only methods that draw shuffled batches have one.
+    pub progressive_loss: Option<f64>,
     /// The weights that are not zero.
     pub nonzeros: u64,
     /// The sum of the weights' sizes.
@@ -105,6 +108,7 @@ pub struct Progress {
     pub rows_per_second: f64,
     /// A moving average of the batches' losses.
     pub loss: Option<f64>,
+    pub progressive_loss: Option<f64>,
     /// The length of the error that compression and `--inject-bias` put into a gradient.
     pub bias: f64,
     pub projection_rounds: u64,

@@ -7,7 +7,7 @@ use std::str::FromStr;
 use nagrad_core::{Error, invalid};
 use nagrad_data::{ClassWeight, DateOrder, Reading};
 use nagrad_optim::gradient::BatchSize;
-use nagrad_train::{Amount, Bias, Settings, Staleness, loss_named};
+use nagrad_train::{Amount, Bias, Finish, Settings, Staleness, loss_named};
 
 use crate::Result;
 
@@ -153,6 +153,12 @@ impl TrainConfigBuilder {
             Ok(method) => self.settings.job.method = method,
             Err(error) => _ = self.error.get_or_insert(error),
         }
+        self
+    }
+
+    /// What to do after the method's last step: `none`, `prune` or `exact`.
+    pub fn finish(mut self, how: &str) -> Self {
+        self.settings.finish = self.one_of("finish", Finish::NAMES, how).unwrap_or_default();
         self
     }
 

@@ -145,6 +145,7 @@ impl Coordinator<'_> {
         let (mut loss, mut all_rows) = (0.0, 0);
         for &(rank, push) in &pushes {
             let rows = selection.size.of(self.active.rows[rank]);
+            stats.count_unseen(&schedule.segment, rank, self.active.rows[rank], push.loss);
             stats.count_push(rank, rows, steps.saturating_sub(push.version) + delay, push.bias);
             (loss, all_rows) = (loss + push.loss, all_rows + rows);
         }

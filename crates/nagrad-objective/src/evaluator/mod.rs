@@ -203,6 +203,15 @@ impl Evaluator {
             Sweep::Gradient { width, balance } => (width, balance),
             Sweep::Squares => return add_up(&mut self.partitions, |it| it.squares(slots)),
             Sweep::Moments => return add_up(&mut self.partitions, |it| it.moments(slots)),
+            Sweep::Derivatives => {
+                let row_loss = self.row_loss()?;
+                let length = (slots + 1) * row_loss.width;
+                let mut table = add_up(&mut self.partitions, |partition| {
+                    partition.gradient_and_diagonal(row_loss, ReadFrom::Rows, length)
+                })?;
+                table.truncate(2 * slots * row_loss.width);
+                return Ok(table);
+            }
         };
         let row_loss = self.row_loss_for(balance)?;
         if *width != row_loss.width {

@@ -9,7 +9,7 @@ use nagrad_optim::gradient::BatchSize;
 use nagrad_optim::{Build, Setup};
 
 use super::settings::Settings;
-use super::values::{Amount, Staleness};
+use super::values::{Amount, Finish, Staleness};
 
 /// The most workers, and the most servers, in a job.
 const MOST_PROCESSES: u64 = 1024;
@@ -110,6 +110,23 @@ pub(super) fn combinations(settings: &Settings) -> Result<()> {
     if job.tol.is_some() && !chooses && !problem.penalty.restrains() {
         return refuse("tol", "it needs a bound on the error: give --l1, --l2 or --radius");
     }
+    let sparse = problem.penalty.l1 > 0.0 || problem.penalty.radius.is_some();
+    match settings.finish {
+        _ if job.is_auto() => {}
+        Finish::Prune if !sparse => {
+            return refuse(
+                "finish",
+                "only an L1 penalty or ball makes weights zero: give --l1 or --radius",
+            );
+        }
+        Finish::Exact if !problem.penalty.restrains() => {
+            return refuse(
+                "finish",
+                "a proof needs a bound on the error: give --l1, --l2 or --radius",
+            );
+        }
+        _ => {}
+    }
     if job.class_weight.is_some() && !job.loss.classifies() {
         let cause = format!("it needs classes, but the {} loss regresses", job.loss.name());
         return refuse("class-weight", &cause);
@@ -148,7 +165,10 @@ pub(super) fn combinations(settings: &Settings) -> Result<()> {
 }
 
 /// Warns of settings that this run will not heed.
-pub(super) fn warn_of_unused(Settings { job, workers, .. }: &Settings) {
+pub(super) fn warn_of_unused(Settings { job, workers, finish, .. }: &Settings) {
+    if job.is_auto() && *finish != Finish::None {
+        tracing::warn!("--finish has no effect: auto ends at the optimum by itself");
+    }
     if job.samples_rows() {
         if job.staleness != Staleness::NONE && workers.is_none() {
             tracing::warn!("--staleness has no effect without --workers; try --inject-delay");

@@ -15,7 +15,7 @@ use nagrad_model::{Model, ModelHeader};
 
 pub use self::job::{Job, loss_named};
 pub use self::settings::{Budget, Settings};
-pub use self::values::{Amount, Bias, Staleness};
+pub use self::values::{Amount, Bias, Finish, Staleness};
 
 /// Settings that are in range and go together.
 #[derive(Clone, Debug)]

@@ -3,12 +3,14 @@
 use std::path::PathBuf;
 
 use super::job::Job;
+use super::values::Finish;
 
 /// What a user asked for, not yet checked. Each field has the meaning of the flag with its name.
 #[derive(Clone, Debug)]
 pub struct Settings {
     pub job: Job,
     pub budget: Budget,
+    pub finish: Finish,
     /// The workers to wait for; `None` for an embedded run.
     pub workers: Option<u32>,
     pub servers: u32,
@@ -34,6 +36,7 @@ impl Default for Settings {
         Self {
             job: Job::default(),
             budget: Budget::default(),
+            finish: Finish::None,
             workers: None,
             servers: 1,
             init: None,

@@ -107,6 +107,20 @@ impl fmt::Display for Staleness {
     }
 }
 
+/// What is done with the model after the method's last step.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Finish {
+    #[default]
+    None,
+    Prune,
+    Exact,
+}
+
+impl Finish {
+    pub const NAMES: &[(&str, Self)] =
+        &[("none", Self::None), ("prune", Self::Prune), ("exact", Self::Exact)];
+}
+
 /// size·ε/t^decay, for a vector ε of standard Gaussians.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Bias {

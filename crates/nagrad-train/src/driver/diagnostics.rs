@@ -3,10 +3,12 @@
 use nagrad_auto::Choose;
 use nagrad_core::{DataStats, Error, Problem, Result, invalid};
 
-use crate::{Job, Measure, Stop, Summary};
+use crate::{Finish, Job, Measure, Settings, Stop, Summary};
 
 /// An objective this many times that of no model at all is a divergence, though it is finite.
 const RUNAWAY: f64 = 1e4;
+/// A gap above this share of the objective says too little of how good the model is.
+const FAR: f64 = 0.25;
 
 pub(crate) fn diverged(job: &Job, step: u64) -> Error {
     let cause = job.step.map_or("the default --step".into(), |size| format!("--step {size}"));
@@ -17,7 +19,7 @@ pub(crate) fn diverged(job: &Job, step: u64) -> Error {
 
 /// Refuses a model that ran away, and warns of one that is not what was asked for.
 pub(crate) fn check_outcome(
-    job: &Job,
+    Settings { job, finish, .. }: &Settings,
     problem: &Problem,
     profile: &DataStats,
     summary: &Summary,
@@ -61,6 +63,23 @@ pub(crate) fn check_outcome(
             "the budget ran out before {goal} was met: {proven}. Try a larger budget{}",
             if is_auto { "" } else { ", or --method auto" }
         ),
+        Stop::Epochs | Stop::Steps | Stop::MaxTime
+            if steps > 0
+                && !searching
+                && gap.is_some_and(|gap| gap > FAR * (objective - least_loss)) =>
+        {
+            let is_dense = summary.l1 > 0.0 && *finish == Finish::None && job.samples_rows();
+            let remedy = match (is_auto, is_dense) {
+                (true, _) => "",
+                (_, true) => {
+                    ", --finish prune for a sparse model, or --finish exact for the optimum"
+                }
+                _ => ", or --finish exact for the optimum",
+            };
+            tracing::warn!(
+                "the objective, {objective:.4}, may be far from the optimum: {proven}. Try a larger budget{remedy}"
+            );
+        }
         _ => {}
     }
     Ok(())

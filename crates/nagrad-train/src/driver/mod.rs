@@ -1,6 +1,7 @@
 //! The one loop of every run: advance, measure, checkpoint, stop, save.
 
 mod diagnostics;
+mod finish;
 mod measure;
 mod results;
 mod trace;
@@ -19,7 +20,9 @@ use self::trace::Trace;
 use crate::checkpoint::{Checkpoints, Folder, WorkerCheckpoints};
 use crate::init;
 use crate::optimizer::{self, Optimizer};
-use crate::{Budget, DataInfo, Engine, Progress, RunStats, Settings, Stop, Summary, TrainConfig};
+use crate::{
+    Budget, DataInfo, Engine, Finish, Progress, RunStats, Settings, Stop, Summary, TrainConfig,
+};
 
 /// Where a run's results go.
 pub struct Hooks<'a> {
@@ -78,6 +81,8 @@ struct Driver<'a> {
     /// The engine's time of the last measure, and whether a straggler has prevented one since.
     measured_at: Duration,
     straggling: bool,
+    /// Those of the method from which `auto` has taken over.
+    earlier_projection_rounds: u64,
 }
 
 impl<'a> Driver<'a> {
@@ -122,12 +127,15 @@ impl<'a> Driver<'a> {
         }
         let budget = match method.build {
             Build::Auto => config.budget,
+            // With an exact finish, it is `auto` that has to meet the tolerance.
+            _ if config.finish == Finish::Exact => config.budget.or_epochs(method.epochs(), false),
             _ => config.budget.or_epochs(method.epochs(), job.tol.is_some()),
         };
         let origin = engine.now().as_secs_f64() - stats.seconds;
         Ok(Self {
             measured_at: engine.now(),
             straggling: false,
+            earlier_projection_rounds: 0,
             engine,
             config,
             data,

@@ -13,7 +13,7 @@ const LEAST_PATIENCE: Duration = Duration::from_millis(250);
 
 impl Driver<'_> {
     /// Takes the model from the method's state.
-    fn publish(&mut self) -> Result<()> {
+    pub(super) fn publish(&mut self) -> Result<()> {
         self.engine.request(self.data.for_all_shards(self.optimizer.publish())).map(drop)
     }
 
@@ -95,8 +95,9 @@ impl Driver<'_> {
             seconds: stats.seconds,
             rows_per_second: stats.per_second(stats.epochs() * self.data.profile.rows as f64),
             loss: stats.loss.or(self.optimizer.status().map(|status| status.loss)),
+            progressive_loss: stats.progressive_loss(),
             bias: stats.bias.hypot(self.optimizer.bias()),
-            projection_rounds: self.optimizer.projection_rounds(),
+            projection_rounds: self.earlier_projection_rounds + self.optimizer.projection_rounds(),
             bytes_sent: self.engine.bytes_sent(),
             bytes_pushed: stats.bytes_pushed,
             staleness_mean: staleness.mean,
@@ -113,14 +114,11 @@ impl Driver<'_> {
         load_seconds: f64,
         hooks: &mut Hooks,
     ) -> Result<Outcome> {
-        // Shards that step on their own may have moved on from the model that met the tolerance.
-        if !(stop == Stop::Tol && self.engine.is_asynchronous()) {
-            self.publish()?;
-        }
+        let stop = self.conclude(stop, hooks.observer)?;
         let measure = self.retrying(|driver| driver.measure(true))?;
         let (job, problem) = (&self.config.job, self.problem());
         let mut summary = self.summary(stop, measure.clone(), load_seconds);
-        diagnostics::check_outcome(job, &problem, &self.data.profile, &summary, &measure)?;
+        diagnostics::check_outcome(self.config, &problem, &self.data.profile, &summary, &measure)?;
         let header = self.header(json!({
             "method": summary.method, "l1": summary.l1, "l2": summary.l2, "radius": summary.radius,
             "intercept": problem.intercept, "seed": job.seed, "rows": summary.rows,
@@ -178,7 +176,8 @@ impl Driver<'_> {
             } else {
                 stop
             },
-            projection_rounds: self.optimizer.projection_rounds(),
+            projection_rounds: self.earlier_projection_rounds + self.optimizer.projection_rounds(),
+            progressive_loss: stats.progressive_loss(),
             bytes_sent: 0,
             bytes_pushed: stats.bytes_pushed,
             staleness: stats.staleness(),

@@ -51,6 +51,7 @@ struct Embedded<'a> {
 struct Stepper {
     shard: ParameterShard,
     problem: Problem,
+    rows: u64,
     delay: u64,
     buffers: Buffers,
 }
@@ -94,6 +95,7 @@ impl Stepper {
                 projection.threshold(floor, |at| Ok(rule.mass(at)));
             rule.settle(threshold);
         }
+        stats.count_unseen(segment, 0, self.rows, estimate.loss);
         stats.count_push(0, estimate.rows, if segment.exact { 0 } else { self.delay }, local.bias);
         stats.count_loss(estimate.loss, estimate.rows);
         Ok(())
@@ -115,6 +117,7 @@ impl<'a> Embedded<'a> {
             round: Stepper {
                 shard: ParameterShard::new(vocabulary.clone(), 0, 1, &problem)?,
                 problem,
+                rows: data.profile.rows,
                 delay: job.inject_delay.into(),
                 buffers: Buffers::default(),
             },

@@ -5,7 +5,7 @@ mod interface;
 mod rule;
 mod solver;
 
-use nagrad_core::Result;
+use nagrad_core::{Problem, Result};
 use nagrad_optim::{Build, Setup};
 
 pub(crate) use self::interface::Optimizer;
@@ -48,8 +48,16 @@ pub(crate) fn begin(
         Build::Solver(build) => {
             Box::new(solver::SolverOptimizer::begin(engine, data, setup, build)?)
         }
-        Build::Auto => {
-            Box::new(auto::AutoOptimizer::begin(job, data, problem, fetch_model(engine, data)?))
-        }
+        Build::Auto => begin_auto(engine, job, data, problem)?,
     })
+}
+
+/// Starts `auto` from the shards' model, whatever the job's method is.
+pub(crate) fn begin_auto(
+    engine: &mut dyn Engine,
+    job: &Job,
+    data: &DataInfo,
+    problem: Problem,
+) -> Result<Box<dyn Optimizer>> {
+    Ok(Box::new(auto::AutoOptimizer::begin(job, data, problem, fetch_model(engine, data)?)))
 }

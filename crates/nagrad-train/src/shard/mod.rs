@@ -3,6 +3,7 @@
 
 mod injection;
 mod model;
+mod pruning;
 
 use nagrad_core::{Norms, Problem, Result, State, failed};
 use nagrad_data::Vocabulary;
@@ -16,6 +17,8 @@ use self::injection::Injector;
 use self::model::ModelShard;
 pub(crate) use self::model::NamedWeights;
 pub use self::model::select;
+pub(crate) use self::pruning::Cut;
+use self::pruning::Pruning;
 use crate::Bias;
 
 /// What the driver asks of a shard between segments.
@@ -37,13 +40,15 @@ pub enum ShardRequest {
     Status,
     Layout,
     ForgetTable,
-    /// The next three concern the model.
+    /// The next five concern the model.
     Fetch,
     Mass(f64),
     Shrink {
         threshold: f64,
         scale: f64,
     },
+    /// Zero some weights, by the last [`Sweep::Derivatives`].
+    Prune(Cut),
     Export {
         output: usize,
         page: usize,
@@ -86,6 +91,7 @@ pub struct ParameterShard {
     injector: Injector,
     /// By slot, from the last [`Sweep::Moments`].
     moments: Vec<Moments>,
+    pruning: Pruning,
     /// State on its way to or from the driver. It travels in pieces, so the driver never holds it all.
     transfer: State,
 }
@@ -99,6 +105,7 @@ impl ParameterShard {
             rule: None,
             injector: Injector::default(),
             moments: Vec::new(),
+            pruning: Pruning::default(),
             transfer: State::default(),
         })
     }
@@ -171,6 +178,9 @@ impl ParameterShard {
             self.moments = Moments::of_sums(sums);
             self.moments.resize(self.model.slots(), Moments::default());
         }
+        if let Sweep::Derivatives = sweep {
+            self.pruning = Pruning::new(self.model.split().0, self.model.outputs, sums);
+        }
         screen.apply(sums, |slot| self.model.key_of(slot))
     }
 
@@ -216,6 +226,10 @@ impl ParameterShard {
             ShardRequest::Mass(threshold) => ShardReply::Mass(model.mass(threshold)),
             ShardRequest::Shrink { threshold, scale } => {
                 ShardReply::Norms(model.shrink(threshold, scale))
+            }
+            ShardRequest::Prune(cut) => {
+                self.pruning.cut(cut, &mut model.weights);
+                ShardReply::Norms(model.shrink(0.0, 1.0))
             }
             ShardRequest::Export { output, page } => ShardReply::Page(model.export(output, page)),
             ShardRequest::Save(piece) => ShardReply::Piece(self.save(piece)),

@@ -126,7 +126,8 @@ impl ModelShard {
         Ok(())
     }
 
-    fn split(&self) -> (&[f64], &[f64]) {
+    /// The weights, and the intercepts.
+    pub(crate) fn split(&self) -> (&[f64], &[f64]) {
         self.weights.split_at(self.constrained().min(self.weights.len()))
     }
 
@@ -148,7 +149,7 @@ impl ModelShard {
 
     /// The norms are not finite if any weight or intercept is not.
     pub(crate) fn shrink(&mut self, threshold: f64, scale: f64) -> Norms {
-        if threshold > 0.0 || scale < 1.0 {
+        if threshold > 0.0 || scale != 1.0 {
             let constrained = self.split().0.len();
             let shrunk = |weight: &mut f64| *weight = scale * shrink::soft(*weight, threshold);
             self.weights[..constrained].iter_mut().for_each(shrunk);

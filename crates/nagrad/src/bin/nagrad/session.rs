@@ -100,6 +100,9 @@ fn describe(summary: &Summary, model: &std::path::Path) -> String {
          method     {method} {stop} after {steps} steps, {epochs:.1} passes and {seconds:.2} s\n\
          objective  {objective}{gap}\n"
     );
+    if let Some(loss) = summary.progressive_loss {
+        text += &format!("first pass progressive validation loss {loss:.6}\n");
+    }
     if summary.bytes_sent > 0 {
         let (workers, staleness) = (summary.workers.len(), &summary.staleness);
         let bytes = indicatif::DecimalBytes(summary.bytes_sent);
