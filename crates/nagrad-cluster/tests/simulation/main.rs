@@ -28,7 +28,7 @@ const RADIUS: f64 = 1.0;
 
 /// A job's flags, and how far its objective may be from that of the same job embedded. Zero asks
 /// for the same weights, which a push that was lost, repeated or half applied would spoil.
-const JOBS: [(&str, f64); 10] = [
+const JOBS: [(&str, f64); 11] = [
     ("--method adanag --batch-size full --steps 30 --projection-tol 0", 0.0),
     ("--method nag --batch-size full --steps 30 --projection-tol 0", 0.0),
     ("--method auto --tol 1e-7", 1e-7),
@@ -36,6 +36,7 @@ const JOBS: [(&str, f64); 10] = [
     ("--method adanag --batch-size 2 --epochs 40 --staleness 3 --step 0.2 --compress 8bit", 0.01),
     ("--method adagrad --batch-size 2 --epochs 40 --staleness unbounded --step 0.1", 0.01),
     ("--method svrg --batch-size 8 --epochs 40", 0.01),
+    ("--method svrg --batch-size 8 --epochs 40 --staleness 2 --step 0.2", 0.01),
     ("--method saga --batch-size 4 --epochs 40 --staleness 2", 0.01),
     (
         "--method adanag --batch-size 4 --epochs 40 --staleness 2 --step 0.2 --projection-tol 0",
