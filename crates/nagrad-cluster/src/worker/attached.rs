@@ -11,6 +11,7 @@ use nagrad_net::{Link, Network};
 use nagrad_optim::gradient::{Estimator, MiniBatch};
 use nagrad_train::{Job, WorkerState};
 
+use super::pipeline::Pipeline;
 use super::routing::Routing;
 use crate::protocol::{
     Control, Generation, Packet, RequestId, Schedule, WorkerReply, WorkerRequest, out_of_turn,
@@ -38,6 +39,7 @@ pub(super) struct Attached {
     /// The shards that have yet to give their slots, their model or their echo of a ping.
     awaited: usize,
     pinged_at: Duration,
+    pipeline: Pipeline,
     published: Vec<f64>,
     schedule: Option<Schedule>,
     /// The rounds that are pulled and not yet pushed, and the number of the first.
@@ -79,6 +81,7 @@ impl Attached {
             assignment,
             awaited: shards.len(),
             pinged_at: Duration::ZERO,
+            pipeline: Pipeline::UNTIMED,
             shards,
             keys: vec![0; rows.features()],
             rows: Arc::new(rows),
@@ -149,10 +152,12 @@ impl Attached {
         let Assignment { problem, total_weight, rank, ref job, .. } = self.assignment;
         let own = &self.features.0[shard];
         match (packet, &mut self.state) {
-            (Packet::Control(Control::Ping), Some(_)) if self.awaited > 0 => {
-                self.awaited -= 1;
-                let round_trip = WorkerReply::RoundTrip(net.now() - self.pinged_at);
-                return Ok((self.awaited == 0).then_some(round_trip));
+            (Packet::Control(Control::Ping), Some(_)) if self.awaited > 1 => {}
+            (Packet::Control(Control::Ping), Some(_)) if self.awaited == 1 => {
+                let round_trip = net.now() - self.pinged_at;
+                self.pipeline.time_link(round_trip);
+                self.awaited = 0;
+                return Ok(Some(WorkerReply::RoundTrip(round_trip)));
             }
             (Packet::Control(Control::Slots(slots)), None) if slots.len() == own.len() => {
                 for (&own, slot) in own.iter().zip(slots) {
@@ -194,7 +199,8 @@ impl Attached {
             return Ok(());
         };
         let Problem { outputs, intercept, .. } = self.assignment.problem;
-        let end = schedule.horizon(self.assignment.rank as usize, self.round);
+        let horizon = schedule.horizon(self.assignment.rank as usize, self.round);
+        let end = horizon.min(self.round.saturating_add(self.pipeline.depth()));
         for round in self.round + self.pending.len() as u64..end {
             let mut pending_round = self.spare.pop().unwrap_or_default();
             state
@@ -246,7 +252,7 @@ impl Attached {
         else {
             return Ok(true);
         };
-        let gradient = &mut state.gradient;
+        let (started, gradient) = (net.now(), &mut state.gradient);
         if !gradient.compute(
             &schedule.segment,
             &pending_round.batch,
@@ -271,7 +277,9 @@ impl Attached {
         }
         self.spare.extend(self.pending.pop_front());
         self.round += 1;
-        self.pull(net).map(|()| true)
+        self.pull(net)?;
+        self.pipeline.time_round(net.now() - started);
+        Ok(true)
     }
 }
 

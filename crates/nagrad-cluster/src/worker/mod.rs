@@ -2,6 +2,7 @@
 
 mod attached;
 mod files;
+mod pipeline;
 mod routing;
 
 use std::ops::ControlFlow::{Break, Continue};

@@ -1,4 +1,4 @@
-//! The published experiments, and two of our own. Each file states its set-up and its claims.
+//! The published experiments, and three of our own. Each file states its set-up and its claims.
 
 mod adanag;
 mod bias;
@@ -10,6 +10,8 @@ mod quadratic;
 mod runner;
 mod scsgp;
 mod staleness;
+mod stragglers;
+mod virtual_cluster;
 
 use nagrad_core::Result;
 
@@ -59,5 +61,10 @@ pub const EXPERIMENTS: &[Experiment] = &[
         name: "compression",
         summary: "error against the bytes pushed, on a cluster",
         run: compression::run,
+    },
+    Experiment {
+        name: "stragglers",
+        summary: "error against time with a slow worker or slow links, in virtual time",
+        run: stragglers::run,
     },
 ];

@@ -60,13 +60,29 @@ impl Runner {
 
     /// Runs all seeds in this process, in parallel.
     pub(super) fn embedded(&self, workload: &Workload, flags: &str) -> Result<Runs> {
-        let run = |seed| workload.train(&format!("{flags} --seed {seed}"), None);
+        self.each_seed(workload, None, flags, |config, hooks| {
+            workload.examples.train(config, &AtomicBool::new(false), hooks)
+        })
+    }
+
+    /// Runs all seeds in parallel, each through `train`.
+    pub(super) fn each_seed(
+        &self,
+        workload: &Workload,
+        workers: Option<u32>,
+        flags: &str,
+        train: impl Fn(&TrainConfig, &mut Hooks) -> Result<Outcome> + Sync,
+    ) -> Result<Runs> {
+        let run = |seed| workload.measure(&format!("{flags} --seed {seed}"), workers, &train);
         (0..self.seeds).into_par_iter().map(run).collect::<Result<_>>().map(Runs)
     }
 
     /// Runs one seed after another, each on a server and workers that talk gRPC on loopback.
     pub(super) fn clustered(&self, workload: &Workload, workers: u32, flags: &str) -> Result<Runs> {
-        let run = |seed| workload.train(&format!("{flags} --seed {seed}"), Some(workers));
+        let train = |config: &TrainConfig, hooks: &mut Hooks| {
+            on_cluster(&workload.path, config, workers, hooks)
+        };
+        let run = |seed| workload.measure(&format!("{flags} --seed {seed}"), Some(workers), train);
         (0..self.seeds).map(run).collect::<Result<_>>().map(Runs)
     }
 }
@@ -94,16 +110,18 @@ impl Workload {
         Ok((summary.objective - gap, gap))
     }
 
-    fn train(&self, flags: &str, workers: Option<u32>) -> Result<Vec<(Progress, Measure)>> {
+    fn measure(
+        &self,
+        flags: &str,
+        workers: Option<u32>,
+        train: impl Fn(&TrainConfig, &mut Hooks) -> Result<Outcome>,
+    ) -> Result<Vec<(Progress, Measure)>> {
         let (config, mut points) = (self.config(flags, workers)?, Vec::new());
         let observer = &mut |progress: &Progress| {
             points.extend(progress.measure.clone().map(|measure| (progress.clone(), measure)));
         };
         let hooks = &mut Hooks { model: None, observer };
-        quietly(|| match workers {
-            None => self.examples.train(&config, &AtomicBool::new(false), hooks),
-            Some(workers) => on_cluster(&self.path, &config, workers, hooks),
-        })?;
+        quietly(|| train(&config, hooks))?;
         Ok(points)
     }
 }
