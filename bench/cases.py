@@ -8,6 +8,7 @@ from functools import cache, partial
 from pathlib import Path
 from statistics import median
 
+import asynchrony
 import libraries
 from measure import Contender, Result, calibrate, race
 from programs import Programs
@@ -182,6 +183,26 @@ def scale(bench: Bench) -> Iterator[Verdict]:
         yield at_most(f"{result.contender.name}: memory", ratios(result, base, "megabytes"), 10)
 
 
+def binary_sets(bench: Bench) -> list[Path]:
+    names = ["a8a", "a9a", "w8a", "mushrooms", "phishing", "ijcnn1", "farm-ads", "rcv1_1000"]
+    return [bench.data(name) for name in ["corpus", *names]]
+
+
+def pruned(bench: Bench) -> Iterator[Verdict]:
+    """Three AdaNAG passes with l1 = 1/n through two workers at staleness 4, then pruned."""
+    return asynchrony.pruned(bench.programs, bench.corpus(), bench.repeats)
+
+
+def frozen_worker(bench: Bench) -> Iterator[Verdict]:
+    """AdaNAG at unbounded staleness through three workers, of which one is stopped."""
+    return asynchrony.frozen_worker(bench.programs, binary_sets(bench), bench.repeats)
+
+
+def slow_link(bench: Bench) -> Iterator[Verdict]:
+    """AdaNAG through two workers, with 10 ms each way between any two processes."""
+    return asynchrony.slow_link(bench.programs, binary_sets(bench), bench.repeats)
+
+
 CASES: dict[str, partial[Iterator[Verdict]]] = {
     **{f"l1-{name}": partial(l1_logistic, name=name) for name in ["corpus", "a9a", "farm-ads"]},
     "pass-wide-ball": partial(one_pass, cost=1.0),
@@ -189,5 +210,8 @@ CASES: dict[str, partial[Iterator[Verdict]]] = {
     "sector": partial(sector),
     **{f"saga-{name}": partial(saga, name=name) for name in ["a8a", "a9a", "w8a", "ijcnn1"]},
     "grpc": partial(grpc),
+    "pruned": partial(pruned),
+    "frozen-worker": partial(frozen_worker),
+    "slow-link": partial(slow_link),
     "scale": partial(scale),
 }

@@ -83,6 +83,8 @@ struct Driver<'a> {
     straggling: bool,
     /// Those of the method from which `auto` has taken over.
     earlier_projection_rounds: u64,
+    /// The lower bound with which the tolerance was met. It holds for a finished model too.
+    proven: Option<f64>,
 }
 
 impl<'a> Driver<'a> {
@@ -136,6 +138,7 @@ impl<'a> Driver<'a> {
             measured_at: engine.now(),
             straggling: false,
             earlier_projection_rounds: 0,
+            proven: None,
             engine,
             config,
             data,
@@ -198,6 +201,7 @@ impl<'a> Driver<'a> {
             }
             observer(&progress);
             if met && !measures_itself {
+                self.proven = progress.measure.and_then(|it| Some(it.objective - it.gap?));
                 return Ok(Stop::Tol);
             }
         }

@@ -63,6 +63,7 @@ impl Driver<'_> {
             _ => nagrad_objective::lower_bound(self.engine, &problem)?,
         };
         let Norms { nonzeros, l1: l1_norm, .. } = norms;
+        let bound = bound.into_iter().chain(self.proven).reduce(f64::max);
         let gap = bound.map(|bound| (objective - bound).max(0.0));
         Ok(Measure {
             objective,
