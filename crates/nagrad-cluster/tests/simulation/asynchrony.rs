@@ -53,10 +53,15 @@ fn freeze(seconds: f64) -> Action {
     Action::Freeze(2, Duration::from_secs_f64(seconds))
 }
 
+/// From 1 s to 4.9 s, in freezes that are too short to count as a silence.
+fn stall() -> Vec<(f64, Action)> {
+    (0..7).map(|half| (1.0 + f64::from(half) / 2.0, freeze(0.9))).collect()
+}
+
 #[test]
 fn a_frozen_worker_holds_up_no_step_of_an_unbounded_job() {
     let flags = "--staleness unbounded --max-time 6 --trace-every 5000";
-    let (free, frozen) = (run(1, flags, &[]), run(1, flags, &[(1.0, freeze(3.9))]));
+    let (free, frozen) = (run(1, flags, &[]), run(1, flags, &stall()));
     let rates = [&free, &frozen].map(|run| run.steps_a_second(1.0, 4.4));
     assert!(rates[1] > 0.6 * rates[0], "{rates:?}");
     let during = frozen.between(1.0, 4.4);
@@ -67,7 +72,7 @@ fn a_frozen_worker_holds_up_no_step_of_an_unbounded_job() {
 
 #[test]
 fn a_bound_holds_the_steps_but_no_checkpoint_or_signal() {
-    let plan = [(1.0, freeze(3.9)), (3.0, Action::Terminate(0))];
+    let plan = [stall(), vec![(3.0, Action::Terminate(0))]].concat();
     let run = run(1, "--staleness 4 --max-time 60 --trace-every 100", &plan);
     assert_eq!(run.steps_a_second(1.2, 2.7), 0.0);
     assert!(run.between(1.2, 2.7).iter().any(|it| it.checkpointed));
