@@ -19,6 +19,8 @@ pub struct Block {
     pub targets: Vec<f64>,
     /// Each row's weight in the objective.
     pub weights: Vec<f64>,
+    /// What is added to each row's score. The rows past its end have none.
+    pub offsets: Vec<f64>,
 }
 
 /// One example. No slot appears twice.
@@ -28,11 +30,19 @@ pub struct Row<'a> {
     pub values: &'a [f32],
     pub target: f64,
     pub weight: f64,
+    pub offset: f64,
 }
 
 impl Default for Block {
     fn default() -> Self {
-        Self { starts: vec![0], slots: vec![], values: vec![], targets: vec![], weights: vec![] }
+        Self {
+            starts: vec![0],
+            slots: vec![],
+            values: vec![],
+            targets: vec![],
+            weights: vec![],
+            offsets: vec![],
+        }
     }
 }
 
@@ -43,6 +53,15 @@ impl Block {
         self.starts.push(self.slots.len());
         self.targets.push(target);
         self.weights.push(weight);
+    }
+
+    /// Gives the last row an offset.
+    #[inline]
+    pub fn set_offset(&mut self, offset: f64) {
+        if offset != 0.0 {
+            self.offsets.resize(self.len() - 1, 0.0);
+            self.offsets.push(offset);
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -61,6 +80,7 @@ impl Block {
             values: &self.values[span],
             target: self.targets[index],
             weight: self.weights[index],
+            offset: self.offsets.get(index).copied().unwrap_or(0.0),
         }
     }
 
@@ -93,6 +113,16 @@ pub trait Rows: Send + Sync {
     /// An empty spill file, for copies that outgrow the allowance.
     fn spill_file(&self) -> Result<Box<dyn SpillFile>> {
         Ok(Box::new(Vec::new()))
+    }
+
+    /// Each row's number in its file, which is the same whichever process holds the row.
+    fn numbers(&self) -> Box<dyn Iterator<Item = u64> + '_> {
+        Box::new(0..self.count() as u64)
+    }
+
+    /// The factor in a row's weight that comes from its class, and so does not stand for copies.
+    fn class_weight(&self, _target: f64) -> f64 {
+        1.0
     }
 
     fn count(&self) -> usize {

@@ -26,7 +26,8 @@ mod transform;
 pub use memory::MemoryRows;
 pub use options::{DateOrder, Decimal, Dialect, Format, ReadOptions, Reading, parse_size};
 pub use rows::{
-    ClassFinder, ClassWeight, Classes, Dataset, Labels, LoadOptions, SlotIndex, Vocabulary, load,
+    ClassFinder, ClassWeight, Classes, Dataset, Labels, LoadOptions, Scale, SlotIndex, Vocabulary,
+    load,
 };
 pub use scan::{RowSource, ScanOptions};
 pub use source::{Fingerprint, Share, Source, discover, discover_streams, read_text};

@@ -190,6 +190,7 @@ fn share(rows: &[Example]) -> Share {
             starts.push(slots.len());
         }
         Block {
+            offsets: Vec::new(),
             starts,
             slots,
             values,

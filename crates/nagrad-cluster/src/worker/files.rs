@@ -68,8 +68,12 @@ impl WorkerFiles {
             parts.push((source.clone(), share));
         }
         let weights = self.weights.clone().or_else(|| job.weights.clone());
-        let options =
-            LoadOptions { classes: job.loss.classifies(), max_memory: self.max_memory, weights };
+        let options = LoadOptions {
+            classes: job.loss.classifies(),
+            max_memory: self.max_memory,
+            weights,
+            origins: false,
+        };
         nagrad_data::load(&parts, schema, &options)
     }
 }

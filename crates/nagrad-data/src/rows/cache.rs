@@ -22,6 +22,7 @@ struct CachedBlock {
     values: CachedArray<f32>,
     targets: CachedArray<f64>,
     weights: CachedArray<f64>,
+    offsets: CachedArray<f64>,
 }
 
 /// With up to 65,536 features, a slot takes only two bytes.
@@ -67,13 +68,14 @@ impl BlockCache {
             values: self.write(&block.values)?,
             targets: self.write(&block.targets)?,
             weights: self.write(&block.weights)?,
+            offsets: self.write(&block.offsets)?,
         };
         self.blocks.push(cached);
         Ok(())
     }
 
     pub(super) fn block(&self, index: usize) -> Result<Block> {
-        let CachedBlock { starts, slots, values, targets, weights } = &self.blocks[index];
+        let CachedBlock { starts, slots, values, targets, weights, offsets } = &self.blocks[index];
         Ok(Block {
             starts: self.read(starts)?,
             slots: match slots {
@@ -85,6 +87,7 @@ impl BlockCache {
             values: self.read(values)?,
             targets: self.read(targets)?,
             weights: self.read(weights)?,
+            offsets: self.read(offsets)?,
         })
     }
 

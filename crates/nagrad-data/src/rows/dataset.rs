@@ -2,10 +2,13 @@
 
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use nagrad_core::{Block, Error, Result, Rows, SpillFile};
 
 use super::cache::BlockCache;
 use super::labels::{ClassFinder, Classes, Labels, WeightSum};
+use super::numbers::RowNumbers;
+use super::scale::{RowScaler, Scale};
 use super::vocabulary::Vocabulary;
 
 const ENTRY_BYTES: usize = size_of::<u32>() + size_of::<f32>();
@@ -50,6 +53,7 @@ impl BlockStore {
         values: &[f64],
         target: f64,
         weight: f64,
+        offset: f64,
     ) -> Result<()> {
         if size(self.open.len() + 1, self.open.slots.len() + slots.len()) > self.capacity {
             self.end_block()?;
@@ -59,6 +63,7 @@ impl BlockStore {
         self.open.slots.extend_from_slice(slots);
         self.open.values.extend(values.iter().map(|&value| value as f32));
         self.open.end_row(target, weight);
+        self.open.set_offset(offset);
         Ok(())
     }
 
@@ -94,12 +99,11 @@ fn size(rows: usize, entries: usize) -> usize {
 ///
 /// Within a row, slots are in no particular order.
 pub struct Dataset {
-    /// Empty when the blocks are in the cache.
-    blocks: Vec<Arc<Block>>,
-    cache: Option<BlockCache>,
-    lengths: Vec<usize>,
-    allowance: Option<usize>,
-    window: usize,
+    store: BlockStore,
+    /// By slot: what was subtracted from the values before they were stored.
+    origins: Vec<f64>,
+    numbers: RowNumbers,
+    class_weights: Vec<f64>,
     vocabulary: Vocabulary,
     labels: Labels,
     target_names: Vec<String>,
@@ -112,15 +116,14 @@ impl Dataset {
         store: BlockStore,
         vocabulary: Vocabulary,
         labels: Vec<(String, WeightSum)>,
+        origins: Vec<f64>,
+        numbers: RowNumbers,
     ) -> Self {
-        let BlockStore { limit, blocks, cache, lengths, bytes, largest, .. } = store;
-        let allowance = limit.map(|limit| limit / 4 * 3 - if cache.is_some() { 0 } else { bytes });
         Self {
-            blocks,
-            window: allowance.map_or(usize::MAX, |bytes| bytes / largest).min(lengths.len()).max(1),
-            cache,
-            lengths,
-            allowance,
+            store,
+            origins,
+            numbers,
+            class_weights: Vec::new(),
             vocabulary,
             target_names: labels.iter().map(|(label, _)| label.clone()).collect(),
             labels: Labels(labels.into_iter().collect()),
@@ -154,8 +157,53 @@ impl Dataset {
             Ok((class as f64, classes.weights.get(class).copied().unwrap_or(1.0)))
         };
         self.recoding = self.target_names.iter().map(recode).collect::<Result<_>>()?;
-        self.blocks.iter_mut().for_each(|block| recode_block(Arc::make_mut(block), &self.recoding));
+        self.class_weights.clone_from(&classes.weights);
+        self.store
+            .blocks
+            .iter_mut()
+            .for_each(|block| recode_block(Arc::make_mut(block), &self.recoding));
         self.target_names.clone_from(&classes.names);
+        Ok(())
+    }
+
+    /// What must be added to a slot's stored values, up to the last slot for which that is not
+    /// zero. Empty without [`LoadOptions::origins`](super::LoadOptions), and after `rescale`.
+    pub fn origins(&self) -> &[f64] {
+        &self.origins
+    }
+
+    /// Gives each of these features its scale, and the others their own values back. Call it once,
+    /// after `classify`.
+    pub fn rescale(&mut self, features: &Vocabulary, scales: &[Scale]) -> Result<()> {
+        if scales.is_empty() && self.origins.is_empty() {
+            return Ok(());
+        }
+        let mut places: HashMap<u64, usize> = features.ids.iter().copied().zip(0..).collect();
+        let scale = |id| places.remove(id).map_or(Scale::NONE, |place| scales[place]);
+        let mut by_slot: Vec<Scale> = self.vocabulary.ids.iter().map(scale).collect();
+        // A column that is zero in all these rows is not zero once it is centred.
+        for (place, (&id, &scale)) in features.ids.iter().zip(scales).enumerate() {
+            if scale.centre != 0.0 && places.contains_key(&id) {
+                by_slot.push(scale);
+                self.vocabulary.ids.push(id);
+                if let (Some(own), Some(names)) = (&mut self.vocabulary.names, &features.names) {
+                    own.push(names[place].clone());
+                }
+            }
+        }
+        let mut scaler = RowScaler::new(&by_slot, &std::mem::take(&mut self.origins));
+        let mut store = BlockStore::new(self.store.limit.map(|limit| limit as u64));
+        for index in 0..self.store.lengths.len() {
+            let block = self.block(index)?;
+            // Each block is freed as it is copied, so the rows are never held twice.
+            self.store.blocks.get_mut(index).map(std::mem::take);
+            for row in block.rows() {
+                let (slots, values) = scaler.apply(row);
+                store.push(slots, values, row.target, row.weight, row.offset)?;
+            }
+        }
+        store.end_block()?;
+        (self.store, self.recoding) = (store, Vec::new());
         Ok(())
     }
 }
@@ -174,22 +222,34 @@ impl Rows for Dataset {
     }
 
     fn block_lengths(&self) -> &[usize] {
-        &self.lengths
+        &self.store.lengths
     }
 
     fn block(&self, index: usize) -> Result<Arc<Block>> {
-        let Some(cache) = &self.cache else { return Ok(Arc::clone(&self.blocks[index])) };
+        let Some(cache) = &self.store.cache else {
+            return Ok(Arc::clone(&self.store.blocks[index]));
+        };
         let mut block = cache.block(index)?;
         recode_block(&mut block, &self.recoding);
         Ok(Arc::new(block))
     }
 
     fn allowance(&self) -> Option<usize> {
-        self.allowance
+        let BlockStore { limit, cache, bytes, .. } = &self.store;
+        limit.map(|limit| limit / 4 * 3 - if cache.is_some() { 0 } else { *bytes })
     }
 
     fn window(&self) -> usize {
-        self.window
+        let fitting = self.allowance().map_or(usize::MAX, |bytes| bytes / self.store.largest);
+        fitting.min(self.store.lengths.len()).max(1)
+    }
+
+    fn numbers(&self) -> Box<dyn Iterator<Item = u64> + '_> {
+        Box::new(self.numbers.iter())
+    }
+
+    fn class_weight(&self, target: f64) -> f64 {
+        self.class_weights.get(target as usize).copied().unwrap_or(1.0)
     }
 
     fn spill_file(&self) -> Result<Box<dyn SpillFile>> {

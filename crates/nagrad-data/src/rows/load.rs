@@ -8,6 +8,8 @@ use nagrad_core::{Result, invalid};
 
 use super::dataset::{BlockStore, Dataset};
 use super::labels::{WeightSum, too_many};
+use super::numbers::RowNumbers;
+use super::origins;
 use super::vocabulary::VocabularyBuilder;
 use super::weights::RowWeights;
 use crate::options::Format;
@@ -25,6 +27,8 @@ pub struct LoadOptions {
     pub max_memory: Option<u64>,
     /// A file with one weight for each row of all the files in order, whatever the shares.
     pub weights: Option<PathBuf>,
+    /// Columns that lie far from zero are stored as differences from [`Dataset::origins`].
+    pub origins: bool,
 }
 
 /// Reads shares of sources, in parallel on the current pool.
@@ -50,6 +54,8 @@ pub fn load(
         totals: Vec::new(),
         weights: options.weights.as_deref().map(RowWeights::open).transpose()?,
         earlier_rows: 0,
+        origins: (!options.origins).then(Vec::new),
+        numbers: RowNumbers::default(),
     };
     for (source, share) in parts {
         let find = |batch: &RowBatch, slots: &mut Vec<u32>| {
@@ -59,9 +65,13 @@ pub fn load(
             vocabulary.write().unwrap_or_else(PoisonError::into_inner).complete(batch, slots)?;
             loader.append(batch, slots)
         };
-        loader.earlier_rows += source.scan(*share, scan, find, append)?;
+        let rows = source.scan(*share, scan, find, append)?;
+        loader.earlier_rows += rows;
+        // Many tiny files would all put their rows in the same folds.
+        let tiny = rows < RowNumbers::FEW && parts.len() > 1;
+        loader.numbers.end_file(if tiny { source.fingerprint()?.hash as u32 } else { 0 });
     }
-    let Loader { mut store, codes, totals, weights, earlier_rows } = loader;
+    let Loader { mut store, codes, totals, weights, earlier_rows, origins, numbers } = loader;
     weights.map_or(Ok(()), |weights| weights.finish(earlier_rows))?;
     store.end_block()?;
     let mut labels = vec![Default::default(); codes.len()];
@@ -71,7 +81,7 @@ pub fn load(
         let categories = vocabulary.names.iter().flatten().filter(|name| name.contains('='));
         text::warn_of_similar_names("features", categories);
     }
-    Ok(Dataset::new(store, vocabulary, labels))
+    Ok(Dataset::new(store, vocabulary, labels, origins.unwrap_or_default(), numbers))
 }
 
 /// The part of loading that must see the rows in order.
@@ -83,10 +93,17 @@ struct Loader {
     weights: Option<RowWeights>,
     /// The rows of the files already read, whatever the shares.
     earlier_rows: u64,
+    /// `None` until the first rows have decided them.
+    origins: Option<Vec<f64>>,
+    numbers: RowNumbers,
 }
 
 impl Loader {
     fn append(&mut self, batch: &RowBatch, slots: &[u32]) -> Result<()> {
+        if self.origins.is_none() && !batch.is_empty() {
+            self.origins = Some(origins::choose(batch, slots));
+        }
+        let mut room = Vec::new();
         for (index, row) in batch.rows.iter().enumerate() {
             let weight = match &mut self.weights {
                 Some(weights) => row.weight * weights.of(self.earlier_rows + row.number)?,
@@ -97,7 +114,10 @@ impl Loader {
                 _ => batch.target(index),
             };
             let (slots, values) = (&slots[row.entries.clone()], &batch.values[row.entries.clone()]);
-            self.store.push(slots, values, target, weight)?;
+            let values =
+                origins::subtract(self.origins.as_deref().unwrap_or(&[]), slots, values, &mut room);
+            self.store.push(slots, values, target, weight, 0.0)?;
+            self.numbers.push(row.number);
         }
         Ok(())
     }

@@ -5,6 +5,9 @@ mod dataset;
 mod index;
 mod labels;
 mod load;
+mod numbers;
+mod origins;
+mod scale;
 mod vocabulary;
 mod weights;
 
@@ -12,4 +15,5 @@ pub use dataset::Dataset;
 pub use index::SlotIndex;
 pub use labels::{ClassFinder, ClassWeight, Classes, Labels};
 pub use load::{LoadOptions, load};
+pub use scale::Scale;
 pub use vocabulary::Vocabulary;

@@ -28,14 +28,15 @@ struct RowHeader {
     span: std::ops::Range<usize>,
     target: f64,
     weight: f64,
+    offset: f64,
 }
 
 impl MiniBatch {
     /// Each row with its number among the worker's rows, and with places for slots.
     pub(super) fn rows(&self) -> impl ExactSizeIterator<Item = (usize, Row<'_>)> {
-        self.rows.iter().map(|&RowHeader { number, ref span, target, weight }| {
+        self.rows.iter().map(|&RowHeader { number, ref span, target, weight, offset }| {
             let (slots, values) = (&self.places[span.clone()], &self.values[span.clone()]);
-            (number, Row { slots, values, target, weight })
+            (number, Row { slots, values, target, weight, offset })
         })
     }
 }
@@ -68,9 +69,9 @@ impl Batcher {
             self.sampler.draw(
                 selection,
                 size,
-                |number, Row { slots, values, target, weight }| {
+                |number, Row { slots, values, target, weight, offset }| {
                     let span = batch.places.len()..batch.places.len() + slots.len();
-                    batch.rows.push(RowHeader { number, span, target, weight });
+                    batch.rows.push(RowHeader { number, span, target, weight, offset });
                     batch.places.extend_from_slice(slots);
                     batch.values.extend_from_slice(values);
                 },

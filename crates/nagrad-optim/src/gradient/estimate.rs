@@ -132,11 +132,11 @@ fn score(row: Row, point: &[f64], intercept: bool, scores: &mut [f64]) {
     let outputs = scores.len();
     let entries = row.slots.iter().zip(row.values).map(|(&at, &x)| (at as usize, f64::from(x)));
     if let [score] = scores {
-        let start = if intercept { point[point.len() - 1] } else { 0.0 };
+        let start = row.offset + if intercept { point[point.len() - 1] } else { 0.0 };
         *score = entries.fold(start, |sum, (at, x)| sum + x * point[at]);
         return;
     }
-    scores.fill(0.0);
+    scores.fill(row.offset);
     for (at, x) in entries.chain(intercept.then(|| (point.len() / outputs - 1, 1.0))) {
         let weights = &point[at * outputs..][..outputs];
         scores.iter_mut().zip(weights).for_each(|(score, weight)| *score += x * weight);

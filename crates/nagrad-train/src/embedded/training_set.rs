@@ -39,6 +39,7 @@ impl TrainingSet {
             classes: job.loss.classifies(),
             max_memory,
             weights: job.weights.clone(),
+            origins: false,
         };
         let parts: Vec<_> = sources.iter().map(|source| (source.clone(), Share::WHOLE)).collect();
         let mut dataset = nagrad_data::load(&parts, &schema, &options)?;
