@@ -49,7 +49,14 @@ enum Action {
 
 pub(super) fn run(Args { action }: Args) -> Result<()> {
     match action {
-        Action::Put { file, bytes } => put(&file, bytes),
+        Action::Put { file, bytes } => put(&file, bytes).inspect_err(|_| {
+            // `kubectl exec` can hang for good on a command that leaves its input unread.
+            tracing::warn!(
+                "{} is not being saved; the reason follows the input's end",
+                file.display()
+            );
+            let _ = io::copy(&mut io::stdin(), &mut io::sink());
+        }),
         Action::Get { file } => File::open(&file)
             .and_then(|mut content| io::copy(&mut content, &mut io::stdout()))
             .map(drop)
