@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import time
 import urllib.request
@@ -18,31 +19,46 @@ DEADLINE = 180
 ENVIRONMENT = {key: value for key, value in os.environ.items() if not key.startswith("NAGRAD_")}
 
 
-def run(*command: str | Path, env: Mapping[str, str] = {}, stdin: str = "", code: int = 0) -> str:
-    """The standard output of a command, which must exit with `code`."""
+def run(
+    *command: str | Path,
+    env: Mapping[str, str] = {},
+    cwd: Path = ROOT,
+    stdin: str = "",
+    code: int | None = 0,
+) -> str:
+    """The standard output of a command, which must exit with `code` unless that is None."""
+    # `timeout` ends the command's children too, which would otherwise keep its pipes open.
     done = subprocess.run(
-        command,
-        cwd=ROOT,
+        ["timeout", "--signal=KILL", str(DEADLINE), *command],
+        cwd=cwd,
         env={**ENVIRONMENT, **env},
         input=stdin,
         capture_output=True,
         text=True,
-        timeout=DEADLINE,
         check=False,
     )
-    assert done.returncode == code, f"{command}: exit {done.returncode}\n{done.stdout}{done.stderr}"
+    ending = f"{command}: exit {done.returncode}\n{done.stdout}{done.stderr}"
+    assert code in (None, done.returncode), ending
     return done.stdout
+
+
+def commands(heading: str, language: str = "sh") -> list[str]:
+    """The lines of code under a heading of the deployment page."""
+    page = (ROOT / "docs/deployment.md").read_text()
+    [section] = re.findall(rf"^#+ {heading}\n(.*?)(?=^#+ )", page, re.MULTILINE | re.DOTALL)
+    [block] = re.findall(rf"```{language}\n(.*?)```", section, re.DOTALL)
+    return str(block).replace("\\\n", "").splitlines()
 
 
 def unique_name() -> str:
     return f"nagrad-check-{uuid.uuid4().hex[:8]}"
 
 
-def wait_for(what: str, condition: Callable[[], object]) -> None:
+def wait_for(what: str, condition: Callable[[], object], every: float = 0.05) -> None:
     deadline = time.monotonic() + DEADLINE
     while not condition():
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.05)
+        time.sleep(every)
 
 
 def page(address: str, path: str) -> str:
@@ -56,8 +72,28 @@ def page(address: str, path: str) -> str:
 
 
 def metrics(address: str) -> dict[str, float]:
-    lines = (line for line in page(address, "/metrics").splitlines() if not line.startswith("#"))
+    return parse_metrics(page(address, "/metrics"))
+
+
+def parse_metrics(text: str) -> dict[str, float]:
+    lines = (line for line in text.splitlines() if not line.startswith("#"))
     return {name: float(value) for name, value in (line.rsplit(" ", 1) for line in lines)}
+
+
+def wait_for_training(read: Callable[[], dict[str, float]], workers: int) -> float:
+    """Waits until a server's metrics show steps with just so many workers. Returns the step."""
+    seen: list[float] = []
+
+    def advances() -> bool:
+        now = read()
+        if now.get("nagrad_live_workers") != workers:
+            seen.clear()
+            return False
+        seen.append(now.get("nagrad_steps_total", 0))
+        return seen[-1] > seen[0]
+
+    wait_for(f"steps with {workers} workers", advances, every=0.3)
+    return seen[-1]
 
 
 def inspect(container: str) -> Any:
@@ -65,8 +101,9 @@ def inspect(container: str) -> Any:
 
 
 def metrics_address(container: str) -> str:
-    [binding] = inspect(container)["NetworkSettings"]["Ports"]["9090/tcp"]
-    return f"{binding['HostIp']}:{binding['HostPort']}"
+    """Empty while the container is not running."""
+    bindings = inspect(container)["NetworkSettings"]["Ports"].get("9090/tcp") or []
+    return next((f"{binding['HostIp']}:{binding['HostPort']}" for binding in bindings), "")
 
 
 def exit_code(container: str) -> int:

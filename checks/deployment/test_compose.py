@@ -1,10 +1,10 @@
-"""docker-compose.yml, as it is committed, with and without faults."""
+"""docker-compose.yml and the deployment page's commands for it, with and without faults."""
 
 import json
 import os
 import shutil
 import signal
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,9 @@ from typing import Any
 import pytest
 from harness import (
     NAGRAD,
+    ROOT,
     accuracy_on_the_example,
+    commands,
     exit_code,
     inspect,
     logs,
@@ -22,6 +24,7 @@ from harness import (
     summary,
     unique_name,
     wait_for,
+    wait_for_training,
 )
 
 PROBLEM = "--loss logistic --radius 18.5935719 --no-intercept"
@@ -29,18 +32,48 @@ PROBLEM = "--loss logistic --radius 18.5935719 --no-intercept"
 LONG_JOB = f"{PROBLEM} --method adanag --batch-size 32"
 #: A user who is not root and is unknown to the image, where we are allowed to play one.
 OWNER = 4321 if os.getuid() == 0 else os.getuid()
+#: `prepare` installs all but the first, which is checked if the machine has it.
+VERSIONS = ["1", "2.40", "5.5"]
+every_version = pytest.mark.parametrize("project", VERSIONS, indirect=True)
 
 
 class Project:
-    def __init__(self, out: Path) -> None:
+    def __init__(self, folder: Path, version: str) -> None:
         self.name = unique_name()
-        self.out = out
-        self.variables = {"NAGRAD_BUILD": "prebuilt", "NAGRAD_OUT": str(out)}
-        os.chown(out, OWNER, -1)
+        self.out = folder / "out"
+        self.out.mkdir()
+        os.chown(self.out, OWNER, -1)
+        self.variables = {
+            "COMPOSE_PROJECT_NAME": self.name,
+            "DOCKER_CONFIG": str(folder),
+            "NAGRAD_BUILD": "prebuilt",
+            "NAGRAD_OUT": str(self.out),
+        }
+        self.program = "docker-compose" if version == "1" else "docker compose"
+        if version != "1":
+            target = ROOT / os.environ.get("CARGO_TARGET_DIR", "target")
+            (folder / "cli-plugins").symlink_to(target / f"compose-{version}/bin")
+        elif not shutil.which(self.program):
+            pytest.skip("there is no docker-compose")
 
-    def compose(self, *arguments: str, code: int = 0) -> str:
-        program = ["docker-compose"] if shutil.which("docker-compose") else ["docker", "compose"]
-        return run(*program, "-p", self.name, *arguments, env=self.variables, code=code)
+    def images(self) -> list[str]:
+        joint = "_" if self.program == "docker-compose" else "-"
+        return [f"{self.name}{joint}{service}" for service in ["server", "shard", "worker"]]
+
+    def compose(self, arguments: str) -> None:
+        run(*self.program.split(), *arguments.split(), env=self.variables)
+
+    def follow(self, heading: str, code: int = 0) -> str:
+        """Runs the page's commands under a heading, and returns all that they print."""
+        script = "\n".join(["exec 2>&1", *commands(heading)])
+        script = script.replace("docker compose", self.program)
+        return run("sh", "-ec", script, env=self.variables, code=code)
+
+    def metrics(self) -> dict[str, float]:
+        """The server's, or none while it restarts."""
+        [server] = self.containers("server")
+        address = metrics_address(server)
+        return metrics(address) if address else {}
 
     def containers(self, service: str = "") -> list[str]:
         labels = [f"project={self.name}", *([f"service={service}"] if service else [])]
@@ -58,13 +91,18 @@ class Project:
 
 
 @pytest.fixture
-def project(folder: Path, image: str) -> Iterator[Project]:
-    """Depends on `image` so that its layers stay cached from one test to the next."""
-    project = Project(folder)
+def project(request: pytest.FixtureRequest, folder: Path, image: str) -> Iterator[Project]:
+    project = Project(folder, getattr(request, "param", VERSIONS[-1]))
+    # One test is enough to see Compose build the images.
+    if request.function is not test_one_command_trains_on_the_example:
+        for name in project.images():
+            run("docker", "tag", image, name)
+
     yield project
     for container in project.containers():
         print(f"--- {inspect(container)['Name']}\n{logs(container)}")
-    project.compose("down", "--volumes", "--rmi", "local", "--timeout", "1")
+    project.compose("down --volumes --timeout 1")
+    run("docker", "rmi", *project.images(), code=None)
 
 
 @cache
@@ -76,32 +114,63 @@ def embedded_objective(data: Path) -> float:
     return float(objective)
 
 
+@every_version
 def test_one_command_trains_on_the_example(project: Project) -> None:
-    project.compose("up", "--exit-code-from", "server")
+    project.follow("Compose")
     model = project.out / "model.json"
     assert model.stat().st_uid == OWNER
     assert accuracy_on_the_example(model) > 0.85
-    assert not list(project.out.glob("checkpoint/*")), "they would refuse the next job"
+    assert not list(project.out.glob("checkpoint/checkpoint-*")), "they would refuse the next job"
 
 
-def test_the_command_ends_with_the_exit_code_of_the_job(project: Project) -> None:
-    project.variables["NAGRAD_FLAGS"] = "--method newton --loss hinge"
-    project.compose("up", "--exit-code-from", "server", code=2)
+@every_version
+@pytest.mark.parametrize(("flags", "code"), [("NAGRAD_FLAGS", 2), ("NAGRAD_WORKER_FLAGS", 1)])
+def test_the_command_ends_when_a_container_fails_at_once(
+    project: Project, flags: str, code: int
+) -> None:
+    project.variables[flags] = "--threads none"
+    project.follow("Compose", code=code)
+    service = "server" if flags == "NAGRAD_FLAGS" else "worker"
+    assert "--threads" in logs(project.containers(service)[0])
     assert not (project.out / "model.json").exists()
+
+
+@every_version
+@pytest.mark.parametrize("variable", ["NAGRAD_IN", "NAGRAD_OUT"])
+def test_a_mistyped_path_is_an_error(project: Project, folder: Path, variable: str) -> None:
+    project.variables[variable] = str(folder / "mistyped")
+    assert "mistyped" in project.follow("Compose", code=1)
+    assert not (folder / "mistyped").exists()
 
 
 @pytest.mark.parametrize(
     ("options", "containers"),
-    [([], 4), (["--env-file", "deploy/two-servers.env"], 5)],
+    [("", 4), ("--env-file deploy/two-servers.env", 5)],
     ids=["one server", "two servers"],
 )
 def test_the_cluster_reaches_the_embedded_objective(
-    project: Project, data: Path, options: list[str], containers: int
+    project: Project, data: Path, options: str, containers: int
 ) -> None:
     project.train_on(data, f"{PROBLEM} --tol 1e-6")
-    project.compose(*options, "up", "--detach")
+    project.compose(f"{options} up --detach")
     assert len(project.containers()) == containers
     assert project.finish()["objective"] == pytest.approx(embedded_objective(data), rel=1e-6)
+
+
+def start_an_endless_job(project: Project, data: Path) -> None:
+    project.train_on(data, f"{LONG_JOB} --epochs 1e9 --checkpoint-every 0.2")
+    assert "127.0.0.1:" in project.follow("A long job")
+    wait_for_training(project.metrics, 3)
+
+
+@every_version
+def test_scaling_leaves_the_job_running(project: Project, data: Path) -> None:
+    start_an_endless_job(project, data)
+    before = set(project.containers())
+    del project.variables["NAGRAD_FLAGS"]
+    project.follow("More workers")
+    wait_for_training(project.metrics, 5)
+    assert before < set(project.containers())
 
 
 def crash(container: str) -> None:
@@ -112,54 +181,26 @@ def crash(container: str) -> None:
     wait_for("the restart", lambda: inspect(container)["RestartCount"] > 0)
 
 
-def wait_for_workers(project: Project, count: int) -> None:
-    [server] = project.containers("server")
-    address = metrics_address(server)
+def test_a_job_survives_a_crash_a_cut_and_a_loss(project: Project, data: Path) -> None:
+    project.variables["NAGRAD_SILENCE"] = "5"
+    start_an_endless_job(project, data)
+    [server], [worker, *_] = project.containers("server"), project.containers("worker")
 
-    def reached() -> bool:
-        live = metrics(address).get("nagrad_live_workers")
-        assert live is not None, f"the job ended before it had {count} workers"
-        return live == count
-
-    wait_for(f"{count} live workers", reached)
-
-
-def kill_a_worker(project: Project) -> None:
-    run("docker", "rm", "--force", project.containers("worker")[0])
-    wait_for_workers(project, 2)
-
-
-def kill_the_server(project: Project) -> None:
-    [server] = project.containers("server")
+    wait_for("a checkpoint", lambda: "nagrad_checkpoint_age_seconds" in project.metrics())
     crash(server)
     wait_for("the server to resume", lambda: "resum" in logs(server))
+    wait_for_training(project.metrics, 3)
 
+    run("docker", "network", "disconnect", f"{project.name}_default", worker)
+    wait_for_training(project.metrics, 2)
+    run("docker", "network", "connect", f"{project.name}_default", worker)
+    wait_for_training(project.metrics, 3)
 
-def cut_off_a_worker(project: Project) -> None:
-    network, worker = f"{project.name}_default", project.containers("worker")[0]
-    run("docker", "network", "disconnect", network, worker)
-    wait_for_workers(project, 2)
-    run("docker", "network", "connect", network, worker)
-    wait_for_workers(project, 3)
+    run("docker", "rm", "--force", worker)
+    steps = int(wait_for_training(project.metrics, 2))
 
-
-def add_a_worker(project: Project) -> None:
-    project.compose("up", "--detach", "--no-recreate", "--scale", "worker=4", "worker")
-    wait_for_workers(project, 4)
-
-
-# The events take time, not steps, so a budget in seconds outlasts them on a machine of any speed.
-@pytest.mark.parametrize(
-    ("event", "seconds"),
-    [(kill_a_worker, 8), (kill_the_server, 8), (cut_off_a_worker, 25), (add_a_worker, 15)],
-)
-def test_the_job_survives(
-    project: Project, data: Path, event: Callable[[Project], None], seconds: int
-) -> None:
-    project.train_on(data, f"{LONG_JOB} --max-time {seconds} --checkpoint-every 0.2")
-    project.variables["NAGRAD_TIMEOUT"] = "5"
-    project.compose("up", "--detach")
-    address = metrics_address(project.containers("server")[0])
-    wait_for("a checkpoint", lambda: "nagrad_checkpoint_age_seconds" in metrics(address))
-    event(project)
+    # A server with a budget takes over from the checkpoint, so no fault races the job's end.
+    project.train_on(data, f"{LONG_JOB} --steps {max(steps + 1000, 5000)}")
+    project.variables["NAGRAD_WORKERS"] = "2"
+    project.compose("up --detach --no-deps server")
     assert project.finish()["objective"] == pytest.approx(embedded_objective(data), abs=0.005)

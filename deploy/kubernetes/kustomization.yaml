@@ -1,29 +1,27 @@
-# One training job. docs/deployment.md says how to supply the image, the token and the data.
+# One training job, whose flags are in job.env. It needs the volume and the token of
+# docs/deployment.md. Those are not part of it, so deleting the job deletes no data.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 
 resources:
-  - server.yaml
-  - worker.yaml
-  - volume.yaml
+  - job.yaml
+  - service.yaml
   - network-policy.yaml
 
-# Uncomment for a second server.
-# components: [shards]
-
-images:
-  - name: nagrad
-    newName: registry.example.com/nagrad
-    newTag: 0.1.0
+components:
+  - image
 
 configMapGenerator:
-  # The job, for the first server: any flag, as a variable.
-  - name: nagrad-job
-    literals:
-      - NAGRAD_WORKERS=3
-      - NAGRAD_CHECKPOINT=/volume/checkpoint
-      - NAGRAD_DISCARD_CHECKPOINT=true
+  - name: nagrad
+    envs: [job.env]
+    # Without a hash in its name, `kubectl delete -k` still finds it after job.env has changed.
+    options: { disableNameSuffixHash: true }
 
-patches:
-  - path: job-patch.yaml
-    target: { kind: Job }
+replacements:
+  - source: { kind: ConfigMap, fieldPath: data.NAGRAD_PODS }
+    targets:
+      - select: { kind: Job }
+        fieldPaths: [spec.parallelism]
+
+configurations:
+  - names.yaml

@@ -7,6 +7,7 @@ spec:
   podSelector: &job
     matchLabels:
       app.kubernetes.io/name: nagrad
+      app.kubernetes.io/component: training
   policyTypes: [Ingress, Egress]
   ingress:
     - from: [{ podSelector: *job }]

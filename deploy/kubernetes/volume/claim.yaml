@@ -1,4 +1,4 @@
-# Holds data/ (yours to fill), checkpoint/ and model.json.
+# Holds the data, the checkpoint and the model. On a single node, ReadWriteOnce will do.
 apiVersion: v1
 kind: PersistentVolumeClaim
 metadata:
