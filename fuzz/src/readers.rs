@@ -42,7 +42,7 @@ fn read(flags: u8, content: &[u8]) -> Result<Dataset> {
     };
     options.dialect.no_header = has(4);
     options.dialect.encoding = has(5).then(|| "gbk".into());
-    let schema = Schema::agree(&[SchemaSample::of(&source, &options)?], &options)?;
+    let schema = Schema::infer(&options, |options| Ok(vec![SchemaSample::of(&source, options)?]))?;
     let classes = !has(6);
     let mut data = load(
         &[(source, Share::WHOLE)],

@@ -32,4 +32,7 @@ pub use rows::{
 pub use scan::{RowSource, ScanOptions};
 pub use source::{Fingerprint, Share, Source, discover, discover_streams, read_text};
 pub use text::{fold, quote};
-pub use transform::{Column, ColumnKind, LabelUse, RowBatch, Schema, SchemaSample};
+pub use transform::{
+    Column, ColumnKind, ColumnSummary, FeatureColumns, LabelUse, LeftOut, RowBatch, Schema,
+    SchemaSample,
+};

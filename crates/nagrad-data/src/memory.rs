@@ -34,6 +34,9 @@ pub struct MemoryRows<'a> {
     start: Arc<dyn Fn() -> PushRow<'a> + Send + Sync + 'a>,
     /// The number of labels, and how to read them.
     labels: Option<(usize, PushLabel<'a>)>,
+    /// The labels are numbers that could not possibly be classes.
+    has_quantities: bool,
+    names_classes: bool,
     weights: Option<&'a [f64]>,
 }
 
@@ -76,7 +79,14 @@ impl<'a> MemoryRows<'a> {
             let (mut rows, push) = (rows.clone(), push.clone());
             Box::new(move |batch| rows.next().into_iter().for_each(|row| push(row, batch)))
         };
-        Self { count, start: Arc::new(start), labels: None, weights: None }
+        Self {
+            count,
+            start: Arc::new(start),
+            labels: None,
+            has_quantities: false,
+            names_classes: false,
+            weights: None,
+        }
     }
 
     /// Gives each row a number: the value to predict, or its class if the loss has classes.
@@ -86,7 +96,9 @@ impl<'a> MemoryRows<'a> {
             label if label.is_finite() => batch.push_number_label(label),
             label => Err(invalid!("the label {label} is not a finite number")),
         };
-        Self { labels: Some((labels.len(), Arc::new(push))), ..self }
+        let has_quantities = number::are_quantities(labels.iter().map(|&label| label.into()));
+        let labels = Some((labels.len(), Arc::new(push) as PushLabel<'a>));
+        Self { labels, has_quantities, names_classes: false, ..self }
     }
 
     /// Gives each row a class, which is named as it is displayed.
@@ -96,7 +108,7 @@ impl<'a> MemoryRows<'a> {
             let name = classes[row].to_string();
             batch.push_label((!name.is_empty()).then_some(name.as_bytes()))
         };
-        Self { labels: Some((classes.len(), Arc::new(push))), ..self }
+        Self { labels: Some((classes.len(), Arc::new(push))), names_classes: true, ..self }
     }
 
     /// Gives each row a weight. A row of weight 3 counts as three copies.
@@ -152,11 +164,20 @@ impl RowSource for MemoryRows<'_> {
         row_place(batch.rows[row].number)
     }
 
+    fn names_classes(&self) -> bool {
+        self.names_classes
+    }
+
     fn sample(&self, _: &ReadOptions) -> Result<SchemaSample> {
         if self.count == 0 {
             return Err(invalid!("there are no rows").at(Place::new(NAME)));
         }
-        Ok(SchemaSample { file: NAME.into(), format: Some(Format::Libsvm), table: None })
+        Ok(SchemaSample {
+            file: NAME.into(),
+            format: Some(Format::Libsvm),
+            table: None,
+            has_quantities: self.has_quantities,
+        })
     }
 
     fn fingerprint(&self) -> Result<Fingerprint> {

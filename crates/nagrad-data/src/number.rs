@@ -109,3 +109,16 @@ pub(crate) fn weight(weight: f64) -> Result<f64> {
     }
     Err(invalid!("the weight {weight:?} is not between 0 and {:e}", limits::WEIGHT))
 }
+
+/// Whether the first of these labels could not possibly be classes: most of them differ, and they
+/// are fractions or lie further apart than classes can be many.
+pub(crate) fn are_quantities(labels: impl Iterator<Item = f64>) -> bool {
+    let mut labels: Vec<_> = labels.take(1000).collect();
+    let count = labels.len();
+    labels.sort_by(f64::total_cmp);
+    labels.dedup();
+    let [least, _, .., most] = labels[..] else { return false };
+    let fractions = labels.iter().filter(|label| label.fract() != 0.0).count();
+    2 * labels.len() > count
+        && (2 * fractions > labels.len() || most - least >= limits::CLASSES as f64)
+}

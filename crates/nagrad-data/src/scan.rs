@@ -31,6 +31,11 @@ pub trait RowSource: Clone + Sync {
     /// Where one of a batch's rows came from.
     fn place(&self, batch: &RowBatch, row: usize) -> Place;
 
+    /// Whether its labels were given as classes, however much they look like quantities.
+    fn names_classes(&self) -> bool {
+        false
+    }
+
     /// What it says about the schema.
     fn sample(&self, options: &ReadOptions) -> Result<SchemaSample>;
 

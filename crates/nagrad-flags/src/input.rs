@@ -94,6 +94,7 @@ impl InputFlags {
             may_regress,
             hash_bits: self.hash_bits,
             dialect: self.dialect.into(),
+            ..ReadOptions::default()
         }
     }
 }

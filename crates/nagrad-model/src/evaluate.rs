@@ -5,8 +5,8 @@ use nagrad_data::{ClassFinder, Dataset, LabelUse, RowBatch, RowSource, ScanOptio
 use rayon::prelude::*;
 
 use crate::metrics::{MetricSums, ScoredRow};
-use crate::overrides::SpellingCheck;
 use crate::scorer::{ScoreBuffers, Scorer};
+use crate::unknown::UnknownCheck;
 use crate::{Metrics, Model};
 
 impl Model {
@@ -42,7 +42,7 @@ impl Model {
         let header = self.header();
         let labels = if header.loss.classifies() { LabelUse::Class } else { LabelUse::Number };
         let (scorer, finder) = (Scorer::new(self), ClassFinder::new(&header.classes));
-        let (mut sums, mut spelling) = (MetricSums::new(header), SpellingCheck::new(self));
+        let (mut sums, mut unknown) = (MetricSums::new(header), UnknownCheck::new(self));
         for source in sources {
             let score =
                 |batch: &RowBatch, (buffers, scored): &mut (ScoreBuffers, Vec<ScoredRow>)| {
@@ -59,12 +59,13 @@ impl Model {
                     })
                 };
             let count = |batch: &RowBatch, (_, scored): &mut (ScoreBuffers, Vec<ScoredRow>)| {
-                spelling.check(batch);
+                unknown.check(batch);
                 scored.drain(..).for_each(|row| sums.add(row));
                 Ok(())
             };
             source.scan(Share::WHOLE, ScanOptions::new(&header.schema, labels), score, count)?;
         }
+        unknown.finish();
         sums.finish()
     }
 

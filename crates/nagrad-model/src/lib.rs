@@ -13,6 +13,7 @@ mod predict;
 mod reader;
 mod report;
 mod scorer;
+mod unknown;
 mod writer;
 
 pub use atomic_file::AtomicFile;

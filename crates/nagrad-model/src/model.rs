@@ -28,16 +28,23 @@ impl ModelHeader {
 
     /// The oldest version of the model file whose readers score this model rightly.
     pub(crate) fn format(&self) -> u64 {
-        if Loss::NAMES[..FIRST_LOSSES].contains(&self.loss.name()) { 1 } else { 2 }
+        if Loss::NAMES[..FIRST_LOSSES].contains(&self.loss.name()) && self.schema.is_plain() {
+            1
+        } else {
+            2
+        }
     }
 
-    /// The schema as the file records it: without what is unset, and without the dialect, which
-    /// belongs to the training files.
+    /// The schema as the file records it: without what is unset, or belongs to the training run.
     pub fn input(&self) -> Value {
         let mut schema = json!(self.schema);
-        if let Some(fields) = schema.as_object_mut() {
-            fields.retain(|key, value| key != "dialect" && !value.is_null() && *value != json!([]));
+        schema["dialect"].take();
+        schema["regresses"].take();
+        if schema["reading"] == "plain" {
+            schema["reading"].take();
         }
+        schema["columns"].as_array_mut().into_iter().flatten().for_each(drop_unset);
+        drop_unset(&mut schema);
         schema
     }
 
@@ -70,6 +77,15 @@ impl ModelHeader {
         }
         Ok(())
     }
+}
+
+/// Removes the fields of an object that are null, false, zero or empty.
+fn drop_unset(object: &mut Value) {
+    let unset = [json!(null), json!(false), json!(0), json!(0.0), json!(""), json!([]), json!({})];
+    object
+        .as_object_mut()
+        .into_iter()
+        .for_each(|fields| fields.retain(|_, it| !unset.contains(it)));
 }
 
 /// Takes a model's numbers piece by piece, so that no process needs to hold them all.

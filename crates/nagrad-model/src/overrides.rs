@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use foldhash::HashMap;
+use foldhash::HashSet;
 use nagrad_core::{Result, invalid};
-use nagrad_data::{Column, Dialect, Format, RowBatch, fold, quote};
+use nagrad_data::{Column, Dialect, FeatureColumns, Format};
 
 use crate::Model;
 
@@ -41,35 +41,24 @@ impl Model {
         let schema = &mut self.header_mut().schema;
         (schema.label, schema.dialect) = (label.or(schema.label.take()), dialect);
         schema.missing.extend(missing);
+        self.drop_idle_columns();
         Ok(())
+    }
+
+    /// Lets a table do without the columns that have no weight. A hashed model cannot tell which.
+    fn drop_idle_columns(&mut self) {
+        let schema = &self.header().schema;
+        if schema.has_names() {
+            let columns = FeatureColumns::new(schema);
+            let used = self.names.values().filter_map(|name| Some(&columns.find(name)?.0.name));
+            let used: HashSet<_> = used.collect::<HashSet<_>>().into_iter().cloned().collect();
+            self.header_mut().schema.columns.retain(|column| used.contains(&column.name));
+        }
     }
 
     fn implied_columns(&self) -> Vec<Column> {
         let columns = self.names.values().map(|name| Column::of_feature(name));
         let by_name: BTreeMap<_, _> = columns.map(|column| (column.name.clone(), column)).collect();
         by_name.into_values().collect()
-    }
-}
-
-/// Warns if the first rows have a category that the model knows only by another spelling. It would
-/// otherwise count as zero, like any unseen feature.
-pub(crate) struct SpellingCheck<'a>(Option<&'a Model>);
-
-impl<'a> SpellingCheck<'a> {
-    pub(crate) fn new(model: &'a Model) -> Self {
-        Self((model.header().schema.format == Format::Csv).then_some(model))
-    }
-
-    pub(crate) fn check(&mut self, batch: &RowBatch) {
-        let Some(model) = self.0.take_if(|_| !batch.is_empty()) else { return };
-        let entries = batch.ids().iter().zip(batch.names());
-        let unseen: HashMap<_, _> =
-            entries.filter(|(id, _)| !model.names.contains_key(id)).collect();
-        let unseen: HashMap<_, _> = unseen.into_values().map(|name| (fold(name), name)).collect();
-        let similar =
-            model.names.values().filter_map(|known| Some((*unseen.get(&fold(known))?, known)));
-        if let Some((name, known)) = similar.min() {
-            tracing::warn!("{} counts as zero: the model knows {}", quote(name), quote(known));
-        }
     }
 }

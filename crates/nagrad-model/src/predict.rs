@@ -6,8 +6,8 @@ use nagrad_core::{Result, invalid};
 use nagrad_data::{LabelUse, RowBatch, RowSource, ScanOptions, Share};
 
 use crate::Model;
-use crate::overrides::SpellingCheck;
 use crate::scorer::{ScoreBuffers, Scorer};
+use crate::unknown::UnknownCheck;
 
 /// What to print for a row.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -75,7 +75,7 @@ impl Model {
         add: impl Fn(&RowBatch, usize, &mut [f64], &mut T) -> Result<()> + Sync,
         mut drain: impl FnMut(&mut T) -> Result<()> + Send,
     ) -> Result<()> {
-        let (scorer, mut spelling) = (Scorer::new(self), SpellingCheck::new(self));
+        let (scorer, mut unknown) = (Scorer::new(self), UnknownCheck::new(self));
         let options =
             ScanOptions { tag, ..ScanOptions::new(&self.header().schema, LabelUse::Ignore) };
         for source in sources {
@@ -88,10 +88,11 @@ impl Model {
                 })
             };
             source.scan(Share::WHOLE, options, score, |batch, (_, results)| {
-                spelling.check(batch);
+                unknown.check(batch);
                 drain(results)
             })?;
         }
+        unknown.finish();
         Ok(())
     }
 

@@ -72,6 +72,7 @@ impl Scorer {
         self.index.find_all(batch.ids(), slots);
         (0..batch.len()).try_for_each(|row| {
             self.row(batch.entries(row).map(|entry| (slots[entry], batch.values()[entry])), scores);
+            scores.iter_mut().for_each(|score| *score += batch.offset(row));
             take(row, scores)
         })
     }

@@ -27,6 +27,12 @@ pub fn agree_classes(
     if !config.job.loss.classifies() {
         return Ok(Classes::default());
     }
+    if config.job.read.may_regress && (labels.is_empty() || labels.are_quantities(rows)) {
+        tracing::info!(
+            "the labels are quantities, so this is regression with --loss squared; for classes, say --loss logistic"
+        );
+        return Ok(Classes::default());
+    }
     let (weighting, placed) =
         (config.job.class_weight.as_ref(), |error: Error| error.at(place.clone()));
     let Some(model) = &config.initial_model else {

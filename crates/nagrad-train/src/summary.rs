@@ -1,5 +1,6 @@
 //! What a run says of itself. The fields' names are the JSON keys that users script against.
 
+use nagrad_data::ColumnSummary;
 use nagrad_model::Metrics;
 use serde::Serialize;
 
@@ -32,6 +33,10 @@ pub struct Summary {
     pub rows: u64,
     /// The distinct features in the data.
     pub features: u64,
+    /// How each column of a table was read. Empty for other formats.
+    pub columns: Vec<ColumnSummary>,
+    /// The loss's name, as given or as chosen.
+    pub loss: String,
     /// Updates of the parameters.
     pub steps: u64,
     /// The work done, in passes over the rows.

@@ -53,6 +53,7 @@ pub use config::{TrainConfig, TrainConfigBuilder};
 pub use error::{Error, ErrorKind, Result};
 pub use model::Model;
 pub use nagrad_core::Place;
+pub use nagrad_data::ColumnSummary;
 pub use nagrad_model::{ClassMetrics, Classification, Metrics, Regression};
 pub use nagrad_train::{Amount, StalenessSummary, Stop, Summary, WorkerSummary};
 pub use rows::Rows;

@@ -219,11 +219,13 @@ impl Coordinator<'_> {
     /// Has the first holder of each distinct file sample it, and merges the samples.
     /// `ids` lists each worker's files.
     fn agree_schema(&mut self, ids: &[Vec<FileId>]) -> Result<Schema> {
-        let (options, mut seen) = (&self.config.job.read, BTreeSet::new());
-        let sample = |rank: usize| {
-            let unseen = (0..ids[rank].len()).filter(|&file| seen.insert(ids[rank][file]));
-            WorkerRequest::Sample(Box::new(options.clone()), unseen.collect())
-        };
-        Schema::agree(&self.ask(sample, payload!(WorkerReply::Samples))?.concat(), options)
+        Schema::infer(&self.config.job.read, |options| {
+            let mut seen = BTreeSet::new();
+            let sample = |rank: usize| {
+                let unseen = (0..ids[rank].len()).filter(|&file| seen.insert(ids[rank][file]));
+                WorkerRequest::Sample(Box::new(options.clone()), unseen.collect())
+            };
+            Ok(self.ask(sample, payload!(WorkerReply::Samples))?.concat())
+        })
     }
 }

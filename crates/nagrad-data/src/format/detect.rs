@@ -3,6 +3,7 @@
 use nagrad_core::{Place, Result, invalid};
 
 use super::framing::Framing;
+use super::label::has_quantities;
 use super::records::Records;
 use super::{csv, libsvm, vw};
 use crate::options::{Format, ReadOptions};
@@ -24,13 +25,20 @@ impl SchemaSample {
         let format = options.format.unwrap_or_else(|| detect(&lines, tabular));
         if format == Format::Csv {
             let table = csv::sample(&mut records, options)?;
-            return Ok(Self { file, format: table.is_some().then_some(format), table });
+            return Ok(Self {
+                file,
+                format: table.is_some().then_some(format),
+                table,
+                has_quantities: false,
+            });
         }
         if let Some(title) = title(&lines).map(quote) {
             let error = invalid!("{title} is a title or a label; if a title, put # before it");
             return Err(error.at(Place::new(file)));
         }
-        Ok(Self { file, format: (overlong || !lines.is_empty()).then_some(format), table: None })
+        let (format, has_quantities) =
+            ((overlong || !lines.is_empty()).then_some(format), has_quantities(&lines));
+        Ok(Self { file, format, table: None, has_quantities })
     }
 }
 

@@ -2,7 +2,8 @@
 
 use nagrad_core::{Result, invalid};
 
-use crate::text::quote;
+use crate::number;
+use crate::text::{quote, words};
 
 /// Refuses what would be a list of labels, or the sign of another format.
 pub(super) fn single_label(label: &[u8]) -> Result<&[u8]> {
@@ -12,4 +13,9 @@ pub(super) fn single_label(label: &[u8]) -> Result<&[u8]> {
         Some(_) => "is the file in another format?",
     };
     Err(invalid!("{} is not a label: {hint}", quote(label)))
+}
+
+/// Whether the labels of a file's first lines could not possibly be classes.
+pub(super) fn has_quantities(lines: &[&[u8]]) -> bool {
+    number::are_quantities(lines.iter().filter_map(|line| number::finite(words(line).next()?)))
 }

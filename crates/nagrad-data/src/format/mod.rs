@@ -14,7 +14,7 @@ use crate::options::{Format, ReadOptions};
 use crate::pipeline::in_order;
 use crate::scan::{RowSource, ScanOptions};
 use crate::source::{Fingerprint, Share, Source};
-use crate::transform::{RowBatch, SchemaSample};
+use crate::transform::{Parsed, RowBatch, SchemaSample};
 use csv::CsvParser;
 use records::{Chunk, Record, Records};
 
@@ -47,9 +47,15 @@ impl RowSource for Source {
         let parse = |chunk: &mut Chunk, (batch, state): &mut (RowBatch, S)| {
             batch.reset(options.labels);
             for record in chunk.records() {
-                let weight =
-                    parser(record, batch).map_err(|error| error.at(record.place(self.name())))?;
-                batch.end_row(weight, record.row, record.line);
+                match parser(record, batch).map_err(|error| error.at(record.place(self.name())))? {
+                    Parsed::Row(weight) => batch.end_row(weight, record.row, record.line),
+                    Parsed::Skipped(reason) => {
+                        tracing::warn!(
+                            "{}: the row is skipped: {reason}",
+                            record.place(self.name())
+                        );
+                    }
+                }
             }
             prepare(batch, state)
         };
@@ -60,7 +66,7 @@ impl RowSource for Source {
 }
 
 /// Adds a record's label and features to a batch, and returns its weight.
-type RecordParser<'a> = Box<dyn Fn(Record<'_>, &mut RowBatch) -> Result<f64> + Sync + 'a>;
+type RecordParser<'a> = Box<dyn Fn(Record<'_>, &mut RowBatch) -> Result<Parsed> + Sync + 'a>;
 
 /// The parser for the schema's format. It leaves `records` at the first row.
 fn parser<'a>(records: &mut Records, options: ScanOptions<'a>) -> Result<RecordParser<'a>> {
@@ -69,13 +75,15 @@ fn parser<'a>(records: &mut Records, options: ScanOptions<'a>) -> Result<RecordP
         Format::Libsvm if tag.is_some() => {
             return Err(invalid!("LIBSVM rows have no ids").about("id"));
         }
-        Format::Libsvm => Box::new(|record, batch| libsvm::parse(record, batch).map(|()| 1.0)),
+        Format::Libsvm => {
+            Box::new(|record, batch| libsvm::parse(record, batch).map(|()| Parsed::Row(1.0)))
+        }
         Format::Csv => {
             let parser = CsvParser::new(records, options)?;
             Box::new(move |record, batch| parser.parse(record, batch))
         }
-        Format::Vw => {
-            Box::new(move |record, batch| vw::parse(record.text, schema, tag.is_some(), batch))
-        }
+        Format::Vw => Box::new(move |record, batch| {
+            vw::parse(record.text, schema, tag.is_some(), batch).map(Parsed::Row)
+        }),
     })
 }

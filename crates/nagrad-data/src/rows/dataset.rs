@@ -10,6 +10,7 @@ use super::labels::{ClassFinder, Classes, Labels, WeightSum};
 use super::numbers::RowNumbers;
 use super::scale::{RowScaler, Scale};
 use super::vocabulary::Vocabulary;
+use crate::number;
 
 const ENTRY_BYTES: usize = size_of::<u32>() + size_of::<f32>();
 const ROW_BYTES: usize = size_of::<usize>() + 2 * size_of::<f64>();
@@ -145,13 +146,18 @@ impl Dataset {
     }
 
     /// Makes each target the index of its class, and multiplies each row's weight by its class's.
-    /// Call it once, before the rows are used. It leaves regression rows as they are.
+    /// Call it once, before the rows are used. It leaves regression rows as they are. Given no
+    /// classes, it makes each target the value of its label.
     pub fn classify(&mut self, classes: &Classes) -> Result<()> {
         if self.target_names.is_empty() {
             return Ok(());
         }
         let finder = ClassFinder::new(&classes.names);
         let recode = |label: &String| {
+            if classes.names.is_empty() {
+                let target = number::required(label.as_bytes(), "label").and_then(number::storable);
+                return Ok((target?, 1.0));
+            }
             let class =
                 finder.find(label).ok_or_else(|| Error::invalid(finder.not_found(label)))?;
             Ok((class as f64, classes.weights.get(class).copied().unwrap_or(1.0)))

@@ -9,10 +9,11 @@ use nagrad_core::{Error, Result, invalid};
 use serde::{Deserialize, Serialize};
 
 use crate::text::{self, quote};
+use crate::transform::{FEW_NUMBERS, canonical};
 use crate::{limits, number};
 
-/// Past this many whole-number classes, the user may have meant regression.
-const MANY: usize = 30;
+/// Up to this many whole numbers are always classes, as ratings and digits are.
+const FEWEST_QUANTITIES: usize = 10;
 
 /// A sum of weights in units of 2⁻⁶⁴. Unlike floats, these add up the same in any order.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -62,6 +63,47 @@ impl Labels {
             return Err(too_many());
         }
         Ok(self)
+    }
+
+    /// Whether there are none, as when the labels were read as numbers.
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Whether the labels of this many rows are plainly quantities, such as prices or counts.
+    ///
+    /// Numbers that stand for classes are whole, and either few or nearly all of 0 or 1 to some K.
+    /// Counts can be that too, but then each is about as frequent as the next, down to a thin tail.
+    pub fn are_quantities(&self, rows: u64) -> bool {
+        let read = |(label, total): (&String, &WeightSum)| {
+            Some((number::finite(label.as_bytes())?, total.0 as f64))
+        };
+        let Some(mut labels) = self.0.iter().map(read).collect::<Option<Vec<_>>>() else {
+            return false;
+        };
+        labels.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let merged = |same: &[(f64, f64)]| (same[0].0, same.iter().map(|(_, weight)| weight).sum());
+        let labels: Vec<(f64, f64)> = labels.chunk_by(|a, b| a.0 == b.0).map(merged).collect();
+        let [(least, _), _, .., (most, tail)] = labels[..] else { return false };
+        let weight = |keep: fn(f64) -> bool| {
+            labels.iter().filter(|it| keep(it.0)).map(|it| it.1).sum::<f64>()
+        };
+        // One fraction among whole numbers is a slip, which sorting them into classes will report.
+        let fractions = labels.iter().filter(|it| it.0.fract() != 0.0).count();
+        if fractions > 0 {
+            return fractions > 1
+                || weight(|label| label.fract() != 0.0) > 0.1 * weight(|_| true) && rows >= 20;
+        }
+        let count = labels.len();
+        let are_codes = (0.0..=1.0).contains(&least) && count as f64 >= 0.7 * (most - least + 1.0);
+        let roots: Vec<_> = labels.iter().map(|(_, weight)| weight.sqrt()).collect();
+        let mean = roots.iter().sum::<f64>() / count as f64;
+        // Von Neumann's ratio of these two sums is about 2 for frequencies in a random order.
+        let steps: f64 = roots.windows(2).map(|pair| (pair[1] - pair[0]).powi(2)).sum();
+        let scatter: f64 = roots.iter().map(|root| (root - mean).powi(2)).sum();
+        let tails_off = steps < 0.5 * scatter && labels.iter().any(|it| it.1 >= 10.0 * tail);
+        let are_many = count > FEW_NUMBERS || 2 * count as u64 > rows;
+        count > FEWEST_QUANTITIES && (tails_off || (are_many && !are_codes))
     }
 
     /// Sorts the labels into classes: by value if all are numbers, else by text.
@@ -114,8 +156,20 @@ impl Labels {
             if self.0.keys().filter(|label| is_number(label)).count() * 2 > self.0.len() {
                 tracing::warn!("most labels are numbers, but {} is a class too", quote(word));
             }
-            text::warn_of_similar_names("classes", self.0.keys());
-            return Ok(self.0.clone().into_iter().collect());
+            // `TRUE` is `True`. A class keeps the spelling that sorts first.
+            let mut spellings = BTreeMap::<_, (&String, WeightSum)>::new();
+            for (label, &total) in &self.0 {
+                spellings
+                    .entry(canonical(label))
+                    .or_insert((label, WeightSum::default()))
+                    .1
+                    .add(total);
+            }
+            let mut classes: Vec<_> =
+                spellings.into_values().map(|(name, total)| (name.clone(), total)).collect();
+            classes.sort_by(|a, b| a.0.cmp(&b.0));
+            text::warn_of_similar_names("classes", classes.iter().map(|(name, _)| name));
+            return Ok(classes);
         }
         let mut by_value = BTreeMap::<_, WeightSum>::new();
         for (label, &total) in &self.0 {
@@ -127,7 +181,7 @@ impl Labels {
             };
             by_value.entry(value).or_default().add(total);
         }
-        if by_value.len() > MANY {
+        if by_value.len() > FEW_NUMBERS {
             let count = by_value.len();
             tracing::warn!(
                 "{count} whole numbers as classes; if this is regression, use --loss squared"
@@ -156,11 +210,14 @@ impl<'a> ClassFinder<'a> {
     pub fn new(names: &'a [String]) -> Self {
         let values = names.iter().zip(0..).map(|(name, class)| Some((whole(name)?, class)));
         let by_value = values.collect::<Option<_>>().unwrap_or_default();
-        Self { names, by_text: names.iter().map(String::as_str).zip(0..).collect(), by_value }
+        let spellings = names.iter().map(|name| canonical(name)).zip(0..);
+        let by_text = spellings.chain(names.iter().map(String::as_str).zip(0..)).collect();
+        Self { names, by_text, by_value }
     }
 
     pub fn find(&self, label: &str) -> Option<usize> {
-        self.by_text.get(label).or_else(|| self.by_value.get(&whole(label)?)).copied()
+        let spelled = self.by_text.get(label).or_else(|| self.by_text.get(canonical(label)));
+        spelled.or_else(|| self.by_value.get(&whole(label)?)).copied()
     }
 
     /// Says that `label` is not a class, and which are.

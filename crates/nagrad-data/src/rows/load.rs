@@ -45,7 +45,8 @@ pub fn load(
         return Err(error.about("max-memory"));
     }
     let store = BlockStore::new(options.max_memory);
-    let labels = if options.classes { LabelUse::Class } else { LabelUse::Number };
+    let labels =
+        if options.classes && !schema.regresses { LabelUse::Class } else { LabelUse::Number };
     let scan = ScanOptions { threads: store.readers(), ..ScanOptions::new(schema, labels) };
     let vocabulary = RwLock::new(VocabularyBuilder::new(schema.has_names()));
     let mut loader = Loader {
@@ -116,7 +117,7 @@ impl Loader {
             let (slots, values) = (&slots[row.entries.clone()], &batch.values[row.entries.clone()]);
             let values =
                 origins::subtract(self.origins.as_deref().unwrap_or(&[]), slots, values, &mut room);
-            self.store.push(slots, values, target, weight, 0.0)?;
+            self.store.push(slots, values, target, weight, batch.offset(index))?;
             self.numbers.push(row.number);
         }
         Ok(())

@@ -20,6 +20,14 @@ pub enum LabelUse {
     Ignore,
 }
 
+/// What became of a record.
+pub(crate) enum Parsed {
+    /// It is a row with this weight.
+    Row(f64),
+    /// It gave nothing, for this reason.
+    Skipped(&'static str),
+}
+
 /// Many short texts in one allocation.
 #[derive(Default)]
 pub(crate) struct Texts {
@@ -57,6 +65,9 @@ pub struct RowBatch {
     pub(crate) tags: Texts,
     labels: Texts,
     targets: Vec<f64>,
+    /// One for each row, or none.
+    pub(crate) offsets: Vec<f64>,
+    pub(crate) unknown: Vec<usize>,
     /// Room to sort a row in: each entry's id, value and name.
     unsorted: Vec<(u64, f64, Range<usize>)>,
 }
@@ -102,6 +113,16 @@ impl RowBatch {
         self.rows[row].weight
     }
 
+    /// What is added to each of a row's scores.
+    pub fn offset(&self, row: usize) -> f64 {
+        self.offsets.get(row).copied().unwrap_or(0.0)
+    }
+
+    /// For each cell that the schema does not know, the index of its column there.
+    pub fn unknown(&self) -> &[usize] {
+        &self.unknown
+    }
+
     /// A row's label, under [`LabelUse::Class`].
     pub fn class(&self, row: usize) -> &str {
         self.labels.get(row)
@@ -123,6 +144,8 @@ impl RowBatch {
         self.values.clear();
         self.rows.clear();
         self.targets.clear();
+        self.offsets.clear();
+        self.unknown.clear();
         [&mut self.names, &mut self.tags, &mut self.labels].into_iter().for_each(Texts::clear);
     }
 

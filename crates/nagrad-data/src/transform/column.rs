@@ -1,66 +1,100 @@
-//! The ways to read a table's column: the features that each gives, and when it is chosen.
+//! A table's column as a model stores it.
 
-use std::borrow::Cow;
-
-use foldhash::HashSet;
-use nagrad_core::{Error, Result, invalid};
+use foldhash::{HashMap, HashSet};
+use nagrad_core::{Result, invalid};
 use serde::{Deserialize, Serialize};
 
-use crate::number;
+use crate::options::DateOrder;
 use crate::text::quote;
 
-/// A table's column that gives features.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+/// What follows `column=` in the name of the feature that marks a missing number or date.
+pub(super) const MISSING: &str = "missing";
+
+/// A table's column that gives features, and what the training rows showed of it. Under
+/// `--columns plain` it has only a name and a kind.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Column {
     pub name: String,
     pub kind: ColumnKind,
+    /// What follows or precedes each number, such as `$`, `%` or `mm`.
+    #[serde(default)]
+    pub unit: String,
+    /// Of dates such as `01/02/2024`.
+    pub order: Option<DateOrder>,
+    /// Of the numbers or dates. A missing one has this value.
+    #[serde(default)]
+    pub mean: f64,
+    /// The standard deviation of that feature.
+    #[serde(default)]
+    pub spread: f64,
+    /// The share of the rows that had no value.
+    #[serde(default)]
+    pub missing: f64,
+    /// The number of categories, which is an estimate if they are too many to list.
+    #[serde(default)]
+    pub distinct: u64,
+    /// Each category's share of the rows, unless they are too many.
+    #[serde(default)]
+    pub categories: HashMap<String, f64>,
+    /// Some cells' categories were not spelled as the cells were.
+    #[serde(default)]
+    pub respelled: bool,
+    /// Each word's inverse document frequency.
+    #[serde(default)]
+    pub words: HashMap<String, f64>,
+    /// The share of unknown categories or words to expect in new rows that are like the old.
+    #[serde(default)]
+    pub novel: f64,
 }
 
 /// How a column's cells become features.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum ColumnKind {
     /// One feature, with the column's name and the cell's value.
+    #[default]
     Number,
     /// A feature `column=cell` of value 1.
     Category,
+    /// A feature `column=word` for each word.
+    Text,
+    /// The days since 1970 as a number, and the month, the weekday and the hour as categories.
+    Date,
 }
 
-/// One cell of a table, as its format presents it. A missing value reads as `None`.
-pub(crate) trait TableCell {
-    fn number(&self) -> Result<Option<f64>>;
-
-    fn text(&self) -> Result<Option<Cow<'_, str>>>;
+/// Why a column gives no features.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum LeftOut {
+    /// `--ignore` names it.
+    Ignored,
+    /// Nearly every row has a value of its own.
+    Identifier,
+    /// No row has a value.
+    Empty,
 }
 
 impl Column {
-    /// Hands `push` each feature of a cell: the parts of its name, and its value.
-    #[inline]
-    pub(crate) fn features(
-        &self,
-        cell: &impl TableCell,
-        mut push: impl FnMut(&[&str], f64),
-    ) -> Result<()> {
-        match self.kind {
-            ColumnKind::Number => {
-                if let Some(value) = cell.number()?.filter(|&value| value != 0.0) {
-                    push(&[&self.name], number::storable(value)?);
-                }
-            }
-            ColumnKind::Category => {
-                if let Some(category) = cell.text()? {
-                    push(&[&self.name, "=", &category], 1.0);
-                }
-            }
-        }
-        Ok(())
-    }
-
     /// The column that a feature of this name would have come from.
     pub fn of_feature(feature: &str) -> Self {
-        match feature.split_once('=') {
-            Some((name, _)) => Self { name: name.into(), kind: ColumnKind::Category },
-            None => Self { name: feature.into(), kind: ColumnKind::Number },
+        let (name, kind) = match feature.split_once('=') {
+            Some((name, _)) => (name, ColumnKind::Category),
+            None => (feature, ColumnKind::Number),
+        };
+        Self { name: name.into(), kind, ..Self::default() }
+    }
+
+    /// Whether it gives features that are named `column=...`.
+    pub(super) fn has_named_parts(&self) -> bool {
+        self.kind != ColumnKind::Number || self.missing > 0.0
+    }
+
+    /// Whether the first release gives the training rows the same features.
+    pub(super) fn is_plain(&self) -> bool {
+        match self.kind {
+            ColumnKind::Number => self.unit.is_empty() && self.missing == 0.0,
+            ColumnKind::Category => !self.respelled,
+            ColumnKind::Text | ColumnKind::Date => false,
         }
     }
 }
@@ -68,7 +102,7 @@ impl Column {
 /// Refuses a column `a=b` beside a column `a` of categories, whose `b` would be the same feature.
 pub(super) fn check_distinct(columns: &[Column]) -> Result<()> {
     let categories: HashSet<_> =
-        columns.iter().filter(|c| c.kind == ColumnKind::Category).map(|c| &*c.name).collect();
+        columns.iter().filter(|column| column.has_named_parts()).map(|c| &*c.name).collect();
     let clashes =
         |name: &&str| name.match_indices('=').any(|(at, _)| categories.contains(&name[..at]));
     match columns.iter().map(|column| &*column.name).find(clashes) {
@@ -76,35 +110,5 @@ pub(super) fn check_distinct(columns: &[Column]) -> Result<()> {
             Err(invalid!("the column {} is named like a category; rename it", quote(name)))
         }
         None => Ok(()),
-    }
-}
-
-/// What a column's cells hold, from which its kind is chosen.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct CellCounts {
-    /// Numbers, and cells that were plainly meant as numbers.
-    pub(crate) numbers: u64,
-    pub(crate) words: u64,
-    /// The error to give if the column turns out to be numeric.
-    pub(crate) first_non_number: Option<Error>,
-}
-
-impl CellCounts {
-    pub(crate) fn add(&mut self, later: &Self) {
-        self.numbers = self.numbers.saturating_add(later.numbers);
-        self.words = self.words.saturating_add(later.words);
-        if self.first_non_number.is_none() {
-            self.first_non_number.clone_from(&later.first_non_number);
-        }
-    }
-
-    /// The majority decides, so that a stray word is an error rather than a change of kind. A
-    /// column with no values has no kind.
-    pub(super) fn kind(self) -> Result<Option<ColumnKind>> {
-        match self.first_non_number {
-            _ if self.words > self.numbers => Ok(Some(ColumnKind::Category)),
-            Some(error) => Err(error),
-            None => Ok((self.numbers > 0).then_some(ColumnKind::Number)),
-        }
     }
 }

@@ -6,7 +6,7 @@ use nagrad_core::{Error, Result, invalid};
 use crate::text::{fold, list, quote};
 
 /// The names in a header. A column without a name is never found.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct ColumnNames {
     names: Vec<String>,
     exact: HashMap<String, usize>,

@@ -3,8 +3,8 @@
 use nagrad_core::{Place, Result, invalid};
 use serde::{Deserialize, Serialize};
 
+use super::sample::TableSample;
 use super::schema::Schema;
-use super::table::TableSample;
 use crate::options::{Format, ReadOptions};
 
 /// What one file says about the schema.
@@ -14,6 +14,8 @@ pub struct SchemaSample {
     /// `None` for a file without rows, which fits any schema.
     pub(crate) format: Option<Format>,
     pub(crate) table: Option<TableSample>,
+    /// Its first labels could not possibly be classes. A table's sample says this of all its labels.
+    pub(crate) has_quantities: bool,
 }
 
 /// The first setting given that only a table has a use for.
@@ -23,7 +25,13 @@ pub(crate) fn table_setting(options: &ReadOptions) -> Option<&'static str> {
         ("weight-column", options.weight_column.is_some()),
         ("ignore", !options.ignore.is_empty()),
         ("categorical", !options.categorical.is_empty()),
+        ("offset-column", options.offset_column.is_some()),
+        ("numeric", !options.numeric.is_empty()),
+        ("text", !options.text.is_empty()),
+        ("date", !options.date.is_empty()),
+        ("date-order", options.dialect.date_order.is_some()),
         ("missing", !options.missing.is_empty()),
+        ("not-missing", !options.not_missing.is_empty()),
         ("separator", options.dialect.separator.is_some()),
         ("decimal", options.dialect.decimal.is_some()),
         ("no-header", options.dialect.no_header),
@@ -33,7 +41,29 @@ pub(crate) fn table_setting(options: &ReadOptions) -> Option<&'static str> {
 
 impl Schema {
     /// The one way to read all the files. Columns are spelled as in the first.
-    pub fn agree(samples: &[SchemaSample], options: &ReadOptions) -> Result<Self> {
+    ///
+    /// `sample` takes the sample of each file. It is called again, with other options, if a table
+    /// needs a closer look.
+    pub fn infer(
+        options: &ReadOptions,
+        mut sample: impl FnMut(&ReadOptions) -> Result<Vec<SchemaSample>>,
+    ) -> Result<Self> {
+        let mut options = options.clone();
+        loop {
+            let samples = sample(&options)?;
+            let mut schema = Self::of_format(&samples, &options)?;
+            let tables: Vec<_> =
+                samples.iter().filter_map(|sample| sample.table.as_ref()).collect();
+            let Some((&first, others)) = tables.split_first() else { return Ok(schema) };
+            match first.clone().decide(others, &options, &mut schema)? {
+                Some(closer) => options = closer,
+                None => return Ok(schema),
+            }
+        }
+    }
+
+    /// All of the schema but a table's columns.
+    fn of_format(samples: &[SchemaSample], options: &ReadOptions) -> Result<Self> {
         let mut formats = samples.iter().filter_map(|sample| Some((&sample.file, sample.format?)));
         let Some((first, format)) = formats.next() else {
             return Err(match samples {
@@ -60,11 +90,7 @@ impl Schema {
             _ => {}
         }
         let (hash_bits, dialect) = (options.hash_bits, options.dialect.clone());
-        let mut schema = Self { format, hash_bits, dialect, ..Self::default() };
-        let tables: Vec<_> = samples.iter().filter_map(|sample| sample.table.as_ref()).collect();
-        if let Some((&first, others)) = tables.split_first() {
-            first.clone().decide(others, options, &mut schema)?;
-        }
-        Ok(schema)
+        let regresses = options.may_regress && samples.iter().any(|sample| sample.has_quantities);
+        Ok(Self { format, hash_bits, dialect, regresses, ..Self::default() })
     }
 }

@@ -1,36 +1,17 @@
 //! Decides the role and the kind of each column of a table, from the samples of all its files.
 
-use foldhash::HashSet;
 use nagrad_core::{Error, Place, Result, invalid};
-use serde::{Deserialize, Serialize};
 
-use super::column::{CellCounts, Column, ColumnKind, check_distinct};
+use super::column::{Column, ColumnKind, LeftOut, check_distinct};
+use super::counts::{CellCounts, Counting};
 use super::header::ColumnNames;
+use super::roles::{ColumnRoles, Role};
+use super::sample::TableSample;
 use super::schema::Schema;
-use crate::options::ReadOptions;
+use crate::options::{ReadOptions, Reading};
 use crate::text::{fold, quote};
 
-pub(crate) const DEFAULT_LABEL: &str = "label";
-
-/// What one file's columns hold.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct TableSample {
-    file: String,
-    columns: Vec<(String, CellCounts)>,
-}
-
 impl TableSample {
-    /// Takes the counts of each column in `header`, and leaves out those without a name.
-    pub(crate) fn new(file: String, header: &ColumnNames, counts: Vec<CellCounts>) -> Self {
-        let names = (0..header.len()).map(|at| header.name(at).to_owned());
-        let mut columns: Vec<_> = names.zip(counts).collect();
-        if columns.iter().any(|(name, count)| name.is_empty() && *count != CellCounts::default()) {
-            tracing::warn!("{file}: a column with no name is left out");
-        }
-        columns.retain(|(name, _)| !name.is_empty());
-        Self { file, columns }
-    }
-
     fn header(&self) -> Result<ColumnNames> {
         ColumnNames::new(self.columns.iter().map(|(name, _)| name.clone()).collect())
     }
@@ -38,12 +19,13 @@ impl TableSample {
     /// Adds the counts of another file, which must have the same columns but for ignored ones.
     fn merge(&mut self, other: &Self, options: &ReadOptions) -> Result<()> {
         let (own, theirs) = (self.header()?, other.header()?);
-        let used = |header| Result::Ok(ColumnRoles::find(header, options)?.used(header));
+        let used = |header| Result::Ok(ColumnRoles::find(header, options)?.used());
         let (own_used, their_used) = (used(&own)?, used(&theirs)?);
         let names: Vec<_> = own_used.iter().map(|&at| own.name(at)).collect();
         for (&at, found) in own_used.iter().zip(theirs.require_all(&names)?) {
             self.columns[at].1.add(&other.columns[found].1);
         }
+        self.has_inner_totals |= other.has_inner_totals;
         match their_used.iter().map(|&at| theirs.name(at)).find(|name| own.find(name).is_none()) {
             Some(extra) => {
                 Err(invalid!("{} has no column {}; see --ignore", self.file, quote(extra)))
@@ -52,73 +34,118 @@ impl TableSample {
         }
     }
 
-    /// Fills in the columns of `schema` from this file's counts and the others'.
-    pub(crate) fn decide(
+    /// Fills in the columns of `schema` from this file's counts and the others'. If more must be
+    /// counted first, such as the words of a column that turns out to be text, it returns the
+    /// options with which to sample the files again.
+    pub(super) fn decide(
         mut self,
         others: &[&Self],
         options: &ReadOptions,
         schema: &mut Schema,
-    ) -> Result<()> {
+    ) -> Result<Option<ReadOptions>> {
         for other in others {
             self.merge(other, options).map_err(|error| error.at(Place::new(&other.file)))?;
+        }
+        if self.has_inner_totals && !options.keep_totals {
+            return Ok(Some(ReadOptions { keep_totals: true, ..options.clone() }));
         }
         let placed = |error: Error| error.at(Place::new(&self.file));
         let header = self.header().map_err(placed)?;
         let roles = ColumnRoles::find(&header, options).map_err(placed)?;
-        for at in roles.used(&header) {
-            let (name, count) = self.columns[at].clone();
-            let kind = if roles.categorical.contains(&at) {
-                Some(ColumnKind::Category)
-            } else {
-                count.kind()?
+        (schema.reading, schema.keep_totals) = (options.reading(), options.keep_totals);
+        (schema.missing, schema.not_missing) = options.missing_words();
+        let mut again = options.clone();
+        for (at, (name, counts)) in self.columns.into_iter().enumerate() {
+            let counting = roles.counting[at];
+            let kind = match counting {
+                Counting::As(kind) => Ok(kind),
+                _ if matches!(roles.roles[at], Role::LeftOut(_)) => Err(LeftOut::Ignored),
+                Counting::Sorts => counts.plain_kind()?,
+                _ => counts.kind(counting == Counting::Codes),
             };
-            if at == roles.label {
-                schema.label = Some(name);
-            } else if Some(at) == roles.weight {
-                schema.weight = Some(name);
-            } else if let Some(kind) = kind {
-                schema.columns.push(Column { name, kind });
+            match (roles.roles[at], kind) {
+                (Role::Label, _) => schema.read_label(name, &counts, kind, options)?,
+                (Role::Weight, _) => schema.weight = Some(name),
+                (Role::Offset, _) => schema.offset = Some(name),
+                (Role::LeftOut(why), _) | (_, Err(why)) => _ = schema.left_out.insert(name, why),
+                (_, Ok(kind)) if schema.reading == Reading::Plain => {
+                    schema.columns.push(Column { name, kind, ..Column::default() });
+                }
+                (_, Ok(ColumnKind::Text)) if !matches!(counting, Counting::As(_)) => {
+                    again.text.push(name)
+                }
+                (_, Ok(kind)) => {
+                    let sampled_all =
+                        counting != Counting::Everything || !counts.has_numbers_or_dates();
+                    if kind == ColumnKind::Category && !sampled_all && counts.values.is_complete() {
+                        again.categorical.push(name);
+                    } else {
+                        schema.columns.push(column(
+                            name,
+                            counts,
+                            kind,
+                            sampled_all,
+                            roles.earlier[at],
+                            options,
+                        )?);
+                    }
+                }
             }
+        }
+        if (&again.text, &again.categorical) != (&options.text, &options.categorical) {
+            return Ok(Some(again));
+        }
+        if schema.reading == Reading::Plain {
+            schema.left_out.clear();
+        }
+        let unnamed = others.iter().filter(|other| other.has_unnamed).map(|other| &other.file);
+        for file in self.has_unnamed.then_some(&self.file).into_iter().chain(unnamed) {
+            tracing::warn!("{file}: a column with no name is left out");
         }
         // The order of a file's columns must not change the model.
         schema.columns.sort_by_cached_key(|column| fold(&column.name));
-        schema.missing.clone_from(&options.missing);
-        check_distinct(&schema.columns).map_err(placed)
+        check_distinct(&schema.columns).map_err(placed).map(|()| None)
     }
 }
 
-/// The columns that the user's settings name.
-pub(crate) struct ColumnRoles {
-    label: usize,
-    weight: Option<usize>,
-    ignored: HashSet<usize>,
-    categorical: HashSet<usize>,
+fn column(
+    name: String,
+    counts: CellCounts,
+    kind: ColumnKind,
+    sampled_all: bool,
+    earlier: Option<&Column>,
+    options: &ReadOptions,
+) -> Result<Column> {
+    let order = options.dialect.date_order.or(earlier.and_then(|earlier| earlier.order));
+    let name = earlier.map_or(name, |earlier| earlier.name.clone());
+    // A hashed model keeps no names.
+    let keeps_names = options.hash_bits.is_none();
+    let zero_fraction = counts.zero_fraction;
+    let mut column = counts.column(name, kind, sampled_all, order)?;
+    earlier.map_or(Ok(()), |earlier| column.continue_from(earlier))?;
+    if !keeps_names {
+        (column.categories, column.words) = Default::default();
+    }
+    if column.categories.is_empty() {
+        column.respelled = zero_fraction && kind == ColumnKind::Category;
+    }
+    Ok(column)
 }
 
-impl ColumnRoles {
-    pub(crate) fn find(header: &ColumnNames, options: &ReadOptions) -> Result<Self> {
-        let all = |names: &[String], setting| {
-            names.iter().map(|name| header.require(name, setting)).collect::<Result<_, _>>()
-        };
-        let weight =
-            options.weight_column.as_ref().map(|name| header.require(name, "weight-column"));
-        let label = options.label.as_deref().unwrap_or(DEFAULT_LABEL);
-        let roles = Self {
-            label: header.find(label).ok_or_else(|| header.no_label(label))?,
-            weight: weight.transpose()?,
-            ignored: all(&options.ignore, "ignore")?,
-            categorical: all(&options.categorical, "categorical")?,
-        };
-        let ignored = |at: usize| roles.ignored.contains(&at);
-        if roles.weight.is_some_and(|at| at == roles.label || ignored(at)) || ignored(roles.label) {
-            return Err(invalid!(
-                "--label, --weight-column and --ignore must name different columns"
-            ));
+impl Schema {
+    fn read_label(
+        &mut self,
+        name: String,
+        counts: &CellCounts,
+        kind: Result<ColumnKind, LeftOut>,
+        options: &ReadOptions,
+    ) -> Result<()> {
+        self.label = Some(name);
+        if self.reading == Reading::Auto && kind == Ok(ColumnKind::Number) {
+            let unit = counts.unit()?;
+            self.regresses = options.may_regress && counts.are_quantities(unit);
+            (self.label_is_number, self.label_unit) = (true, unit.into());
         }
-        Ok(roles)
-    }
-
-    fn used(&self, header: &ColumnNames) -> Vec<usize> {
-        (0..header.len()).filter(|at| !self.ignored.contains(at)).collect()
+        Ok(())
     }
 }

@@ -32,10 +32,12 @@ impl Files {
 
     /// Samples and the schema take the way over the wire that they take in a cluster.
     fn schema(&self, options: &ReadOptions) -> Result<Schema> {
-        let samples = self.sources.iter().map(|source| SchemaSample::of(source, options));
-        let samples = postcard::to_stdvec(&samples.collect::<Result<Vec<_>>>()?).unwrap();
-        let samples: Vec<SchemaSample> = postcard::from_bytes(&samples).unwrap();
-        let schema = postcard::to_stdvec(&Schema::agree(&samples, options)?).unwrap();
+        let sample = |options: &ReadOptions| {
+            let samples = self.sources.iter().map(|source| SchemaSample::of(source, options));
+            let samples = postcard::to_stdvec(&samples.collect::<Result<Vec<_>>>()?).unwrap();
+            Ok(postcard::from_bytes(&samples).unwrap())
+        };
+        let schema = postcard::to_stdvec(&Schema::infer(options, sample)?).unwrap();
         Ok(postcard::from_bytes(&schema).unwrap())
     }
 

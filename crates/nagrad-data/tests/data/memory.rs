@@ -13,7 +13,7 @@ fn borrowed(rows: &[Sparse]) -> MemoryRows<'_> {
 
 fn load_rows(rows: MemoryRows, share: Share, options: &LoadOptions) -> Result<Dataset> {
     let read = ReadOptions::default();
-    let schema = Schema::agree(&[rows.sample(&read)?], &read)?;
+    let schema = Schema::infer(&read, |read| Ok(vec![rows.sample(read)?]))?;
     assert_eq!(schema, Schema::default());
     load(&[(rows, share)], &schema, options)
 }

@@ -45,7 +45,7 @@ pub(super) fn find<const N: usize>(folder: Option<&Path>, sets: [&str; N]) -> Re
 pub(super) fn two_classes(path: &Path) -> Result<Vec<Example>> {
     let (mut rows, options) = (Vec::new(), ReadOptions::default());
     for source in discover(&[path.into()])? {
-        let schema = Schema::agree(&[source.sample(&options)?], &options)?;
+        let schema = Schema::infer(&options, |options| Ok(vec![source.sample(options)?]))?;
         let request = ScanOptions::new(&schema, LabelUse::Number);
         source.scan(
             Share::WHOLE,

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use nagrad_core::Result;
-use nagrad_data::ReadOptions;
+use nagrad_data::{ReadOptions, Reading};
 use nagrad_optim::gradient::Compression;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -31,6 +31,8 @@ impl Identity {
         let sums = [data.profile.weight, data.profile.squares].map(|sum| format!("{sum:.8e}"));
         let mut fields = flags(&config.job);
         fields.extend([
+            ("--loss".into(), json!(config.job.problem(data.classes.names.len()).loss.name())),
+            ("--columns".into(), json!(config.job.read.reading())),
             ("--init".into(), checksum(&config.init)),
             ("--weights".into(), checksum(&config.job.weights)),
             ("--servers".into(), json!(data.shards())),
@@ -38,7 +40,9 @@ impl Identity {
             ("layout".into(), json!(digests)),
             ("sums".into(), json!(sums)),
         ]);
-        Ok(Self { fields, defaults: flags(&Job::default()) })
+        let mut defaults = flags(&Job::default());
+        defaults.insert("--columns".into(), json!(Reading::Plain));
+        Ok(Self { fields, defaults })
     }
 
     pub(crate) fn record(&self) -> Vec<u8> {

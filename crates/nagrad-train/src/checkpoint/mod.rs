@@ -6,6 +6,7 @@
 mod file;
 mod format1;
 mod identity;
+mod reading;
 
 use std::io::{Read, Seek};
 
@@ -15,6 +16,7 @@ use nagrad_optim::Archive;
 pub(crate) use self::file::Folder;
 pub use self::file::Reader;
 use self::identity::Identity;
+pub(crate) use self::reading::began_plain;
 use crate::engine::ask;
 use crate::optimizer::Optimizer;
 use crate::{DataInfo, Engine, RunStats, ShardRequest, TrainConfig, WorkerCheckpoint};

@@ -70,12 +70,13 @@ impl Default for Job {
 }
 
 impl Job {
-    /// The problem for this many classes, with no penalty yet where that is to be chosen.
+    /// The problem for this many classes, with no penalty yet where that is to be chosen. With no
+    /// classes and no loss named, it is least squares.
     pub fn problem(&self, classes: usize) -> Problem {
         let given = |amount: Option<Amount>| amount.and_then(Amount::given);
         let (l1, l2) = (given(self.l1).unwrap_or(0.0), given(self.l2).unwrap_or(0.0));
         Problem {
-            loss: self.loss,
+            loss: if classes == 0 && self.read.may_regress { Loss::Squared } else { self.loss },
             outputs: if classes > 2 { classes } else { 1 },
             intercept: self.intercept,
             penalty: Penalty { l1, l2, radius: given(self.radius) },

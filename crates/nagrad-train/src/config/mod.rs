@@ -11,11 +11,14 @@ use std::sync::Arc;
 
 use nagrad_auto::Choose;
 use nagrad_core::Result;
+use nagrad_data::{Format, Reading};
 use nagrad_model::{Model, ModelHeader};
 
 pub use self::job::{Job, loss_named};
 pub use self::settings::{Budget, Settings};
 pub use self::values::{Amount, Bias, Finish, Staleness};
+
+use crate::checkpoint::began_plain;
 
 /// Settings that are in range and go together.
 #[derive(Clone, Debug)]
@@ -33,11 +36,26 @@ impl Settings {
         let initial_model = self.init.as_deref().map(Model::load).transpose();
         let initial_model = initial_model.map_err(|error| error.about("init"))?.map(Arc::new);
         if let Some(model) = &initial_model {
+            inherit_reading(&mut self.job, model.header());
             inherit_penalty(&mut self.job, model.header());
         }
+        let Job { read, class_weight, .. } = &mut self.job;
+        if read.columns.is_none() && self.checkpoint.as_deref().is_some_and(began_plain) {
+            read.columns = Some(Reading::Plain);
+        }
+        read.may_regress &= class_weight.is_none() && read.columns != Some(Reading::Plain);
         check::combinations(&self)?;
         check::warn_of_unused(&self);
         Ok(TrainConfig { settings: self, initial_model })
+    }
+}
+
+impl TrainConfig {
+    /// The same settings, but if the labels are `known` to be classes they are never quantities.
+    pub(crate) fn for_classes(&self, known: bool) -> Self {
+        let mut config = self.clone();
+        config.settings.job.read.may_regress &= !known;
+        config
     }
 }
 
@@ -46,6 +64,14 @@ impl Deref for TrainConfig {
 
     fn deref(&self) -> &Settings {
         &self.settings
+    }
+}
+
+/// Reads the columns as an earlier model does. With no loss named, it also keeps that model's task.
+fn inherit_reading(job: &mut Job, ModelHeader { loss, schema, .. }: &ModelHeader) {
+    job.read.earlier = (schema.format == Format::Csv).then(|| schema.clone().into());
+    if std::mem::take(&mut job.read.may_regress) && !loss.classifies() {
+        job.loss = *loss;
     }
 }
 

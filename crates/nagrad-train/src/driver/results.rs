@@ -159,6 +159,8 @@ impl Driver<'_> {
             method: self.config.job.method.name.into(),
             rows: self.data.profile.rows,
             features: self.data.feature_count(),
+            columns: self.data.schema.summary(),
+            loss: self.given.loss.name().into(),
             steps: stats.steps,
             epochs: stats.epochs(),
             objective: measure.objective,

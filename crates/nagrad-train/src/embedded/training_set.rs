@@ -30,9 +30,10 @@ impl TrainingSet {
         config: &TrainConfig,
         max_memory: Option<u64>,
     ) -> Result<Self> {
+        let config = &config.for_classes(sources.iter().any(RowSource::names_classes));
         let (started, job) = (Instant::now(), &config.job);
-        let samples: Result<Vec<_>> = sources.iter().map(|it| it.sample(&job.read)).collect();
-        let schema = Schema::agree(&samples?, &job.read)?;
+        let sample = |options: &_| sources.iter().map(|source| source.sample(options)).collect();
+        let schema = Schema::infer(&job.read, sample)?;
         let recognised = sources.iter().filter(|_| config.checkpoint.is_some());
         let files = recognised.map(RowSource::fingerprint).collect::<Result<_>>()?;
         let options = LoadOptions {

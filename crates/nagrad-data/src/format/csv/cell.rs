@@ -1,13 +1,43 @@
-//! What a cell holds: nothing, a number in its file's spelling, or something else.
+//! What a cell holds: nothing, a number in its file's spelling, a date, or something else.
 
 use std::borrow::Cow;
 
-use nagrad_core::{Error, Result, invalid};
+use nagrad_core::Result;
 
+use super::unit::Quantity;
 use crate::number;
-use crate::options::Decimal;
+use crate::options::{Decimal, Reading};
 use crate::text::{self, quote};
-use crate::transform::TableCell;
+use crate::transform::{CellValue, TableCell, WrittenDate};
+
+const AMBIGUOUS: &str = "could be a fraction or thousands; say --decimal point or --decimal comma";
+const OTHER_MARK: &str = "does not have the file's decimal mark; see --decimal and --categorical";
+const UNIT: &str = "is a number with a unit; remove the unit, or see --categorical";
+
+/// What databases, data frames and spreadsheets write for a missing value, in any letter case.
+const MISSING: [&str; 15] = [
+    "NULL", "(null)", "NaN", "NaT", "N/A", "<NA>", "\\N", "#N/A", "#DIV/0!", "#VALUE!", "#NUM!",
+    "#REF!", "#NAME?", "#NULL!", "-NaN",
+];
+/// What means a missing number, but may be a category.
+const PLACEHOLDERS: [&str; 10] = ["None", "nil", "missing", "n.a.", "-", "--", "–", "—", ".", ".."];
+const TOTALS: [&str; 10] = [
+    "total",
+    "totals",
+    "total:",
+    "totals:",
+    "grand total",
+    "sum",
+    "summe",
+    "gesamt",
+    "合计",
+    "合計",
+];
+
+#[inline]
+fn is_among(cell: &[u8], words: &[impl AsRef<str>]) -> bool {
+    words.iter().any(|word| word.as_ref().as_bytes().eq_ignore_ascii_case(cell))
+}
 
 /// A cell, with the syntax of its file.
 pub(super) struct CsvCell<'a> {
@@ -17,102 +47,131 @@ pub(super) struct CsvCell<'a> {
 
 impl TableCell for CsvCell<'_> {
     #[inline]
-    fn number(&self) -> Result<Option<f64>> {
-        match self.syntax.read(self.text) {
-            CellValue::Missing => Ok(None),
-            CellValue::Number(value) => Ok(Some(value)),
-            CellValue::Other(why) => Err(why.error(self.text)),
-        }
+    fn value(&self) -> CellValue<'_> {
+        self.syntax.read(self.text)
     }
 
     #[inline]
-    fn text(&self) -> Result<Option<Cow<'_, str>>> {
-        (!self.syntax.is_missing(self.text)).then(|| text::name(self.text)).transpose()
-    }
-}
-
-pub(super) enum CellValue {
-    Missing,
-    Number(f64),
-    Other(NotNumber),
-}
-
-/// Why a cell is not a number.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum NotNumber {
-    Word,
-    /// Like `1,234`, in a file that nowhere shows which its decimal mark is.
-    Ambiguous,
-    /// A number with the other decimal mark.
-    OtherMark,
-    /// Like `$5` or `12%`.
-    Unit,
-}
-
-impl NotNumber {
-    /// Whether the cell was plainly meant as a number.
-    pub(super) fn is_numeric(self) -> bool {
-        self != Self::Word
+    fn is_missing(&self) -> bool {
+        self.syntax.is_missing(self.text)
     }
 
-    pub(super) fn error(self, cell: &[u8]) -> Error {
-        let why = match self {
-            Self::Word => {
-                "is not a number, as the rest are; mend it, or see --missing and --categorical"
-            }
-            Self::Ambiguous => {
-                "could be a fraction or thousands; say --decimal point or --decimal comma"
-            }
-            Self::OtherMark => {
-                "does not have the file's decimal mark; see --decimal and --categorical"
-            }
-            Self::Unit => "is a number with a unit; remove the unit, or see --categorical",
-        };
-        invalid!("{} {why}", quote(cell))
+    #[inline]
+    fn written(&self) -> Result<Cow<'_, str>> {
+        text::decoded(self.text)
+    }
+
+    #[inline]
+    fn says_total(&self) -> bool {
+        matches!(self.text, [b'T' | b't' | b'G' | b'g' | b'S' | b's' | 0xE5, ..])
+            && is_among(self.text, &TOTALS)
+    }
+
+    fn quoted(&self) -> String {
+        quote(self.text)
     }
 }
 
 /// How one file writes numbers, and their absence.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct CellSyntax {
     /// `None` if nothing shows it. A point is then assumed, but not where that could mislead.
     pub(super) decimal: Option<Decimal>,
     /// Semicolons separate the cells, as they do where the comma is the decimal mark.
     pub(super) semicolons: bool,
-    pub(super) missing: Vec<String>,
+    reading: Reading,
+    missing: Vec<String>,
+    not_missing: Vec<String>,
 }
 
 impl CellSyntax {
-    #[inline]
-    pub(super) fn is_missing(&self, cell: &[u8]) -> bool {
-        matches!(cell, [] | [b'?'] | [b'N' | b'n', b'A' | b'a'])
-            || self.missing.iter().any(|word| word.trim().as_bytes().eq_ignore_ascii_case(cell))
+    pub(super) fn new(reading: Reading, missing: &[String], not_missing: &[String]) -> Self {
+        let trimmed = |words: &[String]| words.iter().map(|word| word.trim().into()).collect();
+        Self {
+            reading,
+            missing: trimmed(missing),
+            not_missing: trimmed(not_missing),
+            ..Self::default()
+        }
     }
 
     #[inline]
-    pub(super) fn read(&self, cell: &[u8]) -> CellValue {
+    fn is_missing(&self, cell: &[u8]) -> bool {
+        let is_usual = match cell {
+            [] => return true,
+            [b'?'] | [b'N' | b'n', b'A' | b'a'] => true,
+            [b'N' | b'n' | b'#' | b'\\' | b'<' | b'(', ..] | [b'-', b'N' | b'n', ..] => {
+                self.reading == Reading::Auto && is_among(cell, &MISSING)
+            }
+            _ => false,
+        };
+        (is_usual && !is_among(cell, &self.not_missing)) || is_among(cell, &self.missing)
+    }
+
+    #[inline]
+    fn read<'a>(&self, cell: &'a [u8]) -> CellValue<'a> {
         if self.is_missing(cell) {
             return CellValue::Missing;
         }
         if !cell.iter().any(u8::is_ascii_digit) {
-            return CellValue::Other(NotNumber::Word);
+            let is_placeholder = self.reading == Reading::Auto && is_among(cell, &PLACEHOLDERS);
+            return if is_placeholder && !is_among(cell, &self.not_missing) {
+                CellValue::Placeholder
+            } else {
+                CellValue::Word
+            };
         }
-        let (own, other) = match self.decimal {
+        match self.number(cell, self.decimal) {
+            Some(Ok(value)) => CellValue::Number(value, ""),
+            Some(Err(why)) => CellValue::Malformed(why),
+            None if self.reading == Reading::Auto => {
+                self.date_or_quantity(cell).unwrap_or(CellValue::Word)
+            }
+            None if has_symbol(cell) => CellValue::Malformed(UNIT),
+            None => CellValue::Word,
+        }
+    }
+
+    /// A bare number, or why one that was meant as such cannot be read.
+    #[inline]
+    fn number(&self, cell: &[u8], decimal: Option<Decimal>) -> Option<Result<f64, &'static str>> {
+        let (own, other) = match decimal {
             Some(Decimal::Comma) => (Decimal::Comma, Decimal::Point),
             _ => (Decimal::Point, Decimal::Comma),
         };
-        let undecided = self.decimal.is_none() && (self.semicolons || cell.contains(&b','));
+        let undecided = decimal.is_none() && (self.semicolons || cell.contains(&b','));
         match read_as(cell, own) {
             Some(value)
                 if undecided && read_as(cell, other).is_some_and(|rival| rival != value) =>
             {
-                CellValue::Other(NotNumber::Ambiguous)
+                Some(Err(AMBIGUOUS))
             }
-            Some(value) => CellValue::Number(value),
-            None if read_as(cell, other).is_some() => CellValue::Other(NotNumber::OtherMark),
-            None if has_unit(cell) => CellValue::Other(NotNumber::Unit),
-            None => CellValue::Other(NotNumber::Word),
+            Some(value) => Some(Ok(value)),
+            None => read_as(cell, other).map(|_| Err(OTHER_MARK)),
         }
+    }
+
+    fn date_or_quantity<'a>(&self, cell: &'a [u8]) -> Option<CellValue<'a>> {
+        let text = str::from_utf8(cell).ok().filter(|text| text.len() < 64)?;
+        if let Some(date) = WrittenDate::parse(text) {
+            return Some(CellValue::Date(date));
+        }
+        let Quantity { digits, negative, unit } = Quantity::split(text)?;
+        // Those who write $1,200 mean more than a thousand.
+        let implied = (!self.semicolons && ["$", "£"].contains(&unit)).then_some(Decimal::Point);
+        Some(match self.number(digits.as_bytes(), self.decimal.or(implied))? {
+            Ok(value) => CellValue::Number(if negative { -value } else { value }, unit),
+            Err(why) => CellValue::Malformed(why),
+        })
+    }
+
+    /// The part of a cell that may be a number, or `None` if the cell has no value.
+    pub(super) fn digits<'a>(&self, cell: &'a [u8]) -> Option<&'a [u8]> {
+        if matches!(self.read(cell), CellValue::Missing | CellValue::Placeholder) {
+            return None;
+        }
+        let text = str::from_utf8(cell).ok().filter(|_| self.reading == Reading::Auto);
+        Some(text.and_then(Quantity::split).map_or(cell, |quantity| quantity.digits.as_bytes()))
     }
 }
 
@@ -131,6 +190,12 @@ pub(super) fn read_as(cell: &[u8], decimal: Decimal) -> Option<f64> {
     let (mark, other) = if decimal == Decimal::Point { ('.', ',') } else { (',', '.') };
     if let Some(plain) = number::finite(cell).filter(|_| mark == '.' || !cell.contains(&b'.')) {
         return Some(plain);
+    }
+    if cell
+        .iter()
+        .any(|byte| matches!(byte | 0x20, b'a'..=b'd' | b'f'..=b'z') || b"/:".contains(byte))
+    {
+        return None;
     }
     let text = str::from_utf8(cell).ok()?;
     let (sign, text) = match text.strip_prefix(['-', '\u{2212}']) {
@@ -151,7 +216,8 @@ pub(super) fn read_as(cell: &[u8], decimal: Decimal) -> Option<f64> {
     number::finite(format!("{sign}{}.{fraction}", groups.concat()).as_bytes())
 }
 
-fn has_unit(cell: &[u8]) -> bool {
+/// Like `$5` or `12%`.
+fn has_symbol(cell: &[u8]) -> bool {
     let text = String::from_utf8_lossy(cell).replace(['$', '€', '£', '¥', '%'], "");
     let bare = text.trim().as_bytes();
     bare.len() < cell.len()

@@ -36,7 +36,7 @@ impl CsvLayout {
         records: &mut Records,
         dialect: &Dialect,
         expected: &[&str],
-        missing: &[String],
+        mut syntax: CellSyntax,
     ) -> Result<Self> {
         let file = records.name().to_owned();
         let head = records.head(HEAD)?;
@@ -55,8 +55,7 @@ impl CsvLayout {
         let header = guess.header(dialect.no_header).map_err(|error| error.at(Place::new(file)))?;
         let (separator, skipped) =
             (guess.separator, guess.position + usize::from(!dialect.no_header));
-        let mut syntax =
-            CellSyntax { decimal: None, semicolons: separator == b';', missing: missing.into() };
+        syntax.semicolons = separator == b';';
         syntax.decimal = dialect.decimal.or_else(|| {
             let rows = table(head, separator).filter(|&(position, _)| position >= skipped);
             decimal_mark(rows.map(|(_, cells)| cells), header.len(), &syntax)
@@ -164,13 +163,12 @@ fn decimal_mark<'a>(
     let mut columns = vec![(0i64, 0i64); width];
     for cells in rows {
         for (cell, (lead, numeric)) in cells.iter().zip(&mut columns) {
+            let Some(cell) = syntax.digits(cell) else { continue };
             if cell.iter().any(|byte| b".,".contains(byte)) {
                 *lead += proves(cell).map_or(0, |mark| if mark == Decimal::Point { 1 } else { -1 });
             }
-            if !syntax.is_missing(cell) {
-                let read = |mark| read_as(cell, mark).is_some();
-                *numeric += if read(Decimal::Point) || read(Decimal::Comma) { 1 } else { -9 };
-            }
+            let read = |mark| read_as(cell, mark).is_some();
+            *numeric += if read(Decimal::Point) || read(Decimal::Comma) { 1 } else { -9 };
         }
     }
     match columns.iter().filter(|(_, numeric)| *numeric > 0).map(|(lead, _)| lead).sum::<i64>() {

@@ -3,6 +3,7 @@
 #[cfg(target_os = "linux")]
 mod allocator;
 mod children;
+mod columns;
 mod commands;
 mod config;
 mod console;

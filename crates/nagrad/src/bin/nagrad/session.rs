@@ -95,8 +95,10 @@ fn describe(summary: &Summary, model: &std::path::Path) -> String {
         .map_or(String::new(), |gap| format!(", proven within {gap:.1e} of the optimum"));
     let objective =
         if *objective < 1e-3 { format!("{objective:.3e}") } else { format!("{objective:.6}") };
+    let columns = crate::columns::describe(&summary.columns);
     let mut text = format!(
         "data       {rows} rows, {features} features\n\
+         {columns}\
          method     {method} {stop} after {steps} steps, {epochs:.1} passes and {seconds:.2} s\n\
          objective  {objective}{gap}\n"
     );

@@ -1,31 +1,10 @@
-//! What a user can say about how to read files.
+//! The formats of files, and the ways in which a table may be spelled and read.
 
 use std::fmt;
 
 use encoding_rs::Encoding;
 use nagrad_core::{Result, invalid};
 use serde::{Deserialize, Serialize};
-
-/// How to read files, by the flags of the same names. Whatever is left unsaid is detected.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct ReadOptions {
-    pub format: Option<Format>,
-    pub label: Option<String>,
-    pub weight_column: Option<String>,
-    pub offset_column: Option<String>,
-    pub ignore: Vec<String>,
-    pub categorical: Vec<String>,
-    pub numeric: Vec<String>,
-    pub text: Vec<String>,
-    pub date: Vec<String>,
-    pub columns: Option<Reading>,
-    pub missing: Vec<String>,
-    pub not_missing: Vec<String>,
-    /// No loss was named, so labels that are plainly quantities are not to be classes.
-    pub may_regress: bool,
-    pub hash_bits: Option<u8>,
-    pub dialect: Dialect,
-}
 
 /// How the files at hand are spelled. Unlike the other options, a model does not keep these.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -127,19 +106,5 @@ impl Dialect {
                 .ok_or_else(unknown)
         };
         self.encoding.as_ref().map(named).transpose()
-    }
-}
-
-/// Reads a number of bytes such as `512M` or `1.5GiB`. Every unit is a power of 1024.
-pub fn parse_size(text: &str) -> Result<u64> {
-    let lower = text.trim().to_ascii_lowercase();
-    let (number, unit) = lower.split_at(lower.find(char::is_alphabetic).unwrap_or(lower.len()));
-    let prefix = unit.trim_end_matches('b').trim_end_matches('i');
-    let power = ["", "k", "m", "g", "t"].iter().position(|&known| known == prefix);
-    match (number.trim().parse::<f64>(), power) {
-        (Ok(number), Some(power)) if number > 0.0 => {
-            Ok((number * 1024f64.powi(power as i32)) as u64)
-        }
-        _ => Err(invalid!("{text:?} is not a size such as 512M or 2G")),
     }
 }
