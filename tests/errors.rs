@@ -16,7 +16,7 @@ fn bad_input_and_divergence_exit_2_and_leave_the_model_alone() {
         train("bad.svm").failed(2, &["bad.svm", "line 3", "abc"]);
         train("absent.svm").failed(2, &["absent.svm"]);
         train("empty.svm").failed(2, &["empty.svm"]);
-        train("line.svm").failed(2, &["--loss squared"]);
+        train("line.svm --loss logistic").failed(2, &["--loss squared"]);
         for method in ["nag", "sgd"] {
             train(&format!("line.svm --loss squared --method {method} --step 1e6"))
                 .failed(2, &["diverged at step", "--step 1000000"]);

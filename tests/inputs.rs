@@ -77,6 +77,9 @@ fn a_model_reads_a_resaved_table_as_it_read_its_own() {
         assert!(results["accuracy"].as_f64().unwrap() > 0.85);
         assert_eq!(scratch.json("eval m.json resaved"), results);
     }
+    assert_eq!(scratch.json("eval m.json shouted"), scratch.json("eval m.json clean"));
+    // A plain model lists no categories, so it can only warn.
+    scratch.run(&format!("train clean -o m.json --label bought {FIT} --columns plain")).succeeded();
     assert!(scratch.run("predict m.json shouted").stderr.contains("\"kind=A\" counts as zero"));
 }
 

@@ -54,7 +54,8 @@ fn a_checkpoint_of_every_method_resumes() {
         };
         // A published rule's steps never change. Those of `auto` may, but not where they lead.
         let (end, close) = if name.starts_with("auto") { ("", 0.05) } else { ("--steps 6", 1e-9) };
-        let unbroken = train(end);
+        // A checkpoint resumes, with no flag, in the reading of tables that it began with.
+        let unbroken = train(&format!("{end} --columns plain"));
         for format in 1..=NEWEST_FORMAT {
             let folder = format!("format-{format}");
             let [checkpoint, model] =
