@@ -8,8 +8,8 @@ use subtle::ConstantTimeEq;
 use tokio::sync::Semaphore;
 use tonic::Status;
 
+use crate::connection::Connection;
 use crate::limits;
-use crate::listener::Connection;
 
 /// Health checks need no token: probes cannot send one, and learn only whether we are ready.
 const HEALTH: &str = "/grpc.health.v1.Health/";
@@ -38,7 +38,7 @@ impl AccessControl {
         }
         match (&self.authorization, request.headers().get(AUTHORIZATION)) {
             (None, _) => {}
-            (Some(ours), Some(theirs)) if ours.as_bytes().ct_eq(theirs.as_bytes()).into() => {}
+            (Some(ours), Some(theirs)) if bool::from(token(ours).ct_eq(token(theirs))) => {}
             _ if request.uri().path().starts_with(HEALTH) => return Ok(()),
             (_, Some(_)) => {
                 let reason = "wrong token: every process needs the same --token-file";
@@ -58,4 +58,12 @@ impl AccessControl {
         }
         Ok(())
     }
+}
+
+/// The token of an `authorization` header, or nothing. A scheme's name has no case.
+fn token(header: &HeaderValue) -> &[u8] {
+    const SCHEME: &[u8] = b"bearer ";
+    let parts = header.as_bytes().split_at_checked(SCHEME.len());
+    let bearer = parts.filter(|(scheme, _)| scheme.eq_ignore_ascii_case(SCHEME));
+    bearer.map_or(&[], |(_, token)| token.trim_ascii())
 }

@@ -1,16 +1,20 @@
 //! The dialling side of a link: TCP, TLS, HTTP/2 and the call.
 
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use hyper::client::conn::http2;
 use hyper::header::{AUTHORIZATION, HeaderValue};
+use hyper::http::uri::Authority;
 use hyper::{Request, Uri};
 use hyper_util::rt::{TokioExecutor, TokioIo};
 use nagrad_core::Result;
-use tokio::net::TcpStream;
+use tokio::net::{TcpStream, lookup_host};
 use tokio::sync::mpsc;
+use tokio::task::JoinSet;
+use tokio::time::{sleep, timeout};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::body::Body;
 use tower::ServiceBuilder;
@@ -18,6 +22,9 @@ use tower::ServiceBuilder;
 use crate::link::{self, FrameStreams, LinkTask};
 use crate::proto::node_client::NodeClient;
 use crate::{Disconnect, Security, handshake, limits, tls};
+
+/// How long one address of a name has to answer before the next is tried beside it.
+const HEAD_START: Duration = Duration::from_secs(1);
 
 pub(crate) struct Dialer {
     tls: Option<tls::Connector>,
@@ -31,29 +38,69 @@ impl Dialer {
         Ok(Self { tls, authorization: security.authorization()?, silence })
     }
 
-    /// Connects, and then runs the link until it ends.
-    pub(crate) async fn run(self: Arc<Self>, address: String, task: LinkTask) {
+    /// Connects, and then runs the link until it ends. The name is looked up unless it is `resolved`.
+    pub(crate) async fn run(
+        self: Arc<Self>,
+        address: String,
+        resolved: Option<Vec<SocketAddr>>,
+        task: LinkTask,
+    ) {
+        let connect = async {
+            let targets = match resolved {
+                Some(targets) => targets,
+                None => self.in_time("the look-up of its name", resolve(&address)).await?,
+            };
+            self.open_any(&address, targets).await
+        };
+        match connect.await {
+            Ok(streams) => task.run(streams).await,
+            Err(disconnect) => task.fail(disconnect),
+        }
+    }
+
+    async fn in_time<T>(
+        &self,
+        subject: &str,
+        attempt: impl Future<Output = Result<T, Disconnect>>,
+    ) -> Result<T, Disconnect> {
         let deadline = self.silence.min(limits::HANDSHAKE);
-        match tokio::time::timeout(deadline, self.open(&address)).await {
-            Ok(Ok(streams)) => task.run(streams).await,
-            Ok(Err(disconnect)) => task.fail(disconnect),
-            Err(_) => {
-                let seconds = deadline.as_secs_f64();
-                task.fail(Disconnect::lost(format!("it did not answer in {seconds} s")));
+        timeout(deadline, attempt).await.unwrap_or_else(|_| {
+            let seconds = deadline.as_secs_f64();
+            Err(Disconnect::lost(format!("{subject} did not answer in {seconds} s")))
+        })
+    }
+
+    /// Takes the first target that answers. Each has its own deadline, so a silent one hides no other.
+    async fn open_any(
+        self: &Arc<Self>,
+        address: &str,
+        targets: Vec<SocketAddr>,
+    ) -> Result<FrameStreams, Disconnect> {
+        let (mut targets, mut attempts) = (targets.into_iter(), JoinSet::new());
+        let mut failure = Disconnect::lost("its name has no address");
+        loop {
+            if let Some(target) = targets.next() {
+                let (this, address) = (self.clone(), address.to_owned());
+                attempts
+                    .spawn(async move { this.in_time("it", this.open(&address, target)).await });
+            }
+            tokio::select! {
+                ended = attempts.join_next() => match ended {
+                    Some(Ok(Err(disconnect))) if !disconnect.refused => failure = disconnect,
+                    Some(Ok(answer)) => return answer,
+                    Some(Err(_)) | None => return Err(failure),
+                },
+                () = sleep(HEAD_START), if targets.len() > 0 => {}
             }
         }
     }
 
-    async fn open(&self, address: &str) -> Result<FrameStreams, Disconnect> {
-        let malformed = || Disconnect::refusal("an address has the form HOST:PORT");
+    async fn open(&self, address: &str, target: SocketAddr) -> Result<FrameStreams, Disconnect> {
         let scheme = if self.tls.is_some() { "https" } else { "http" };
         let origin = Uri::builder().scheme(scheme).authority(address).path_and_query("/").build();
         let origin = origin.map_err(|_| malformed())?;
 
-        let tcp = TcpStream::connect(address).await.map_err(|error| match error.kind() {
-            ErrorKind::InvalidInput => malformed(),
-            _ => Disconnect::lost(format!("cannot connect: {error}")),
-        })?;
+        let tcp = TcpStream::connect(target).await.map_err(cannot_connect)?;
         let _ = tcp.set_nodelay(true);
         let socket = match &self.tls {
             Some(tls) => tls.connect(address, tcp).await?,
@@ -87,4 +134,20 @@ impl Dialer {
         let heartbeat = handshake::check(response.metadata()).map_err(Disconnect::refusal)?;
         Ok(FrameStreams { inbound: response.into_inner(), outbound, heartbeat })
     }
+}
+
+async fn resolve(address: &str) -> Result<Vec<SocketAddr>, Disconnect> {
+    address.parse::<Authority>().map_err(|_| malformed())?;
+    lookup_host(address).await.map(Iterator::collect).map_err(|error| match error.kind() {
+        ErrorKind::InvalidInput => malformed(),
+        _ => cannot_connect(error),
+    })
+}
+
+fn malformed() -> Disconnect {
+    Disconnect::refusal("an address has the form HOST:PORT")
+}
+
+fn cannot_connect(error: io::Error) -> Disconnect {
+    Disconnect::lost(format!("cannot connect: {error}"))
 }

@@ -88,6 +88,15 @@ impl Grpc {
         self.address
     }
 
+    /// [`Network::dial`], for a name whose addresses may be known already.
+    pub fn dial_resolved(&mut self, address: &str, resolved: Option<Vec<SocketAddr>>) -> Link {
+        let (link, handle, task) = self.links.create(address.into(), limits::MESSAGE);
+        self.io.handle().spawn(self.dialer.clone().run(address.into(), resolved, task));
+        self.tasks += 1;
+        self.open.insert(link, handle);
+        link
+    }
+
     /// Records an update, and returns its event unless the node has already closed the link.
     fn apply(&mut self, link: Link, update: LinkUpdate) -> Option<Event> {
         match update {
@@ -118,11 +127,7 @@ impl Network for Grpc {
     }
 
     fn dial(&mut self, address: &str) -> Link {
-        let (link, handle, task) = self.links.create(address.into(), limits::MESSAGE);
-        self.io.handle().spawn(self.dialer.clone().run(address.into(), task));
-        self.tasks += 1;
-        self.open.insert(link, handle);
-        link
+        self.dial_resolved(address, None)
     }
 
     fn send(&mut self, link: Link, message: Vec<u8>) {

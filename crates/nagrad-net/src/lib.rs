@@ -7,6 +7,7 @@
 //! Internal to nagrad; the supported interface is the `nagrad` crate.
 
 mod access;
+mod connection;
 mod dial;
 mod grpc;
 mod handshake;
@@ -18,6 +19,7 @@ mod metrics;
 mod monitor;
 mod network;
 mod progress;
+mod rate;
 mod security;
 mod server;
 mod service;

@@ -7,17 +7,22 @@ use std::time::Duration;
 pub const MESSAGE: usize = 2 << 30;
 /// The same, for a peer that has passed access control but has not joined.
 pub const UNTRUSTED_MESSAGE: usize = 4 << 20;
-/// Connections that have passed access control. Further ones are told to try again.
+/// Connections that have passed access control, and links. Further ones are told to try again.
 pub const CONNECTIONS: usize = 4096;
 /// Connections still to pass it. A further one evicts the oldest, so idle ones lock nobody out.
 pub const PENDING_CONNECTIONS: usize = 256;
-/// The time from connecting to passing access control.
+/// How long such a connection may have no call in progress.
 pub const HANDSHAKE: Duration = Duration::from_secs(10);
 /// How long a closing link waits for the peer to read our last bytes.
 pub const LINGER: Duration = Duration::from_secs(2);
 
-/// Bytes of a message in one frame, well under gRPC's customary 4 MiB.
+/// The most bytes of a message that we take in one frame, well under gRPC's customary 4 MiB.
 pub(crate) const PIECE: usize = 1 << 20;
+/// The most that we send in one. Only a whole frame is a sign of life, so on a slow link a large one
+/// would pass for silence.
+pub(crate) const SENT_PIECE: usize = 64 << 10;
+/// A health check's request, which anyone may send.
+pub(crate) const HEALTH_REQUEST: usize = 1 << 10;
 /// An encoded frame: a piece and its few bytes of header.
 pub(crate) const FRAME: usize = PIECE + 64;
 /// Bytes that one link may have waiting for the node before we stop reading it.
@@ -26,5 +31,5 @@ pub(crate) const INBOX: usize = 8 << 20;
 pub(crate) const SMALLEST_COST: usize = INBOX / 64;
 /// The HTTP/2 window: a usual message is sent without waiting for an acknowledgement.
 pub(crate) const WINDOW: u32 = 4 << 20;
-/// Calls in progress on one connection.
-pub(crate) const CALLS: u32 = 16;
+/// Calls in progress on one connection, on which a proxy may pool many links.
+pub(crate) const CALLS: u32 = 256;

@@ -221,7 +221,7 @@ impl LinkState {
             let mut rest = message?;
             self.backlog.fetch_sub(backlog_cost(&rest), Relaxed);
             loop {
-                let data = rest.split_to(rest.len().min(limits::PIECE));
+                let data = rest.split_to(rest.len().min(limits::SENT_PIECE));
                 let piece = Piece { data, remaining: rest.len() as u64 };
                 frames.send(Frame { content: Some(Content::Piece(piece)) }).await.ok()?;
                 if rest.is_empty() {

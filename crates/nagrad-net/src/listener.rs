@@ -3,38 +3,17 @@
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind};
 use std::net::{SocketAddr, ToSocketAddrs};
-use std::sync::atomic::AtomicBool;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::time::Duration;
 
 use nagrad_core::{Error, Result, failed, invalid};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::runtime::Handle;
-use tokio::sync::{Notify, OwnedSemaphorePermit};
 use tokio::task::AbortHandle;
-use tokio::time::{sleep, timeout};
-use tonic::Status;
+use tokio::time::sleep;
 
+use crate::connection::Connection;
 use crate::limits;
-
-/// The state that the gRPC calls of one accepted connection share.
-pub(crate) struct Connection {
-    pub(crate) peer: SocketAddr,
-    /// Its slot among [`limits::CONNECTIONS`], once a call has passed access control.
-    pub(crate) slot: OnceLock<OwnedSemaphorePermit>,
-    pub(crate) has_link: AtomicBool,
-    /// Closes the connection once the responses in progress have been sent.
-    pub(crate) hang_up: Notify,
-}
-
-impl Connection {
-    /// Logs a refusal, and closes the connection once the status has been sent.
-    pub(crate) fn refuse(&self, status: Status) -> Status {
-        tracing::warn!("refused {}: {}", self.peer, status.message());
-        self.hang_up.notify_one();
-        status
-    }
-}
 
 /// Resolves `HOST:PORT`. An error names `flag`, which gave the address.
 pub(crate) fn resolve(flag: &str, address: &str) -> Result<Vec<SocketAddr>> {
@@ -63,7 +42,7 @@ pub(crate) fn bind(addresses: &[SocketAddr], io: &Handle) -> Result<(TcpListener
 }
 
 /// Accepts for ever, and serves each connection in a task. One that does not pass access control is
-/// closed after [`limits::HANDSHAKE`], or sooner if too many others arrive.
+/// closed once it has been idle for [`limits::HANDSHAKE`], or sooner if too many others arrive.
 pub(crate) async fn listen<F>(
     listener: TcpListener,
     serve: impl Fn(TcpStream, Arc<Connection>) -> F,
@@ -89,18 +68,17 @@ pub(crate) async fn listen<F>(
             }
         };
         let _ = tcp.set_nodelay(true);
-        let connection = Arc::new(Connection {
-            peer,
-            slot: OnceLock::new(),
-            has_link: false.into(),
-            hang_up: Notify::new(),
-        });
+        let connection = Arc::new(Connection::new(peer));
         let (serving, watched) = (serve(tcp, connection.clone()), connection.clone());
         let task = tokio::spawn(async move {
             tokio::pin!(serving);
-            let overdue = timeout(limits::HANDSHAKE, &mut serving).await.is_err();
-            if overdue && watched.slot.get().is_some() {
-                serving.await;
+            tokio::select! {
+                () = &mut serving => {}
+                () = watched.idle_for(limits::HANDSHAKE) => {
+                    if watched.slot.get().is_some() {
+                        serving.await;
+                    }
+                }
             }
         });
         pending.push_back((connection, task.abort_handle()));

@@ -3,7 +3,7 @@
 use std::convert::Infallible;
 use std::future::ready;
 use std::net::SocketAddr;
-use std::time::SystemTime;
+use std::time::{Instant, SystemTime};
 
 use hyper::header::{CONTENT_TYPE, HeaderValue};
 use hyper::server::conn::http1;
@@ -16,16 +16,20 @@ use tokio::sync::watch;
 
 use crate::io_thread::IoThread;
 use crate::proto::Status;
+use crate::rate::Rate;
 use crate::{listener, metrics};
 
 /// A process's [`Status`], shared between the node that writes it and whatever reports it.
 #[derive(Clone, Debug, Default)]
-pub struct Monitor(watch::Sender<Status>);
+pub struct Monitor {
+    status: watch::Sender<Status>,
+    pub(crate) rate: watch::Sender<Rate>,
+}
 
 impl Monitor {
     /// Changes the status. This is cheap enough for every step.
     pub fn update(&self, change: impl FnOnce(&mut Status)) {
-        self.0.send_if_modified(|status| {
+        self.status.send_if_modified(|status| {
             let was_ready = status.ready;
             change(status);
             status.ready != was_ready
@@ -34,7 +38,12 @@ impl Monitor {
 
     /// The status now.
     pub fn status(&self) -> Status {
-        self.0.borrow().clone()
+        let mut status = self.status.borrow().clone();
+        status.rows_per_second = match &*status.state {
+            "training" => self.rate.borrow().at(Instant::now()).unwrap_or(status.rows_per_second),
+            _ => 0.0,
+        };
+        status
     }
 
     /// Serves `/metrics`, `/healthz` and `/readyz` over plain HTTP, until the result is dropped.
@@ -49,7 +58,7 @@ impl Monitor {
 
     /// Wakes only when `ready` changes.
     pub(crate) fn readiness(&self) -> watch::Receiver<Status> {
-        self.0.subscribe()
+        self.status.subscribe()
     }
 
     async fn answer(self, tcp: TcpStream) {

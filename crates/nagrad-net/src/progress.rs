@@ -1,6 +1,6 @@
 //! A run's progress, as its status and its metrics show it.
 
-use std::time::SystemTime;
+use std::time::{Instant, SystemTime};
 
 use nagrad_train::Progress;
 
@@ -9,7 +9,10 @@ use crate::Monitor;
 impl Monitor {
     /// Shows a run's progress to those who ask for its status or its metrics.
     pub fn observe(&self, progress: &Progress) {
+        let processed = progress.epochs * progress.rows as f64;
+        self.rate.send_modify(|rate| rate.record(Instant::now(), processed));
         self.update(|status| {
+            status.rows = progress.rows;
             (status.steps, status.epochs, status.loss) =
                 (progress.steps, progress.epochs, progress.loss);
             (status.rows_per_second, status.projection_rounds) =

@@ -1,9 +1,11 @@
 //! Serves one accepted socket: TLS, then HTTP/2, then access control on each gRPC call.
 
+use std::convert::Infallible;
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use http_body_util::BodyExt;
 use hyper::Request;
 use hyper::body::Incoming;
 use hyper::server::conn::http2;
@@ -17,11 +19,11 @@ use tonic::service::Routes;
 use tower::{ServiceExt, service_fn};
 
 use crate::access::AccessControl;
+use crate::connection::Connection;
 use crate::limits;
-use crate::listener::Connection;
-use crate::tls::{self, Socket};
+use crate::tls::{self, Socket, Trust};
 
-/// How often a connection is pinged, so that a monitoring client which vanished frees its slot.
+/// How often a connection is pinged, so that a client which vanished frees its slot.
 const PING: Duration = Duration::from_secs(60);
 
 pub(crate) struct GrpcServer {
@@ -39,11 +41,15 @@ impl GrpcServer {
             let admitted = server.access.admit(&request, &caller, lacks_tls);
             let routes = admitted.map(|()| server.routes.clone()).map_err(|why| caller.refuse(why));
             request.extensions_mut().insert(caller.clone());
+            let call = caller.begin_call();
             async move {
-                match routes {
-                    Ok(routes) => routes.oneshot(request).await,
-                    Err(status) => Ok(status.into_http()),
-                }
+                let response = match routes {
+                    Ok(routes) => routes.oneshot(request).await?,
+                    Err(status) => status.into_http(),
+                };
+                // The call lasts as long as the body of its response, which therefore owns it.
+                let keep = move |error| (&call, error).1;
+                Ok::<_, Infallible>(response.map(|body| body.map_err(keep)))
             }
         });
         let serving = http2::Builder::new(TokioExecutor::new())
@@ -52,16 +58,18 @@ impl GrpcServer {
             .keep_alive_timeout(self.silence.saturating_add(PING).min(PING * 60 * 24))
             .max_concurrent_streams(limits::CALLS)
             .initial_stream_window_size(limits::WINDOW)
-            .initial_connection_window_size(limits::WINDOW)
+            // A link that is not being read must not hold up another's heartbeats.
+            .initial_connection_window_size(limits::WINDOW * limits::CALLS)
             .max_frame_size(limits::FRAME as u32)
             .serve_connection(TokioIo::new(socket), TowerToHyperService::new(service));
         tokio::pin!(serving);
         tokio::select! {
-            _ = &mut serving => {}
-            () = connection.hang_up.notified() => {
-                serving.as_mut().graceful_shutdown();
-                let _ = timeout(limits::LINGER, serving).await;
-            }
+            _ = &mut serving => return,
+            () = connection.refused() => serving.as_mut().graceful_shutdown(),
+        }
+        tokio::select! {
+            _ = serving => {}
+            () = connection.idle_for(limits::LINGER) => {}
         }
     }
 
@@ -74,7 +82,7 @@ impl GrpcServer {
             (tls, false) => return Some((Box::new(tcp), tls.is_some())),
             (Some(tls), true) => match tls.accept(tcp).into_fallible().await {
                 Ok(stream) => return Some((Box::new(stream), false)),
-                Err((error, tcp)) => (tls::explain(error).reason, tcp, ""),
+                Err((error, tcp)) => (tls::explain(error, Trust::Authority).reason, tcp, ""),
             },
             // From any reply that is not TLS, the client can tell that this server has none.
             (None, true) => {

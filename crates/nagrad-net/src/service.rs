@@ -1,11 +1,10 @@
 //! The gRPC services of a server: ours, health and reflection.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
 use nagrad_core::{Result, failed};
 use tokio::runtime::Handle;
-use tokio::sync::mpsc;
+use tokio::sync::{Semaphore, mpsc};
 use tokio_stream::StreamExt;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::codegen::BoxStream;
@@ -14,8 +13,9 @@ use tonic::{Request, Response, Status, Streaming};
 use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
 
+use crate::connection::Connection;
 use crate::link::{FrameStreams, LinkFactory};
-use crate::listener::Connection;
+
 use crate::proto::node_server::{Node, NodeServer, SERVICE_NAME};
 use crate::proto::{self, Frame, GetStatusRequest};
 use crate::{Monitor, handshake, limits};
@@ -29,10 +29,11 @@ pub(crate) fn routes(links: Arc<LinkFactory>, monitor: Monitor, io: &Handle) -> 
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
     let broken = |error| failed!("cannot describe the protocol: {error}");
-    let node =
-        NodeServer::new(NodeService { links, monitor }).max_decoding_message_size(limits::FRAME);
+    let slots = Arc::new(Semaphore::new(limits::CONNECTIONS));
+    let node = NodeServer::new(NodeService { links, slots, monitor })
+        .max_decoding_message_size(limits::FRAME);
     Ok(Routes::new(node)
-        .add_service(health)
+        .add_service(health.max_decoding_message_size(limits::HEALTH_REQUEST))
         .add_service(reflection().build_v1().map_err(broken)?)
         // Many clients, Python's among them, know only the older name.
         .add_service(reflection().build_v1alpha().map_err(broken)?)
@@ -55,6 +56,8 @@ async fn report_health(monitor: Monitor, reporter: HealthReporter) {
 
 struct NodeService {
     links: Arc<LinkFactory>,
+    /// Links are counted apart from connections, of which one may carry many.
+    slots: Arc<Semaphore>,
     monitor: Monitor,
 }
 
@@ -71,9 +74,12 @@ impl Node for NodeService {
             extensions.remove().ok_or_else(|| Status::internal("the call has no connection"))?;
         let heartbeat = handshake::check(&metadata)
             .map_err(|reason| connection.refuse(Status::failed_precondition(reason)))?;
-        if connection.has_link.swap(true, Relaxed) {
-            return Err(Status::failed_precondition("a connection carries one link"));
-        }
+        let slot = self.slots.clone().try_acquire_owned().map_err(|_| {
+            Status::resource_exhausted(format!(
+                "the server is at its {} links",
+                limits::CONNECTIONS
+            ))
+        })?;
 
         let (outbound, frames) = mpsc::channel(1);
         let streams = FrameStreams { inbound, outbound, heartbeat };
@@ -82,7 +88,7 @@ impl Node for NodeService {
         tokio::spawn(async move {
             task.announce(handle).await;
             task.run(streams).await;
-            connection.hang_up.notify_one();
+            drop(slot);
         });
 
         let frames: Self::ExchangeStream = Box::pin(ReceiverStream::new(frames).map(Ok));

@@ -104,7 +104,7 @@ pub struct WorkerSummary {
 }
 
 /// A run under way: a line of the trace, a frame of the progress bar.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Default, Serialize)]
 pub struct Progress {
     pub steps: u64,
     pub epochs: f64,
@@ -123,6 +123,9 @@ pub struct Progress {
     pub staleness_max: u64,
     #[serde(flatten)]
     pub measure: Option<Measure>,
+    /// In the training data.
+    #[serde(skip)]
+    pub rows: u64,
     /// The share of the budget that is used, if there is one.
     #[serde(skip)]
     pub used: Option<f64>,

@@ -4,7 +4,10 @@ use std::fs;
 use std::path::PathBuf;
 
 use nagrad_core::Error;
-use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
+use rcgen::{
+    BasicConstraints, CertificateParams, CertifiedIssuer, DnType, ExtendedKeyUsagePurpose, IsCa,
+    KeyPair, date_time_ymd,
+};
 use tempfile::TempDir;
 
 use super::*;
@@ -37,9 +40,15 @@ impl Authority {
 
     /// Has a certificate for `host`, and demands one of its peers.
     fn member(&self, host: &str) -> Security {
+        self.issue(host, &self.issuer.pem(), |_| {})
+    }
+
+    /// The same, with a changed certificate, which `rest` follows in its file.
+    fn issue(&self, host: &str, rest: &str, change: fn(&mut CertificateParams)) -> Security {
         let key = KeyPair::generate().unwrap();
-        let params = CertificateParams::new([host.to_owned()]).unwrap();
-        let chain = params.signed_by(&key, &self.issuer).unwrap().pem() + &self.issuer.pem();
+        let mut params = CertificateParams::new([host.to_owned()]).unwrap();
+        change(&mut params);
+        let chain = params.signed_by(&key, &self.issuer).unwrap().pem() + rest;
         Security {
             tls_cert: self.write(&format!("{host}.pem"), &chain),
             tls_key: self.write(&format!("{host}.key"), &key.serialize_pem()),
@@ -145,4 +154,60 @@ fn processes_that_share_a_folder_agree_on_a_new_token() {
         Security { token_file, create_token: true, ..Security::default() }
     };
     assert_admits_only(&sharing("ours"), &sharing("ours"), &[(sharing("other"), "wrong token")]);
+}
+
+fn as_authority(params: &mut CertificateParams) {
+    params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+}
+
+fn expired(params: &mut CertificateParams) {
+    params.not_after = date_time_ymd(2001, 1, 1);
+}
+
+fn trusting_itself(security: Security) -> Security {
+    Security { tls_ca: security.tls_cert.clone(), ..security }
+}
+
+#[test]
+fn a_certificate_in_the_trusted_file_is_taken_as_it_is_and_no_other() {
+    for change in [as_authority, |_: &mut _| {}] {
+        let (files, other) = (Authority::new("ours"), Authority::new("other"));
+        let ours = trusting_itself(files.issue("127.0.0.1", "", change));
+        let stranger = other.issue("127.0.0.1", "", change);
+        let wrong = [
+            (Security { tls_ca: ours.tls_ca.clone(), ..stranger.clone() }, "our certificate"),
+            (trusting_itself(stranger), "--tls-ca"),
+            (Security { tls_name: Some("x".into()), ..ours.clone() }, "is for 127.0.0.1, not x"),
+        ];
+        assert_admits_only(&ours, &ours, &wrong);
+    }
+}
+
+#[test]
+fn a_server_without_its_authority_trusts_its_own_certificate_or_says_what_to_add() {
+    let ours = Authority::new("ours");
+    let alone = |host| Security { tls_ca: None, ..ours.issue(host, "", |_| {}) };
+    let first = alone("127.0.0.1");
+    assert_admits_only(&first, &first, &[(alone("second"), "append the authority's certificate")]);
+    assert_admits_only(&first, &Security { tls_ca: None, ..ours.member("second") }, &[]);
+}
+
+#[test]
+fn a_flaw_is_told_in_words_and_no_trust_excuses_it() {
+    let cases: [(fn(&mut CertificateParams), _); 4] = [
+        (expired, "its certificate has expired"),
+        (|params| _ = [as_authority, expired].map(|it| it(params)), "its certificate has expired"),
+        (|params| params.subject_alt_names.clear(), "127.0.0.1 as a subjectAltName"),
+        (|it| it.extended_key_usages = vec![ExtendedKeyUsagePurpose::ClientAuth], "serverAuth"),
+    ];
+    for (change, words) in cases {
+        let ours = Authority::new("ours");
+        let flawed = Security { tls_ca: None, ..ours.issue("127.0.0.1", "", change) };
+        let (_server, address) = server(&flawed, PATIENCE);
+        for security in [ours.anonymous(), flawed] {
+            let mut client = client(&security);
+            client.dial(&address);
+            assert_refused(&mut client, words);
+        }
+    }
 }

@@ -159,3 +159,41 @@ fn a_peer_that_does_not_read_is_closed() {
     }
     assert!(closed(&mut server).reason.contains("unread"));
 }
+
+#[test]
+fn a_silent_or_closed_address_of_a_name_hides_no_other() {
+    let (mut server, address) = server(&Security::default(), PATIENCE);
+    let mute = TcpListener::bind("127.0.0.1:0").unwrap();
+    // The port of an outgoing connection is taken, and nothing listens on it.
+    let outgoing = TcpStream::connect(mute.local_addr().unwrap()).unwrap();
+    let targets = [mute.local_addr(), outgoing.local_addr()].map(Result::unwrap);
+    let mut client = client(&Security::default());
+    let targets = [&targets[..], &[address.parse().unwrap()]].concat();
+    let link = client.dial_resolved("first-host:7070", Some(targets));
+    client.send(link, b"hello".into());
+    opened(&mut server);
+    assert_eq!(received(&mut server), "hello");
+}
+
+#[test]
+fn a_slow_link_is_not_silence() {
+    let (mut server, address) = server(&Security::default(), 4 * SHORT);
+    let relay = TcpListener::bind("127.0.0.1:0").unwrap();
+    let mut client = client(&Security::default());
+    let dialled = client.dial(&relay.local_addr().unwrap().to_string());
+    let (mut near, mut far) = (relay.accept().unwrap().0, TcpStream::connect(address).unwrap());
+    let (mut from, mut to) = (far.try_clone().unwrap(), near.try_clone().unwrap());
+    thread::spawn(move || io::copy(&mut from, &mut to));
+    // The message takes 3.2 s at least.
+    thread::spawn(move || {
+        let mut bytes = vec![0; 16 << 10];
+        while let Ok(length @ 1..) = io::Read::read(&mut near, &mut bytes)
+            && io::Write::write_all(&mut far, &bytes[..length]).is_ok()
+        {
+            sleep(Duration::from_millis(50) * length as u32 / bytes.len() as u32);
+        }
+    });
+    client.send(dialled, pattern(1 << 20));
+    opened(&mut server);
+    assert!(received(&mut server) == pattern(1 << 20));
+}

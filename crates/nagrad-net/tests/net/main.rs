@@ -3,6 +3,7 @@
 mod access;
 mod links;
 mod monitoring;
+mod proxies;
 mod strangers;
 
 use std::time::Duration;

@@ -6,6 +6,7 @@ use std::time::UNIX_EPOCH;
 
 use nagrad_net::proto::GetStatusRequest;
 use nagrad_net::proto::node_client::NodeClient;
+use nagrad_train::Progress;
 use tonic::{Code, Request};
 use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_check_response::ServingStatus;
@@ -43,6 +44,39 @@ fn the_pages_follow_the_status() {
     for line in ["nagrad_steps_total 12\n", "nagrad_gap 0.25\n", "checkpoint_age_seconds 10"] {
         assert!(page.contains(line), "{page} lacks {line}");
     }
+}
+
+#[test]
+fn a_role_shows_only_what_it_knows() {
+    let monitor = Monitor::default();
+    let guard = monitor.serve("127.0.0.1:0").unwrap();
+    let names = |role: &str, rows| {
+        monitor.update(|status| (status.role, status.rows) = (role.into(), rows));
+        let page = get(guard.address(), "/metrics");
+        let names = page.lines().filter_map(|line| line.strip_prefix("# TYPE nagrad_"));
+        Vec::from_iter(names.filter_map(|line| line.split(' ').next())).join(" ")
+    };
+    assert_eq!(names("shard", 0), "info ready sent_bytes_total received_bytes_total");
+    assert_eq!(names("worker", 7), "info ready rows sent_bytes_total received_bytes_total");
+    assert!(!names("server", 0).contains("rows ") && names("server", 0).contains("live_workers"));
+}
+
+#[test]
+fn the_rate_is_recent_and_falls_to_zero_when_no_rows_are_processed() {
+    let monitor = Monitor::default();
+    monitor.update(|status| status.state = "training".into());
+    let rate_at = |epochs| {
+        let progress = Progress { epochs, rows: 10, rows_per_second: 1e9, ..Progress::default() };
+        monitor.observe(&progress);
+        std::thread::sleep(Duration::from_millis(100));
+        monitor.status().rows_per_second
+    };
+    rate_at(50.0);
+    assert!((0.1..=100.0).contains(&rate_at(51.0)));
+    assert!((0..300).any(|_| rate_at(51.0) == 0.0));
+    assert!(rate_at(52.0) > 0.0);
+    monitor.update(|status| status.state = "waiting".into());
+    assert_eq!(monitor.status().rows_per_second, 0.0);
 }
 
 #[test]

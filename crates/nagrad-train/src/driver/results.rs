@@ -104,6 +104,7 @@ impl Driver<'_> {
             staleness_mean: staleness.mean,
             staleness_max: staleness.max,
             measure,
+            rows: self.data.profile.rows,
             used: self.budget.used(stats),
             checkpointed: false,
         }

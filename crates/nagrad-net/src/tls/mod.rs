@@ -1,6 +1,8 @@
-//! TLS for both ends: the configuration from the user's files, and failures in the user's terms.
+//! TLS for both ends, configured from the user's files.
 
-use std::io;
+mod failure;
+mod pinning;
+
 use std::path::Path;
 use std::sync::Arc;
 
@@ -8,14 +10,15 @@ use nagrad_core::{Error, Result, invalid};
 use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio::time::timeout;
+use tokio_rustls::rustls::client::WebPkiServerVerifier;
 use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
 use tokio_rustls::rustls::server::WebPkiClientVerifier;
-use tokio_rustls::rustls::{
-    self, AlertDescription, CertificateError, ClientConfig, RootCertStore, ServerConfig,
-};
+use tokio_rustls::rustls::{self, ClientConfig, RootCertStore, ServerConfig};
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 
+pub(crate) use self::failure::{Trust, explain};
+use self::pinning::Pinning;
 use crate::security::provider;
 use crate::{Disconnect, Security, limits};
 
@@ -30,6 +33,7 @@ pub(crate) const FIRST_BYTE: u8 = 0x16;
 pub(crate) struct Connector {
     connector: TlsConnector,
     name: Option<ServerName<'static>>,
+    trust: Trust,
 }
 
 impl Connector {
@@ -37,16 +41,21 @@ impl Connector {
         let identity = identity(security)?;
         // A further shard must check the first server even where clients have no certificates, and
         // --tls-ca would make it demand them. It trusts the chain that it presents itself.
-        let roots = match (&security.tls_ca, &security.tls_cert, &security.tls_name) {
-            (Some(ca), ..) => roots("--tls-ca", ca)?,
-            (None, Some(chain), _) => roots("--tls-cert", chain)?,
+        let (trust, file) = match (&security.tls_ca, &security.tls_cert, &security.tls_name) {
+            (Some(ca), ..) => (Trust::Authority, ca),
+            (None, Some(chain), _) => (Trust::OwnChain, chain),
             (None, None, Some(_)) => return Err(invalid!("--tls-name needs --tls-ca")),
             (None, None, None) => return Ok(None),
         };
+        let servers = verifier(trust, file, |roots| {
+            WebPkiServerVerifier::builder_with_provider(roots, provider()).build()
+        })?;
+        // The verifier is the stock one, but that it also takes the file's own certificates.
         let builder = ClientConfig::builder_with_provider(provider())
             .with_safe_default_protocol_versions()
             .map_err(unusable)?
-            .with_root_certificates(roots);
+            .dangerous()
+            .with_custom_certificate_verifier(servers);
         let mut config = match identity {
             Some((chain, key)) => builder.with_client_auth_cert(chain, key).map_err(unusable)?,
             None => builder.with_no_client_auth(),
@@ -56,7 +65,7 @@ impl Connector {
             ServerName::try_from(name.clone())
                 .map_err(|_| invalid!("--tls-name {name} is not a host name or an IP address"))
         });
-        Ok(Some(Self { connector: Arc::new(config).into(), name: name.transpose()? }))
+        Ok(Some(Self { connector: Arc::new(config).into(), name: name.transpose()?, trust }))
     }
 
     pub(crate) async fn connect(
@@ -70,6 +79,7 @@ impl Connector {
             None => ServerName::try_from(host.trim_matches(['[', ']']).to_owned())
                 .map_err(|_| Disconnect::refusal("no certificate can name it: pass --tls-name"))?,
         };
+        let explain = |error| explain(error, self.trust);
         let mut stream = self.connector.connect(name, tcp).await.map_err(explain)?;
         // In TLS 1.3 the server judges our certificate after our half of the handshake has ended.
         // Read its answer here, where the error still has its type. The wait is bounded, because a
@@ -90,11 +100,9 @@ pub(crate) fn acceptor(security: &Security) -> Result<Option<TlsAcceptor>> {
         };
     };
     let clients = match &security.tls_ca {
-        Some(ca) => {
-            WebPkiClientVerifier::builder_with_provider(roots("--tls-ca", ca)?.into(), provider())
-                .build()
-                .map_err(|error| invalid!("cannot use --tls-ca {}: {error}", ca.display()))?
-        }
+        Some(ca) => verifier(Trust::Authority, ca, |roots| {
+            WebPkiClientVerifier::builder_with_provider(roots, provider()).build()
+        })?,
         None => WebPkiClientVerifier::no_client_auth(),
     };
     let mut config = ServerConfig::builder_with_provider(provider())
@@ -107,37 +115,8 @@ pub(crate) fn acceptor(security: &Security) -> Result<Option<TlsAcceptor>> {
     Ok(Some(Arc::new(config).into()))
 }
 
-/// Why a handshake failed, on either side.
-pub(crate) fn explain(error: io::Error) -> Disconnect {
-    use CertificateError::{NotValidForName, NotValidForNameContext, UnknownIssuer};
-    use rustls::Error::{
-        AlertReceived, InvalidCertificate, InvalidMessage, NoCertificatesPresented,
-    };
-
-    let Some(cause) = error.get_ref().and_then(|cause| cause.downcast_ref::<rustls::Error>())
-    else {
-        return Disconnect::lost(format!("the TLS handshake broke off: {error}"));
-    };
-    Disconnect::refusal(match cause {
-        InvalidMessage(_) => {
-            "it does not speak TLS: use the --tls flags everywhere or nowhere".into()
-        }
-        NoCertificatesPresented | AlertReceived(AlertDescription::CertificateRequired) => {
-            "the server demands a client certificate: give the client --tls-cert and --tls-key"
-                .into()
-        }
-        InvalidCertificate(UnknownIssuer) => "its certificate is not signed by --tls-ca".into(),
-        InvalidCertificate(why @ (NotValidForName | NotValidForNameContext { .. })) => {
-            format!("{why}: pass --tls-name with a name that the certificate bears")
-        }
-        InvalidCertificate(why) => format!("its certificate is not valid: {why}"),
-        AlertReceived(alert) => format!("it does not accept our certificate (TLS alert {alert:?})"),
-        other => format!("the TLS handshake failed: {other}"),
-    })
-}
-
 fn unusable(error: rustls::Error) -> Error {
-    invalid!("cannot use --tls-cert with --tls-key: {error}")
+    invalid!("cannot use --tls-cert with --tls-key: {}", failure::of_files(&error))
 }
 
 type Chain = Vec<CertificateDer<'static>>;
@@ -156,13 +135,20 @@ fn identity(security: &Security) -> Result<Option<(Chain, PrivateKeyDer<'static>
     }
 }
 
-fn roots(flag: &str, file: &Path) -> Result<RootCertStore> {
-    let mut roots = RootCertStore::empty();
-    for certificate in certificates(flag, file)? {
-        let added = roots.add(certificate);
-        added.map_err(|error| invalid!("cannot use {flag} {}: {error}", file.display()))?;
+/// Checks peers against a file: `build` makes the verifier that takes its certificates as authorities.
+fn verifier<V: ?Sized, E: std::fmt::Display>(
+    trust: Trust,
+    file: &Path,
+    build: impl FnOnce(Arc<RootCertStore>) -> Result<Arc<V>, E>,
+) -> Result<Arc<Pinning<V>>> {
+    let flag = trust.flag();
+    let cannot = |cause: String| invalid!("cannot use {flag} {}: {cause}", file.display());
+    let (pinned, mut roots) = (certificates(flag, file)?, RootCertStore::empty());
+    for certificate in &pinned {
+        roots.add(certificate.clone()).map_err(|error| cannot(failure::of_files(&error)))?;
     }
-    Ok(roots)
+    let stock = build(roots.into()).map_err(|error| cannot(error.to_string()))?;
+    Ok(Arc::new(Pinning { stock, pinned }))
 }
 
 fn certificates(flag: &str, file: &Path) -> Result<Chain> {
