@@ -192,3 +192,98 @@ fn a_signal_saves_a_checkpoint_and_no_child_outlives_its_parent() {
         }
     }
 }
+
+#[test]
+fn a_restarted_server_takes_its_files_from_the_checkpoint_and_refuses_others() {
+    let flags = format!("--workers 3 --timeout 100 --silence 2 {SAVING}");
+    let (cluster, server) = Cluster::start(&flags);
+    cluster.scratch.write("empty", "");
+    let workers = ["first", "second", "second empty"].map(|files| cluster.worker(files));
+    cluster.wait_for_checkpoint();
+    drop((server, workers));
+    let mut server = cluster.server(&flags);
+    let first = cluster.worker("first");
+    server.says("waiting for a worker that holds 1 of the 2 files");
+    for stranger in ["all", "second all", "second second"] {
+        cluster.worker(stranger).end().failed(2, &["are not part of the job", "saved"]);
+    }
+    let second = cluster.worker("second");
+    server.says("resuming from");
+    cluster.ends_well([server, first, second]);
+}
+
+#[test]
+fn a_checkpoint_whose_files_nobody_has_is_blamed() {
+    let (cluster, server) = Cluster::start("--workers 1 --checkpoint saved");
+    cluster.ends_well([cluster.worker("all"), server]);
+    let server = cluster.server("--workers 1 --checkpoint saved --timeout 4");
+    cluster.worker("first").end().failed(2, &["delete the folder saved"]);
+    server.end().failed(2, &["delete the folder saved"]);
+    let train = format!("train first -o m.json {JOB} --workers 1 --checkpoint saved");
+    cluster.scratch.run(&train).failed(2, &["data files"]);
+}
+
+/// Kills the child of `parent` that has this role, once there is one.
+#[cfg(target_os = "linux")]
+fn kill_child(parent: &Running, role: &str) {
+    let read = |path: String| std::fs::read_to_string(path).unwrap_or_default();
+    wait_until(|| {
+        let threads = std::fs::read_dir(format!("/proc/{}/task", parent.id())).unwrap().flatten();
+        let children: String =
+            threads.map(|it| read(format!("{}/children", it.path().display()))).collect();
+        let has_role =
+            |id: &&str| read(format!("/proc/{id}/cmdline")).split('\0').nth(1) == Some(role);
+        children.split_whitespace().find(has_role).is_some_and(|id| {
+            let kill =
+                std::process::Command::new("sh").args(["-c", &format!("kill -KILL {id}")]).status();
+            kill.unwrap().success()
+        })
+    });
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_child_that_dies_is_started_again_but_not_for_ever() {
+    for role in ["server", "worker"] {
+        let (cluster, _) = Cluster::start("--workers 1");
+        let train = format!("train all -o m.json {JOB} --workers 1 --servers 2 --timeout 1000");
+        let mut run = Running::start(&cluster.scratch, &format!("{train} {SAVING}"));
+        cluster.wait_for_checkpoint();
+        kill_child(&run, role);
+        run.says("(SIGKILL); starting it again");
+        cluster.ends_well([run]);
+
+        let mut run = Running::start(&cluster.scratch, &format!("{train} --steps 1000000000"));
+        for _ in 0..3 {
+            kill_child(&run, role);
+            run.says("starting it again");
+        }
+        kill_child(&run, role);
+        run.end().failed(1, &[&format!("the {role} process"), "(SIGKILL), after 3 restarts"]);
+    }
+}
+
+#[test]
+fn a_released_checkpoint_names_its_files_too() {
+    let (scratch, fixtures) =
+        (Scratch::new(), concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures"));
+    let fixture = |name| std::fs::read(format!("{fixtures}/{name}")).unwrap();
+    std::fs::create_dir(scratch.path("saved")).unwrap();
+    scratch.write("saved/checkpoint-00000001", fixture("format-1/adanag-sharded.checkpoint"));
+    scratch.write("then.json", fixture("format-1/adanag-sharded.json"));
+    scratch.write("rows", fixture("rows.svm"));
+    scratch.write("other", "1 1:1\n");
+    let job = "--method adanag --radius 1 --workers 2 --servers 2 --steps 0 --checkpoint saved";
+    let mut server = Running::start(
+        &scratch,
+        &format!("server --listen 127.0.0.1:0 -o m.json --silence 2 {job}"),
+    );
+    let cluster = Cluster { address: server.says("listening on"), scratch };
+    cluster.worker("other").end().failed(2, &["rows of other are not part"]);
+    for process in [cluster.shard(), cluster.worker("rows"), server] {
+        process.end().succeeded();
+    }
+    assert!(
+        distance(&cluster.scratch.model("m.json"), &cluster.scratch.model("then.json")) < 1e-12
+    );
+}

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use nagrad::{Server, Worker};
-use nagrad_cluster::protocol::{Control, Packet};
+use nagrad_cluster::protocol::{Control, Packet, WorkerReply};
 use nagrad_cluster::{Context, Reactor, WorkerFiles};
 use nagrad_lab::Gaussian;
 use nagrad_net::{Event, Grpc, Link, Network, Security};
@@ -112,4 +112,31 @@ fn a_worker_that_breaks_the_protocol_is_sent_away() {
         assert!(distance(&server.wait().unwrap().model, &expected) < 1e-9, "{complaint}");
         honest.wait().unwrap();
     }
+}
+
+/// Whichever rank it has, and though such workers are the majority.
+#[test]
+fn workers_whose_sums_have_the_wrong_length_are_sent_away() {
+    let lengthen: Tamper = |mut packet| {
+        if let Packet::Control(Control::WorkerReply(_, Ok(WorkerReply::Sums(sums)))) = &mut packet {
+            sums.push(0.0);
+        }
+        vec![packet.encode()]
+    };
+    let scratch = Scratch::new();
+    let data = scratch.generate("data", &Gaussian::classes(8, 2), 40);
+    let job = "--l2 0.1 --tol 1e-12";
+    let server = Server::start("127.0.0.1:0", format!("{job} --workers 3").split(' ')).unwrap();
+    let honest = Worker::start(server.address(), [&data], [""; 0]).unwrap();
+    let intrude = || {
+        let context = Context::new(Duration::from_secs(60), None);
+        let mut net =
+            Tampering(Grpc::client(&Security::default(), context.silence).unwrap(), lengthen);
+        let files = WorkerFiles::new(std::slice::from_ref(&data), None, None).unwrap();
+        let mut worker = nagrad_cluster::Worker::new(&server.address().to_string(), files, context);
+        assert!(worker.run(&mut net).unwrap_err().to_string().contains("wrong number of sums"));
+    };
+    std::thread::scope(|scope| drop([intrude; 2].map(|it| scope.spawn(it))));
+    assert!(distance(&server.wait().unwrap().model, &embedded(&data, job).model) < 1e-4);
+    honest.wait().unwrap();
 }

@@ -1,6 +1,7 @@
 //! Tests of the real binary and of the public library, in one program so that it is linked once.
 
 mod access;
+mod addresses;
 mod checkpoints;
 mod config;
 #[cfg(unix)]

@@ -12,6 +12,7 @@
 //!
 //! Internal to nagrad; the supported interface is the `nagrad` crate.
 
+mod address;
 mod coordinator;
 pub mod launch;
 mod node;

@@ -19,6 +19,8 @@ pub struct Context {
     pub timeout: Duration,
     /// How long a linked peer may be silent before it counts as lost.
     pub silence: Duration,
+    /// Whether this server starts the workers itself, so that their files are the job's for certain.
+    pub starts_workers: bool,
     pub monitor: Monitor,
     /// Set by a signal, or by the library's caller.
     pub stop: Arc<AtomicBool>,
@@ -27,7 +29,8 @@ pub struct Context {
 impl Context {
     pub fn new(timeout: Duration, silence: Option<Duration>) -> Self {
         let silence = silence.unwrap_or(DEFAULT_SILENCE.min(timeout));
-        Self { timeout, silence, monitor: Monitor::default(), stop: Arc::default() }
+        let (monitor, stop) = Default::default();
+        Self { timeout, silence, starts_workers: false, monitor, stop }
     }
 
     pub(crate) fn stopping(&self) -> bool {

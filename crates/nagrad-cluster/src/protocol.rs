@@ -15,6 +15,8 @@ use nagrad_train::{Job, Segment, ShardReply, ShardRequest, Staleness, WorkerChec
 use prost::Message as _;
 use serde::{Deserialize, Serialize};
 
+pub use crate::address::ShardAddress;
+
 /// A message with its control part decoded.
 #[derive(Debug)]
 pub enum Packet {
@@ -75,10 +77,12 @@ pub enum Control {
         advertised: Option<String>,
     },
     WorkerReply(RequestId, Result<WorkerReply>),
-    /// A worker has lost its link to a shard.
+    /// A worker has lost its link to a shard. If one `refused` the other, trying again cannot help.
     Detached {
         generation: Generation,
+        shard: u32,
         reason: String,
+        refused: bool,
     },
     /// A worker cannot go on with its rounds: for this cause, or else as a gradient is not finite.
     Halted {
@@ -161,7 +165,7 @@ pub enum WorkerRequest {
         rank: u32,
         problem: Problem,
         total_weight: f64,
-        shards: Vec<String>,
+        shards: Vec<ShardAddress>,
     },
     /// Time a round trip to the farthest shard.
     Ping,

@@ -11,8 +11,9 @@ pub const LARGEST_HESSIAN: usize = 2048;
 
 /// How the coordinator reaches all the workers' rows.
 pub trait Oracle {
-    /// Adds up every worker's [`Evaluator::answer`](crate::Evaluator::answer).
-    fn sum(&mut self, query: &Query) -> Result<Vec<f64>>;
+    /// Adds up every worker's [`Evaluator::answer`](crate::Evaluator::answer), which must have
+    /// `length` numbers.
+    fn sum(&mut self, query: &Query, length: usize) -> Result<Vec<f64>>;
 
     /// Adds up every worker's [`Evaluator::sweep`](crate::Evaluator::sweep) by key, and reduces the
     /// totals with [`Screen::apply`] and [`Screen::merge`].
@@ -70,7 +71,7 @@ pub enum Query {
 impl Query {
     /// Sends the query, and checks that the answer has `length` numbers.
     pub fn ask(&self, oracle: &mut dyn Oracle, length: usize) -> Result<Vec<f64>> {
-        let sums = oracle.sum(self)?;
+        let sums = oracle.sum(self, length)?;
         check_length(&sums, length).map(|()| sums)
     }
 

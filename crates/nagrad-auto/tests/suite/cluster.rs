@@ -67,7 +67,7 @@ impl Cluster {
 }
 
 impl Oracle for Cluster {
-    fn sum(&mut self, query: &Query) -> Result<Vec<f64>> {
+    fn sum(&mut self, query: &Query, _: usize) -> Result<Vec<f64>> {
         let mut total = self.workers[0].0.answer(query)?;
         for (worker, _) in &mut self.workers[1..] {
             let part = worker.answer(query)?;

@@ -15,8 +15,8 @@ const SHIFT: f64 = 10.0;
 struct Lowered(Cluster);
 
 impl Oracle for Lowered {
-    fn sum(&mut self, query: &Query) -> Result<Vec<f64>> {
-        let mut sums = self.0.sum(query)?;
+    fn sum(&mut self, query: &Query, length: usize) -> Result<Vec<f64>> {
+        let mut sums = self.0.sum(query, length)?;
         let (count, shift) = match query {
             Query::Move { .. }
             | Query::Smooth { .. }

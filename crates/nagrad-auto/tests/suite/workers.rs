@@ -155,9 +155,9 @@ enum Question {
 }
 
 impl Oracle for Recorder<'_> {
-    fn sum(&mut self, query: &Query) -> Result<Vec<f64>> {
+    fn sum(&mut self, query: &Query, length: usize) -> Result<Vec<f64>> {
         self.1.push(Question::Sum(query.clone()));
-        self.0.sum(query)
+        self.0.sum(query, length)
     }
 
     fn screen(&mut self, sweep: &Sweep, screen: &Screen) -> Result<Screened> {
@@ -181,7 +181,7 @@ fn questions_out_of_place_are_errors_and_not_panics() {
     for table in &tables {
         let mut cluster = table.cluster(&table.whole(), table.problem(true, Penalty::default()));
         let refused = questions.iter().filter(|question| match question {
-            Question::Sum(query) => cluster.sum(query).is_err(),
+            Question::Sum(query) => cluster.sum(query, 0).is_err(),
             Question::Screen(sweep, screen) => cluster.screen(sweep, screen).is_err(),
         });
         assert!((1..questions.len()).contains(&refused.count()));

@@ -17,8 +17,7 @@ impl Coordinator<'_> {
     /// Does something with the workers. If they change before it or during it, begins the next
     /// generation and returns [`Error::Rebalanced`].
     fn with_workers<T>(&mut self, operation: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let newcomers = self.membership.len() > self.active.links.len()
-            && self.net.now() >= self.active.closed_until;
+        let newcomers = self.has_newcomers() && self.net.now() >= self.active.closed_until;
         let intact = self.broken.is_none() && (!newcomers || self.interrupted());
         match if intact { operation(self) } else { Err(Error::Rebalanced) } {
             Err(Error::Rebalanced) => {
@@ -102,18 +101,17 @@ impl Engine for Coordinator<'_> {
 }
 
 impl Oracle for Coordinator<'_> {
-    fn sum(&mut self, query: &Query) -> Result<Vec<f64>> {
+    fn sum(&mut self, query: &Query, length: usize) -> Result<Vec<f64>> {
         self.with_workers(|coordinator| {
             let terms = coordinator
                 .ask(|_| WorkerRequest::Sum(query.clone()), payload!(WorkerReply::Sums))?;
-            let agreeing =
-                |length: &usize| terms.iter().filter(|gradient| gradient.len() == *length).count();
-            let length = terms.iter().map(Vec::len).rev().max_by_key(agreeing).unwrap_or(0);
-            if let Some(rank) = terms.iter().position(|gradient| gradient.len() != length) {
-                coordinator.dismiss(
-                    coordinator.active.links[rank],
-                    failed!("it sent the wrong number of sums"),
-                );
+            let answers = coordinator.active.links.iter().zip(&terms);
+            let wrong = answers.filter(|(_, sums)| sums.len() != length).map(|(&link, _)| link);
+            let wrong: Vec<_> = wrong.collect();
+            for &link in &wrong {
+                coordinator.dismiss(link, failed!("it sent the wrong number of sums"));
+            }
+            if !wrong.is_empty() {
                 return Err(Error::Rebalanced);
             }
             let add = |mut total: Vec<f64>, gradient: Vec<f64>| {

@@ -4,7 +4,7 @@ use nagrad_core::{Error, failed};
 use nagrad_net::{Event, Link};
 
 use super::state::{Coordinator, RemoteServer};
-use crate::protocol::{Control, Packet, ServerEvent};
+use crate::protocol::{Control, Packet, ServerEvent, ShardAddress};
 
 impl Coordinator<'_> {
     pub(super) fn take(&mut self, event: Event) {
@@ -69,16 +69,10 @@ impl Coordinator<'_> {
                 self.membership.join(link, files, expected).map(|()| "worker").map_err(Err)
             }
             (None, Control::JoinAsShard { listens, advertised }) if self.shards() > 1 => {
-                // The host from which it came, for one that listens on all its addresses.
-                let seen = peer.rsplit_once(':').filter(|_| listens.ip().is_unspecified());
-                let own = seen
-                    .map_or(listens.to_string(), |(host, _)| format!("{host}:{}", listens.port()));
-                self.remotes.push(RemoteServer {
-                    link,
-                    address: advertised.unwrap_or(own),
-                    leaving: false,
-                });
-                Ok("server")
+                let advertised = advertised.map(|address| Ok(ShardAddress::Advertised(address)));
+                let address = advertised.unwrap_or_else(|| ShardAddress::infer(listens, &peer));
+                let remote = address.map(|address| RemoteServer { link, address, leaving: false });
+                remote.map(|remote| self.remotes.push(remote)).map(|()| "server").map_err(Err)
             }
             _ => Err(Err(nagrad_core::invalid!(
                 "this job has one server; start it with --servers 2 or more"
@@ -121,10 +115,10 @@ impl Coordinator<'_> {
                     slot.get_or_insert(answer);
                 }
             }
-            (None, Some(_), Control::Detached { generation, reason })
+            (None, Some(_), Control::Detached { generation, shard, reason, refused })
                 if generation == self.generation =>
             {
-                self.detach(link, reason);
+                self.detach(link, shard as usize, reason, refused);
             }
             (None, Some(_), Control::Halted { generation, cause })
                 if generation == self.generation =>
@@ -170,21 +164,11 @@ impl Coordinator<'_> {
                 if broke_protocol {
                     self.dismiss(link, failed!("{reason}"))
                 } else {
-                    self.detach(link, format!("its link to shard {shard}: {reason}"))
+                    self.detach(link, shard, format!("its link to shard {shard}: {reason}"), false)
                 }
             }
             _ => {}
         }
-    }
-
-    /// A worker's link to a shard has ended. It may try again, but not for longer than the timeout.
-    fn detach(&mut self, link: Link, reason: String) {
-        let now = self.net.now();
-        if now > *self.detached.entry(link).or_insert(now) + self.context.timeout {
-            return self.dismiss(link, failed!("{reason}"));
-        }
-        self.broken
-            .get_or_insert_with(|| format!("the worker at {} lost {reason}", self.net.peer(link)));
     }
 
     /// Sends a peer away for good, with the error that it is to exit with.
@@ -225,7 +209,7 @@ impl Coordinator<'_> {
         self.count_members();
     }
 
-    fn count_members(&self) {
+    pub(super) fn count_members(&self) {
         let counts =
             (self.membership.len() as u32, self.shards().min(self.remotes.len() + 1) as u32);
         self.context.monitor.update(|status| (status.live_workers, status.live_shards) = counts);

@@ -31,7 +31,7 @@ impl Coordinator<'_> {
                 deployed => {
                     let now = self.net.now();
                     self.active.closed_until = now + SHORTEST_GENERATION.max(4 * (now - started));
-                    self.detached.clear();
+                    self.detached.retain(|link, _| !self.active.links.contains(link));
                     self.last_good.clone_from(&self.active.links);
                     return deployed;
                 }
@@ -69,39 +69,56 @@ impl Coordinator<'_> {
         let (timeout, wanted) = (self.context.timeout, self.config.workers.unwrap_or(1) as usize);
         let deadline = self.net.now() + timeout;
         self.context.announce("waiting", true);
-        let mut told = false;
+        let (mut told, mut complete_at) = (String::new(), None);
         loop {
             self.check_shards()?;
             if self.interrupted() {
                 return Err(Error::Interrupted);
             }
             let (all, servers) = (self.membership.ranked(), self.remotes.len() + 1);
+            let missing = self.membership.missing(&all);
+            complete_at = missing.is_none().then(|| complete_at.unwrap_or(self.net.now()));
+            // A checkpoint needs only its files. The others are given a while, since a resume
+            // is the same to the bit only with the same workers.
+            let enough = all.len() >= wanted
+                || self.membership.is_settled()
+                || self.membership.saved.as_ref().is_some_and(|saved| {
+                    let end =
+                        |at| self.end_of_grace(at, all.len() < saved.workers.unwrap_or(wanted));
+                    complete_at.is_none_or(|at| self.net.now() >= end(at).min(deadline))
+                });
             let lack = if servers < self.shards() {
                 format!("{} of the {} servers", self.shards() - servers, self.shards())
-            } else if !self.membership.is_settled() && all.len() < wanted {
+            } else if !enough {
                 format!("{} of the {wanted} workers", wanted - all.len())
-            } else if let Some(file) = self.membership.missing(&all) {
-                format!("a worker that holds {}", file.name)
+            } else if let Some(name) = missing {
+                format!("a worker that holds {name}")
             } else {
-                let known: Vec<_> = all
-                    .iter()
-                    .copied()
-                    .filter(|link| trusted.iter().flatten().any(|it| it == link))
-                    .collect();
-                let enough =
-                    self.membership.is_settled() && self.membership.missing(&known).is_none();
-                return Ok(if enough { known } else { all });
+                let able = self.without_detached().unwrap_or(all);
+                let mut known = able.clone();
+                known.retain(|link| trusted.iter().flatten().any(|it| it == link));
+                return Ok(if self.membership.suffice(&known) { known } else { able });
             };
             if self.net.now() >= deadline {
+                self.membership.refusal_of_all().map_or(Ok(()), Err)?;
                 let cause =
                     self.broken.as_ref().map_or(String::new(), |cause| format!(" ({cause})"));
                 return Err(failed!("gave up after waiting {timeout:?} for {lack}{cause}"));
             }
-            if !std::mem::replace(&mut told, true) {
+            if told != lack {
                 tracing::info!("waiting for {lack}");
+                told = lack;
             }
             self.poll(deadline);
         }
+    }
+
+    /// Until when a restarted job waits for more workers, if its files have had holders since
+    /// `complete_at`. Workers notice a silent server within a heartbeat of each other.
+    fn end_of_grace(&self, complete_at: Duration, fewer_than_before: bool) -> Duration {
+        let silence = self.context.silence;
+        let least = if fewer_than_before { self.started + silence } else { Duration::ZERO };
+        least.max(complete_at + silence / 4)
     }
 
     fn load_and_attach(&mut self, links: Vec<Link>, fresh: bool) -> Result<DataInfo> {

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use nagrad_core::{Result, invalid};
+use nagrad_core::{Error, Result, invalid};
 use nagrad_data::Share;
 use nagrad_net::Link;
+use nagrad_train::checkpoint::SavedJob;
 
 use crate::protocol::{File, FileId};
 
@@ -13,6 +14,10 @@ pub(super) struct Membership {
     workers: BTreeMap<Link, Member>,
     /// The job's data, once training has begun on it.
     settled: Option<Vec<File>>,
+    /// What the checkpoint says, which holds until then.
+    pub(super) saved: Option<SavedJob>,
+    /// Why the last worker with other rows was refused.
+    refusal: Option<Error>,
 }
 
 struct Member {
@@ -22,13 +27,18 @@ struct Member {
 
 impl Membership {
     pub(super) fn join(&mut self, link: Link, files: Vec<File>, expected: Vec<File>) -> Result<()> {
-        self.check_files(&files)?;
+        self.check_files(&files).inspect_err(|refusal| self.refusal = Some(refusal.clone()))?;
         self.workers.insert(link, Member { files, expected });
         Ok(())
     }
 
     fn check_files(&self, files: &[File]) -> Result<()> {
-        let Some(settled) = &self.settled else { return Ok(()) };
+        let Some(settled) = &self.settled else {
+            let check = |saved: &SavedJob| {
+                files.iter().try_for_each(|it| saved.check(it.id.content, it.id.copy, &it.name))
+            };
+            return self.saved.as_ref().map_or(Ok(()), check);
+        };
         let known = |file: &&File| settled.binary_search_by_key(&file.id, |it| it.id).is_ok();
         match files.iter().find(|file| file.id.content.bytes > 0 && !known(file)) {
             Some(file) => Err(invalid!(
@@ -55,6 +65,20 @@ impl Membership {
         self.settled.is_some()
     }
 
+    pub(super) fn knows_files(&self) -> bool {
+        self.is_settled() || self.saved.is_some()
+    }
+
+    /// Whether training has begun, and can go on with these workers.
+    pub(super) fn suffice(&self, active: &[Link]) -> bool {
+        self.is_settled() && self.missing(active).is_none()
+    }
+
+    /// If all who came had other rows than the checkpoint, it is the checkpoint that is out of place.
+    pub(super) fn refusal_of_all(&self) -> Option<Error> {
+        self.refusal.clone().filter(|_| !self.is_settled() && self.workers.is_empty())
+    }
+
     pub(super) fn files_of(&self, link: Link) -> &[File] {
         self.workers.get(&link).map_or(&[], |member| &member.files)
     }
@@ -79,16 +103,24 @@ impl Membership {
             .collect()
     }
 
-    /// A file of the job that none of these workers holds. Before training begins, the workers of
-    /// an earlier coordinator say what the job's files are.
-    pub(super) fn missing(&self, active: &[Link]) -> Option<&File> {
+    /// Names a file of the job that none of these workers holds. Before training begins, the
+    /// checkpoint says what the job's files are, or else the workers of an earlier coordinator do.
+    pub(super) fn missing(&self, active: &[Link]) -> Option<String> {
         let held = self.held(active);
-        let remembered = self.workers.values().flat_map(|member| &member.expected);
-        let mut wanted =
-            self.settled.iter().flatten().chain(remembered.filter(|_| !self.is_settled()));
-        wanted.find(|file| {
+        let unheld = |file: &&File| {
             file.id.content.bytes > 0 && held.binary_search_by_key(&file.id, |it| it.id).is_err()
-        })
+        };
+        let mut remembered = self.workers.values().flat_map(|member| &member.expected);
+        let name = |file: &File| file.name.clone();
+        match (&self.settled, &self.saved) {
+            (Some(settled), _) => settled.iter().find(unheld).map(name),
+            (None, None) => remembered.find(unheld).map(name),
+            (None, Some(saved)) => {
+                let lack = saved.missing(held.iter().map(|file| file.id.content))?;
+                let known = |file: &&File| saved.check(file.id.content, file.id.copy, "").is_ok();
+                Some(remembered.filter(known).find(unheld).map_or(lack, name))
+            }
+        }
     }
 
     /// For each of these workers, its share of each of its files.
@@ -107,7 +139,7 @@ impl Membership {
     }
 
     /// Fixes the job's data, and returns the workers that came meanwhile with other rows.
-    pub(super) fn settle(&mut self, files: Vec<File>) -> Vec<(Link, nagrad_core::Error)> {
+    pub(super) fn settle(&mut self, files: Vec<File>) -> Vec<(Link, Error)> {
         self.settled.get_or_insert(files);
         let refusal = |(&link, member): (&Link, &Member)| {
             Some((link, self.check_files(&member.files).err()?))

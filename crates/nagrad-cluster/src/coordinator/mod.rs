@@ -2,9 +2,11 @@
 //! the other processes it is written as straight-line code that waits on the network.
 //!
 //! [`state`] is what it knows, [`events`] updates that, [`membership`] says who holds which rows,
+//! [`detachment`] deals with links that fail between workers and shards,
 //! [`requests`] asks and waits, [`generation`] shares the rows out, [`segment`] takes the steps in
 //! the order of [`sequencer`], [`window`] says how many are in flight, and [`engine`] serves the driver.
 
+mod detachment;
 mod engine;
 mod events;
 mod generation;
@@ -17,6 +19,7 @@ mod window;
 
 use nagrad_core::{Error, Result};
 use nagrad_net::Network;
+use nagrad_train::checkpoint::SavedJob;
 use nagrad_train::{Hooks, Outcome, TrainConfig, drive};
 
 use self::state::Coordinator;
@@ -36,6 +39,10 @@ pub fn coordinate(
         (status.role, status.method) = ("server".into(), config.job.method.name.into())
     });
     let mut coordinator = Coordinator::new(net, context, config, first_generation);
+    coordinator.count_members();
+    // A checkpoint that cannot be read is reported by the driver, when the others can hear of it.
+    let saved = (!context.starts_workers).then(|| SavedJob::find(config).ok()?);
+    coordinator.membership.saved = saved.flatten();
     let outcome = loop {
         let outcome = coordinator
             .begin_generation(true)
@@ -56,6 +63,8 @@ pub fn coordinate(
             None => "starting over, as there is no --checkpoint",
         };
         tracing::warn!("{loss}; {next}");
+        // Whoever lost that shard is not to blame for it.
+        coordinator.detached.clear();
     };
     // After an interruption the others stay, for the job to be resumed.
     if !matches!(outcome, Err(Error::Interrupted)) {

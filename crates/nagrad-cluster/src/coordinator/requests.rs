@@ -115,7 +115,7 @@ impl Coordinator<'_> {
             .filter_map(|(rank, it)| Some((rank, it.as_ref().err()?.clone())))
             .collect();
         // Input that is wrong at the first reading, or for everyone, is the job's fault.
-        let general = self.data.is_none() || faults.len() == worker_replies.len();
+        let general = !self.membership.knows_files() || faults.len() == worker_replies.len();
         if let Some((_, fault)) =
             faults.iter().find(|(_, fault)| general && matches!(fault, Error::Invalid(_)))
         {

@@ -13,7 +13,7 @@ use super::sequencer::Sequencer;
 use crate::Context;
 use crate::node::POLL;
 use crate::protocol::{
-    Arrival, Control, Generation, RequestId, Schedule, ServerReply, WorkerReply,
+    Arrival, Control, Generation, RequestId, Schedule, ServerReply, ShardAddress, WorkerReply,
 };
 use crate::shard::ShardHost;
 
@@ -46,8 +46,8 @@ pub(super) struct Coordinator<'a> {
     pub(super) last_good: Vec<Link>,
     /// Set when a worker is lost, with the reason. A new generation must then begin.
     pub(super) broken: Option<String>,
-    /// For each worker that cannot reach a shard, the time of its first failure.
-    pub(super) detached: BTreeMap<Link, Duration>,
+    /// The workers that cannot reach a shard.
+    pub(super) detached: BTreeMap<Link, Detachment>,
     pub(super) failures: u32,
     /// How the job ended, which a peer that joins too late is told.
     pub(super) ending: Option<Result<()>>,
@@ -63,9 +63,15 @@ pub(super) struct Coordinator<'a> {
 
 pub(super) struct RemoteServer {
     pub(super) link: Link,
-    pub(super) address: String,
+    pub(super) address: ShardAddress,
     /// It was told to stop, and stays only until a checkpoint holds its state.
     pub(super) leaving: bool,
+}
+
+pub(super) struct Detachment {
+    /// The time of the worker's first failure.
+    pub(super) since: Duration,
+    pub(super) sits_out_until: Duration,
 }
 
 /// The workers of this generation, by rank.

@@ -76,11 +76,13 @@ impl Worker {
                 dataset.classify(&classes)?;
                 WorkerReply::DataStats(DataStats::of(&**dataset)?)
             }
-            (WorkerRequest::Attach { generation, rank, problem, total_weight, mut shards }, _) => {
+            (WorkerRequest::Attach { generation, rank, problem, total_weight, shards }, _) => {
                 let Stage::Loaded(job, dataset) = self.leave(net) else {
                     return Err(out_of_turn());
                 };
-                shards.insert(0, self.uplink.address.clone());
+                let first = &self.uplink.address;
+                let further = shards.iter().map(|shard| shard.for_worker_of(first));
+                let shards = std::iter::once(first.clone()).chain(further).collect();
                 let assignment = Assignment { generation, rank, problem, total_weight, job };
                 let attached = Attached::new(net, self.request_id, assignment, *dataset, shards);
                 self.stage = Stage::Attached(Box::new(attached));
@@ -131,9 +133,13 @@ impl Worker {
             }
             Event::Closed(_, closure) => {
                 let reason = format!("the shard at {address}: {}", closure.reason);
-                self.uplink
-                    .send(net, Control::Detached { generation: attached.generation(), reason });
-                self.leave(net);
+                let (generation, shard, refused) =
+                    (attached.generation(), shard as u32, closure.refused);
+                self.uplink.send(net, Control::Detached { generation, shard, reason, refused });
+                // The other shards close their links with the next generation. If we did, their
+                // reports of it could overtake the true cause.
+                self.stage = Stage::Idle;
+                self.context.announce("joined", true);
                 Ok(None)
             }
             Event::Opened(_) => Ok(None),

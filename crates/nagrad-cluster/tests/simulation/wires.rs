@@ -138,7 +138,8 @@ impl Network for Port<'_> {
 
     fn dial(&mut self, to: &str) -> Link {
         let wires = &mut *self.0;
-        let to = (0..wires.listening.len()).find(|&host| address(host) == to).unwrap();
+        let named = (0..wires.listening.len()).find(|&host| address(host) == to);
+        let to = if to.starts_with("127.") { self.1 } else { named.unwrap() };
         let near = wires.ends.len();
         for host in [self.1, to] {
             wires.ends.push(End { host, open: true, timed_out: false, inbox: VecDeque::new() });

@@ -48,6 +48,8 @@ pub(crate) struct World {
     agenda: BTreeMap<(Duration, u64), Action>,
     entries: u64,
     destroyed: Vec<Host>,
+    /// A server that listens on loopback, and so is the only process that may be refused.
+    pub(crate) private: Option<Host>,
     /// Once the job has ended, nothing is restarted.
     pub(crate) over: bool,
     pub(crate) exits: Vec<Option<Result<(), Error>>>,
@@ -66,6 +68,7 @@ impl World {
             agenda: BTreeMap::new(),
             entries: 0,
             destroyed: Vec::new(),
+            private: None,
             over: false,
             exits: vec![None; hosts],
         }
@@ -92,9 +95,10 @@ impl World {
         }
     }
 
-    /// Links end after each [`SILENCE`] of a fault, also those that were dialled during it.
+    /// Links end after each silence of a fault, also those that were dialled during it.
     fn plan_time_outs(&mut self, host: Host, other: Option<Host>, length: Duration) {
-        for after in (1..).map(|count| SILENCE * count).take_while(|&after| after < length) {
+        let silence = self.contexts[0].silence;
+        for after in (1..).map(|count| silence * count).take_while(|&after| after < length) {
             self.plan(after, Action::TimeOut(host, other));
         }
     }
@@ -107,9 +111,10 @@ impl World {
                 let (first, context) = (address(0), self.contexts[host].clone());
                 context.stop.store(false, Ordering::Relaxed);
                 self.wires.listening[host] = self.roles[host].is_none();
+                let ip = if self.private == Some(host) { [127, 0, 0, 1] } else { [0; 4] };
                 self.reactors[host] = Some(match self.roles[host].clone() {
                     Some(holdings) => Box::new(Worker::new(&first, holdings, context)),
-                    None => Box::new(ShardServer::new(&first, ([0; 4], 1).into(), None, context)),
+                    None => Box::new(ShardServer::new(&first, (ip, 1).into(), None, context)),
                 });
                 self.react(host, None);
             }
@@ -150,10 +155,10 @@ impl World {
             reactor.tick(&mut port)
         };
         if let ControlFlow::Break(exit) = turn() {
-            assert!(
-                !matches!(exit, Err(Error::Invalid(_))),
-                "host {host} gave up for good: {exit:?}"
-            );
+            if let Err(Error::Invalid(_)) = exit {
+                assert_eq!(self.private, Some(host), "host {host} gave up for good: {exit:?}");
+                self.destroyed.push(host);
+            }
             self.exits[host] = Some(exit);
             return self.end(host);
         }

@@ -356,7 +356,7 @@ impl Evaluator {
 
 /// An evaluator that holds all the rows is an oracle by itself.
 impl Oracle for Evaluator {
-    fn sum(&mut self, query: &Query) -> Result<Vec<f64>> {
+    fn sum(&mut self, query: &Query, _: usize) -> Result<Vec<f64>> {
         self.answer(query)
     }
 

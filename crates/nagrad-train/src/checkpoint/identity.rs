@@ -26,7 +26,7 @@ impl Identity {
     ) -> Result<Self> {
         let layouts = ask!(engine, data.for_all_shards(ShardRequest::Layout), Layout)?;
         let digests: Vec<_> = layouts.iter().map(|layout| layout.digest).collect();
-        let files: Vec<_> = data.files.iter().map(|file| format!("{:016x}", file.hash)).collect();
+        let files: Vec<_> = data.files.iter().map(key_of).collect();
         // Nine digits, since the order of the sums depends on the workers.
         let sums = [data.profile.weight, data.profile.squares].map(|sum| format!("{sum:.8e}"));
         let mut fields = flags(&config.job);
@@ -45,8 +45,11 @@ impl Identity {
         Ok(Self { fields, defaults })
     }
 
-    pub(crate) fn record(&self) -> Vec<u8> {
-        json!(self.fields).to_string().into()
+    /// The number of workers is noted for a restarted server, and may change.
+    pub(crate) fn record(&self, workers: usize) -> Vec<u8> {
+        let mut record = json!(self.fields);
+        record["workers"] = workers.into();
+        record.to_string().into()
     }
 
     /// How a saved record differs: every flag that does, or else what follows from the data.
@@ -59,6 +62,7 @@ impl Identity {
             let then = saved.get(key).or(self.defaults.get(key)).unwrap_or(&Value::Null);
             match key.as_str() {
                 _ if then == now => {}
+                "files" if with_rows(then).eq(with_rows(now)) => {}
                 "files" => other = other.or(Some("the data files, or their order, differ")),
                 "layout" => {
                     let words = "one of the two runs in one process, and the other through workers";
@@ -150,4 +154,23 @@ fn checksum(path: &Option<PathBuf>) -> Value {
     let content =
         |path| nagrad_data::discover(std::slice::from_ref(path)).ok()?.first()?.fingerprint().ok();
     json!(path.as_ref().and_then(content).map(|content| format!("checksum {:016x}", content.hash)))
+}
+
+/// Whether a record has these settings, as far as they are known before the data is.
+pub(super) fn has_settings_of(config: &TrainConfig, record: &[u8]) -> bool {
+    let mut fields = flags(&config.job);
+    fields.remove("--loss");
+    fields.insert("--servers".into(), json!(config.servers));
+    Identity { fields, defaults: flags(&Job::default()) }.difference(record).is_none()
+}
+
+/// How a record names a file.
+pub(super) fn key_of(file: &nagrad_data::Fingerprint) -> String {
+    format!("{:016x}", file.hash)
+}
+
+/// A record's files but the empty ones, which a job can do with or without.
+pub(super) fn with_rows(files: &Value) -> impl Iterator<Item = &str> {
+    const EMPTY: &str = "2d06800538d394c2";
+    files.as_array().into_iter().flatten().filter_map(Value::as_str).filter(|&key| key != EMPTY)
 }

@@ -7,6 +7,7 @@ mod file;
 mod format1;
 mod identity;
 mod reading;
+mod saved_job;
 
 use std::io::{Read, Seek};
 
@@ -17,6 +18,7 @@ pub(crate) use self::file::Folder;
 pub use self::file::Reader;
 use self::identity::Identity;
 pub(crate) use self::reading::began_plain;
+pub use self::saved_job::SavedJob;
 use crate::engine::ask;
 use crate::optimizer::Optimizer;
 use crate::{DataInfo, Engine, RunStats, ShardRequest, TrainConfig, WorkerCheckpoint};
@@ -59,7 +61,7 @@ impl Checkpoints {
             .with("partition", partition)
             .with("workers", workers);
         self.folder.save(|file| {
-            file.record(&self.identity.record())?;
+            file.record(&self.identity.record(engine.worker_rows().len()))?;
             file.record(&encode(&run)?)?;
             for shard in 0..data.shards() {
                 for index in 0.. {

@@ -229,8 +229,8 @@ impl Engine for Embedded<'_> {
 }
 
 impl Oracle for Embedded<'_> {
-    fn sum(&mut self, query: &Query) -> Result<Vec<f64>> {
-        self.worker.evaluator.sum(query)
+    fn sum(&mut self, query: &Query, length: usize) -> Result<Vec<f64>> {
+        self.worker.evaluator.sum(query, length)
     }
 
     fn screen(&mut self, sweep: &Sweep, screen: &Screen) -> Result<Screened> {

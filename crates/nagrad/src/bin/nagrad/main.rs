@@ -10,6 +10,7 @@ mod console;
 mod outputs;
 mod process;
 mod session;
+mod supervisor;
 
 use std::ffi::OsString;
 use std::process::ExitCode;

@@ -37,7 +37,7 @@ pub(crate) struct Args {
 pub(super) fn run(args: Args) -> Result<()> {
     let Args { listen, join, advertise, topology, session, access, process } = args;
     let security = access.security()?;
-    let running = process.start("server")?;
+    let running = process.start(if join.is_some() { "shard" } else { "server" })?;
     let context = running.context(&process.resources);
     match join {
         Some(first) => Listener::bind(&listen, &security, &context)?.hold_shard(&first, advertise),
