@@ -7,6 +7,7 @@ mod config;
 #[cfg(unix)]
 mod containers;
 mod decoders;
+mod defaults;
 mod errors;
 #[cfg(unix)]
 mod failures;

@@ -1,6 +1,6 @@
 //! Stale and biased gradients.
 
-use nagrad_lab::Gaussian;
+use nagrad_lab::{Corpus, Gaussian};
 
 use crate::support::{Scratch, clustered, distance, embedded};
 
@@ -43,6 +43,67 @@ fn error_feedback_undoes_the_bias_of_top_k() {
     let (exact, fed_back) = (objective(""), objective("--compress topk:0.05"));
     let dropped = objective("--compress topk:0.05 --no-error-feedback");
     assert!(5.0 * (fed_back - exact).abs() < dropped - exact, "{exact} {fed_back} {dropped}");
+}
+
+/// F − F* on a small corpus in a ball, as a function of further flags.
+fn errors_in_a_ball(scratch: &Scratch) -> impl Fn(&str) -> f64 {
+    let data = scratch.generate("data", &Corpus { row_length: 30, ..Corpus::new(300) }, 2000);
+    let optimum = embedded(&data, "--radius 150 --tol 1e-7").summary.objective;
+    move |flags| {
+        let flags = format!("--radius 150 --batch-size 16 --steps 3000 {flags}");
+        embedded(&data, &flags).summary.objective - optimum
+    }
+}
+
+#[test]
+fn look_ahead_and_the_default_step_keep_the_error_of_a_delay_small() {
+    let scratch = Scratch::new();
+    let error = errors_in_a_ball(&scratch);
+    for (method, delay, most) in [("adanag", 32, 2.0), ("nag", 8, 3.0), ("i-nag", 32, 8.0)] {
+        let fresh = error(&format!("--method {method}"));
+        let stale = error(&format!("--method {method} --inject-delay {delay} --look-ahead on"));
+        assert!(stale < most * fresh, "{method}: {stale} against {fresh}");
+    }
+    let nag = |more: &str| error(&format!("--method nag --step 50 --inject-delay 8 {more}"));
+    assert_eq!(nag(""), nag("--look-ahead off"));
+    assert!(5.0 * nag("--look-ahead on") < nag(""));
+}
+
+#[test]
+fn a_step_that_never_shrinks_stays_stable_under_a_long_delay() {
+    let scratch = Scratch::new();
+    let data = scratch.generate("data", &Gaussian::regression(5), 96);
+    let flags = "--loss squared --l2 0.01 --batch-size 8";
+    let zero = embedded(&data, &format!("{flags} --method sgd --steps 0")).summary.objective;
+    for method in
+        ["saga", "sag", "svrg", "scsg", "momentum", "nesterov", "sgd --set schedule=constant"]
+    {
+        for delay in [11, 100] {
+            let flags = format!("{flags} --method {method} --inject-delay {delay} --steps 4000");
+            let objective = embedded(&data, &flags).summary.objective;
+            assert!(objective < 0.5 * zero, "{flags}: {objective} against {zero}");
+        }
+    }
+}
+
+#[test]
+fn top_k_with_fading_feedback_ends_near_the_uncompressed_error() {
+    let scratch = Scratch::new();
+    let error = errors_in_a_ball(&scratch);
+    let [exact, fading, whole, none] = [
+        "",
+        "--compress topk",
+        "--compress topk --error-feedback",
+        "--compress topk --no-error-feedback",
+    ]
+    .map(|flags| error(&format!("--method adanag {flags}")));
+    assert!(
+        fading < 1.5 * exact && fading != whole && fading < none,
+        "{exact} {fading} {whole} {none}"
+    );
+    let run = |flags: &str| scratch.run(&format!("train data -o m.json --method adanag {flags}"));
+    run("--error-feedback").failed(2, &["--error-feedback", "--compress"]);
+    run("--compress topk --error-feedback --no-error-feedback").failed(2, &["cannot be used with"]);
 }
 
 #[test]

@@ -78,7 +78,10 @@ fn a_checkpoint_of_every_method_resumes() {
                 assert!(distance(&reopened, &saved) < 1e-12, "{checkpoint}");
             }
             let resumed = train(&format!("{end} --checkpoint {folder}"));
-            assert!(distance(&resumed, &unbroken) < close, "{checkpoint}");
+            // Where a default has changed since, that version's own binary made the sixth step.
+            let own = fixture(&format!("{folder}-step-6/{name}.json"));
+            let own = own.exists().then(|| Model::load(own).unwrap());
+            assert!(distance(&resumed, own.as_ref().unwrap_or(&unbroken)) < close, "{checkpoint}");
         }
     }
 }

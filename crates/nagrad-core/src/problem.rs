@@ -28,6 +28,11 @@ impl Penalty {
         self.l1 * norms.l1 + self.l2 * norms.squares / 2.0
     }
 
+    /// Whether a threshold removes small weights.
+    pub fn sparsifies(&self) -> bool {
+        self.l1 > 0.0 || self.radius.is_some()
+    }
+
     /// Whether anything holds the weights back. Without that, duality gives no bound.
     pub fn restrains(&self) -> bool {
         self.l1 > 0.0 || self.l2 > 0.0 || self.radius.is_some()

@@ -41,6 +41,16 @@ impl DataStats {
         Ok(stats)
     }
 
+    pub fn values_per_row(&self) -> f64 {
+        self.nonzeros as f64 / self.rows.max(1) as f64
+    }
+
+    /// The root mean square of the non-zero values, or 1 if there are none.
+    pub fn value_size(&self) -> f64 {
+        let size = (self.squares / self.weight / self.values_per_row()).sqrt();
+        if size.is_normal() { size } else { 1.0 }
+    }
+
     /// The statistics of two sets of rows together.
     pub fn merge(self, other: Self) -> Self {
         Self {

@@ -117,10 +117,17 @@ pub struct TrainFlags {
     /// most S rounds ahead of the slowest
     #[arg(long, help_heading = GRADIENTS, value_name = "S|unbounded", default_value = "0")]
     staleness: Staleness,
+    /// Answer a pull with the point expected when its push lands [default: on above staleness 0]
+    #[arg(long, help_heading = GRADIENTS, value_name = "on|off", hide_possible_values = true)]
+    #[arg(value_parser = one_of(&[("on", true), ("off", false)]))]
+    look_ahead: Option<bool>,
     /// Push only the largest values (a tenth, or SHARE), 8 bits a value, or both
     #[arg(long, help_heading = GRADIENTS, value_name = "topk[:SHARE]|8bit|topk,8bit")]
     compress: Option<Compression>,
-    /// Drop what compression left out, rather than add it to a later push
+    /// Add all that compression left out to a later push. By default, what top-k left out fades
+    #[arg(long, help_heading = GRADIENTS, conflicts_with = "no_error_feedback")]
+    error_feedback: bool,
+    /// Drop what compression left out
     #[arg(long, help_heading = GRADIENTS)]
     no_error_feedback: bool,
     /// Add SIZE/t^DECAY times one fixed Gaussian vector to the gradient of step t
@@ -160,7 +167,9 @@ impl TrainFlags {
             seed: self.seed,
             staleness: self.staleness,
             compress: self.compress,
-            error_feedback: !self.no_error_feedback,
+            look_ahead: self.look_ahead,
+            error_feedback: (self.error_feedback || self.no_error_feedback)
+                .then_some(self.error_feedback),
             inject_bias: self.inject_bias,
             inject_delay: self.inject_delay,
             read: self.input.resolve(self.table, self.loss.is_none()),

@@ -75,6 +75,23 @@ impl Archive {
         self
     }
 
+    /// A [`checked`](Self::checked) field that older states lack. There it has the value `absent`,
+    /// which is stored as nothing at all.
+    pub fn optional<T: Stored + Clone + PartialEq>(
+        &mut self,
+        name: &str,
+        field: &mut T,
+        absent: T,
+        valid: impl FnOnce(&T) -> bool,
+    ) -> &mut Self {
+        let put = || (*field != absent).then(|| field.clone());
+        let valid = |saved: &Option<T>| saved.as_ref().is_none_or(valid);
+        if let Some(saved) = self.exchange(name, put, |state| state.take_if(name, valid)) {
+            *field = saved.unwrap_or(absent);
+        }
+        self
+    }
+
     pub fn value<T: Stored + Clone>(&mut self, name: &str, field: &mut T) -> &mut Self {
         self.checked(name, field, |_| true)
     }

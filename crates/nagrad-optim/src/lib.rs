@@ -9,12 +9,15 @@
 //!
 //! Internal to nagrad; the supported interface is the `nagrad` crate.
 
+mod adaptive;
 mod archive;
 pub mod gradient;
 mod lazy;
 mod live;
+mod look_ahead;
 mod method;
 mod methods;
+mod metric;
 mod minimizer;
 mod projection;
 mod rule;
@@ -24,6 +27,7 @@ pub mod shrink;
 mod solver;
 mod solvers;
 mod split_ball;
+mod warm_up;
 
 pub use archive::{Archive, MAX_COUNT};
 pub use method::{Build, Method};

@@ -33,6 +33,8 @@ pub(crate) enum Needs {
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Gradients {
     Noisy,
+    /// Noisy, and divided by their past sizes, so that a step costs only its batch.
+    Adaptive,
     /// Their noise vanishes at the optimum, so many small steps beat fewer large ones.
     Reduced,
     Exact,
@@ -46,6 +48,8 @@ pub struct Method {
     pub shards: bool,
     /// Whether [`Setup::smoothness`] must be estimated first.
     pub needs_smoothness: bool,
+    /// Whether its own step size needs [`Setup::feature_sizes`].
+    pub scales_features: bool,
     /// Its keys for `--set`, each with its values; the default comes first.
     pub settings: &'static [(&'static str, &'static str)],
     /// The weights that it saves.
@@ -116,12 +120,26 @@ impl Method {
     }
 
     /// The rows in one worker's gradient: the user's choice, or the method's.
-    pub fn batch(&self, given: Option<BatchSize>, profile: &DataStats, workers: u32) -> BatchSize {
+    pub fn batch(
+        &self,
+        given: Option<BatchSize>,
+        problem: &Problem,
+        profile: &DataStats,
+        workers: u32,
+    ) -> BatchSize {
         // A large batch pays for a round trip, and keeps the noise of rare features from filling
         // the ball; but a pass should still take many steps.
         let own = profile.rows / u64::from(workers.max(1));
         let rows = match self.gradients {
-            Gradients::Noisy => (own / 64).clamp(1, 4096),
+            Gradients::Adaptive if !problem.penalty.sparsifies() => {
+                // Few rows need more steps to be learned in one pass, and those are cheap.
+                let steps =
+                    (50_000_000 / profile.rows.max(1)).min(1024) / u64::from(workers.max(1));
+                (own / steps.max(256)).clamp(1, 4096)
+            }
+            Gradients::Noisy | Gradients::Adaptive => {
+                (own / if self.scales_features { 256 } else { 64 }).clamp(1, 4096)
+            }
             Gradients::Reduced => (own / 4096).clamp((own / 2048).clamp(1, AVERAGING_ROWS), 256),
             Gradients::Exact => return BatchSize::Full,
         };
@@ -131,7 +149,7 @@ impl Method {
     /// The passes over the rows when the user sets no budget.
     pub fn epochs(&self) -> f64 {
         match self.gradients {
-            Gradients::Noisy => 20.0,
+            Gradients::Noisy | Gradients::Adaptive => 20.0,
             Gradients::Reduced => 100.0,
             Gradients::Exact => 1000.0,
         }

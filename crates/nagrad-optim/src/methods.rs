@@ -12,6 +12,7 @@ use crate::solvers::*;
 const BATCH: &str = "batch";
 const LIVE: &str = "batch + live";
 const PASS: &str = "one pass";
+const FLOOR: (&str, &str) = ("floor", "from the data; 0 with a given η");
 const MOMENTUM: (&str, &str) = ("momentum", "0.9");
 const RHO: (&str, &str) = ("rho", "0.9");
 const MU: (&str, &str) = ("mu", "unknown");
@@ -26,6 +27,7 @@ const STOCHASTIC: Method = Method {
     build: Build::Auto,
     shards: true,
     needs_smoothness: false,
+    scales_features: false,
     settings: &[],
     output: "last",
     cost: LIVE,
@@ -34,6 +36,8 @@ const STOCHASTIC: Method = Method {
     search: ThresholdSearch::Newton,
     tolerance: |_| 0.0,
 };
+const SCALED: Method = Method { scales_features: true, ..STOCHASTIC };
+const ADAPTIVE: Method = Method { gradients: Gradients::Adaptive, settings: &[FLOOR], ..SCALED };
 const IN_BALL: Method = Method { needs: Needs::Ball, shards: false, ..STOCHASTIC };
 const SMOOTH: Method = Method { needs: Needs::SmoothLoss, needs_smoothness: true, ..STOCHASTIC };
 const REDUCED: Method = Method { gradients: Gradients::Reduced, cost: BATCH, ..SMOOTH };
@@ -55,7 +59,7 @@ pub const METHODS: &[Method] = &[
         build: Build::Rule(adanag::build),
         cost: "batch; with L2, + live",
         tolerance: |radius| 1e-3 * radius,
-        ..STOCHASTIC
+        ..ADAPTIVE
     },
     Method {
         name: "nag",
@@ -63,7 +67,7 @@ pub const METHODS: &[Method] = &[
         build: Build::Rule(nag::build),
         search: ThresholdSearch::Bisection,
         tolerance: |_| 1e-8,
-        ..STOCHASTIC
+        ..SCALED
     },
     Method {
         name: "i-nag",
@@ -72,7 +76,7 @@ pub const METHODS: &[Method] = &[
         search: ThresholdSearch::Bisection,
         // The paper's 0.1, unless that is much of the ball.
         tolerance: |radius| (1e-2 * radius).min(0.1),
-        ..STOCHASTIC
+        ..SCALED
     },
     Method {
         name: "sgd",
@@ -113,7 +117,7 @@ pub const METHODS: &[Method] = &[
         build: Build::Rule(adagrad::build),
         output: "mean",
         cost: BATCH,
-        ..STOCHASTIC
+        ..ADAPTIVE
     },
     Method {
         name: "momentum",

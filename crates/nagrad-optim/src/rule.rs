@@ -22,6 +22,12 @@ pub trait Rule: Send {
     /// The point at which the next gradient is to be taken.
     fn query(&self, coordinates: &[u32], point: &mut [f64]);
 
+    /// That point as it is expected to be `delay` steps from now. Only a rule with momentum or
+    /// averaging moves it in a way that can be foreseen.
+    fn query_ahead(&self, coordinates: &[u32], _delay: f64, point: &mut [f64]) {
+        self.query(coordinates, point);
+    }
+
     /// The second point of [`Estimator::Difference`].
     fn snapshot(&self, _coordinates: &[u32], _point: &mut [f64]) {}
 

@@ -31,6 +31,13 @@ pub struct Setup {
     pub contributors: u32,
     /// How many steps old a gradient is expected to be.
     pub delay: f64,
+    /// The further steps for which top-k's error feedback holds a typical value back.
+    pub feedback_delay: f64,
+    /// Whether gradients are taken at [`Rule::query_ahead`](crate::Rule::query_ahead).
+    pub look_ahead: bool,
+    /// The root mean square of each feature's non-zero values, for the methods that ask for them.
+    /// It is empty if they are all alike.
+    pub feature_sizes: Vec<f64>,
     /// The mean loss's smoothness constant, without the penalty, for the methods that ask for it.
     pub smoothness: Option<f64>,
 }
@@ -45,15 +52,31 @@ impl Setup {
         self.step.unwrap_or(default / (1.0 + self.delay).sqrt())
     }
 
-    /// The same for a rule that scales each coordinate by its past gradients. That absorbs a short
-    /// delay: in the `staleness` experiment, shortening does harm below this one.
-    pub(crate) fn adaptive_step_or(&self, default: f64) -> f64 {
-        const HARMLESS_DELAY: f64 = 16.0;
-        if self.delay > HARMLESS_DELAY {
-            self.step_or(default)
-        } else {
-            self.step.unwrap_or(default)
-        }
+    /// The same for a step that never shrinks, and that momentum lengthens `gain` times. Stale
+    /// gradients make it unstable unless η·L·τ stays below about 1.
+    pub(crate) fn steady_step_or(&self, default: f64, gain: f64) -> f64 {
+        let loss = self.smoothness.unwrap_or_else(|| self.curvature());
+        let lag = gain * (loss + self.problem.penalty.l2) * self.delay;
+        self.step.unwrap_or(self.step_or(default).min(default / (1.0 + default * lag)))
+    }
+
+    /// Whether the features are evidently on one scale, so that their sizes need not be measured:
+    /// the values are ones, or standardised, or the rows have unit length.
+    pub fn has_one_scale(&self) -> bool {
+        let is_one = |x: f64| (x - 1.0).abs() < 1e-3;
+        let DataStats { squares, weight, longest, heaviest, .. } = self.profile;
+        is_one(self.profile.value_size()) || (is_one(longest / heaviest) && squares > 0.9 * weight)
+    }
+
+    /// The length of a row whose values all have size 1, with its intercept.
+    pub(crate) fn scaled_length(&self) -> f64 {
+        let intercept = f64::from(u8::from(self.problem.intercept));
+        positive_or_one((self.profile.values_per_row() + intercept).sqrt())
+    }
+
+    /// [`distance`](Self::distance) for such rows.
+    pub(crate) fn scaled_distance(&self) -> f64 {
+        self.score_size() / self.scaled_length()
     }
 
     /// The root mean square length of a row, with its intercept.
@@ -95,8 +118,12 @@ impl Setup {
 
     /// The size of a typical entry of one row's gradient.
     pub(crate) fn entry_size(&self) -> f64 {
-        let per_row = self.profile.nonzeros as f64 / self.profile.rows.max(1) as f64;
-        self.slope_size() * self.row_length() / per_row.max(1.0).sqrt()
+        self.slope_size() * self.row_length() / self.profile.values_per_row().max(1.0).sqrt()
+    }
+
+    /// How fast the slope changes along a typical row.
+    fn curvature(&self) -> f64 {
+        self.row_length() * self.slope_size() / self.distance()
     }
 
     /// A plain step that moves a typical row's score by `step_scale` times its own size. Where
@@ -106,8 +133,7 @@ impl Setup {
             true => step_scale.min(1.0),
             _ => step_scale,
         };
-        let curvature = self.row_length() * self.slope_size() / self.distance();
-        1.0 / (curvature / step_scale + self.problem.penalty.l2)
+        1.0 / (self.curvature() / step_scale + self.problem.penalty.l2)
     }
 
     /// L: the smoothness constant of the mean loss and the L2 penalty.
@@ -134,7 +160,7 @@ impl Setup {
         } else {
             0.5
         };
-        self.step_or(step_scale / self.batch_smoothness(rows))
+        self.steady_step_or(step_scale / self.batch_smoothness(rows), 1.0)
     }
 
     /// The rows behind one gradient.

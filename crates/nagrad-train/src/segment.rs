@@ -19,4 +19,6 @@ pub struct Segment {
     pub staleness: Staleness,
     /// The rule needs these gradients as they are: not compressed, biased or delayed.
     pub exact: bool,
+    /// Whether what compression left out fades, rather than stay owed in full.
+    pub fades: bool,
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use nagrad_core::{Problem, Result, Rows, State};
 use nagrad_objective::Evaluator;
 use nagrad_optim::gradient::{
-    Batcher, Compressor, Differentiator, Estimate, MiniBatch, splitmix64,
+    Batcher, Compressor, Differentiator, Estimate, Fading, MiniBatch, splitmix64,
 };
 
 use crate::{Job, Segment};
@@ -28,6 +28,7 @@ pub struct LocalGradient {
     pub bias: f64,
     differentiator: Differentiator,
     compressor: Option<Compressor>,
+    fading: Fading,
 }
 
 /// The part of a worker's state that a resume cannot compute again. Empty parts stand for zeros.
@@ -43,7 +44,7 @@ impl WorkerState {
         rank: u32,
         keys: Vec<u32>,
     ) -> Self {
-        let (feedback, slots) = (job.error_feedback, rows.features() + 1);
+        let (feedback, slots) = (job.error_feedback != Some(false), rows.features() + 1);
         let compressor =
             job.compress.map(|how| Compressor::new(how, feedback, slots, problem.outputs));
         let differentiator = Differentiator::new(rows.clone(), &problem, total_weight);
@@ -55,6 +56,7 @@ impl WorkerState {
                 bias: 0.0,
                 differentiator,
                 compressor,
+                fading: Fading::new(rows.clone()),
             },
             evaluator: Evaluator::new(rows, problem, total_weight, keys),
             coordinates: slots * problem.outputs,
@@ -70,9 +72,10 @@ impl WorkerState {
 
     pub fn checkpoint(&self) -> WorkerCheckpoint {
         let LocalGradient { differentiator, compressor, .. } = &self.gradient;
-        let residual = compressor.as_ref().map(|compressor| compressor.residual().to_vec());
+        let (residual, inflation) = compressor.as_ref().map(Compressor::residual).unzip();
         let state = State::new(1).with("table", differentiator.table().to_vec());
-        state.with("residual", residual).with("multipliers", self.evaluator.save())
+        let state = state.with("residual", residual.map(<[f64]>::to_vec));
+        state.with("inflation", inflation).with("multipliers", self.evaluator.save())
     }
 
     pub fn restore(&mut self, mut state: WorkerCheckpoint) -> Result<()> {
@@ -80,9 +83,13 @@ impl WorkerState {
             state.expect_version(1)?;
         }
         self.evaluator.load(state.take("multipliers")?)?;
+        let inflation = state.take::<Option<f64>>("inflation")?.unwrap_or(1.0);
         let mut vector = |name| state.take::<Option<Vec<f64>>>(name).map(Option::unwrap_or_default);
         self.gradient.differentiator.restore(vector("table")?)?;
-        self.gradient.compressor.as_mut().map_or(Ok(()), |it| it.restore(vector("residual")?))
+        self.gradient
+            .compressor
+            .as_mut()
+            .map_or(Ok(()), |it| it.restore(vector("residual")?, inflation))
     }
 }
 
@@ -100,7 +107,8 @@ impl LocalGradient {
         let finite = values.iter().fold(loss.is_finite(), |all, value| all & value.is_finite());
         (self.unit, self.bias) = match &mut self.compressor {
             Some(compressor) if finite && !segment.exact => {
-                compressor.compress(&batch.slots, values)
+                let scales = segment.fades.then(|| self.fading.scales()).transpose()?;
+                compressor.compress(&batch.slots, values, scales.zip(Some(points.0)))
             }
             _ => (0.0, 0.0),
         };

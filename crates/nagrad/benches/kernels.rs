@@ -73,7 +73,7 @@ fn parsing() -> Result<Dataset> {
 /// AdaNAG with its defaults, as the embedded engine runs it.
 fn one_pass(rows: Arc<dyn Rows>) -> Result<()> {
     let (method, profile) = (Method::named("adanag")?, DataStats::of(&*rows)?);
-    let size = method.batch(None, &profile, 1);
+    let size = method.batch(None, &problem, &profile, 1);
     let setup = Setup {
         problem: PROBLEM,
         constrained: rows.features(),
@@ -85,6 +85,9 @@ fn one_pass(rows: Arc<dyn Rows>) -> Result<()> {
         batch: size,
         contributors: 1,
         delay: 0.0,
+        feedback_delay: 0.0,
+        look_ahead: false,
+        feature_sizes: Vec::new(),
         smoothness: None,
     };
     let Build::Rule(build) = method.build else { unreachable!("adanag is a rule") };

@@ -101,8 +101,11 @@ impl TrainConfigBuilder {
         servers(count: u32): settings.servers = count;
         /// How many rounds a worker may run ahead of the slowest; `u64::MAX` is unbounded.
         staleness(rounds: u64): settings.job.staleness = Staleness(rounds);
-        /// Whether what compression left out is added to a later push.
-        error_feedback(keep: bool): settings.job.error_feedback = keep;
+        /// Whether a pull is answered with the point expected when its push lands.
+        look_ahead(on: bool): settings.job.look_ahead = Some(on);
+        /// Whether all or none of what compression left out is added to a later push. By default,
+        /// what top-k left out fades.
+        error_feedback(keep: bool): settings.job.error_feedback = Some(keep);
         /// Adds size/t^decay times one fixed Gaussian vector to the gradient of step t.
         inject_bias(size: f64, decay: f64): settings.job.inject_bias = Some(Bias { size, decay });
         /// Holds each gradient back for this many steps.

@@ -47,7 +47,14 @@ impl Rule for Accelegrad {
     }
 
     fn query(&self, coordinates: &[u32], point: &mut [f64]) {
-        let pull = self.a().recip();
+        self.query_ahead(coordinates, 0.0, point);
+    }
+
+    fn query_ahead(&self, coordinates: &[u32], delay: f64, point: &mut [f64]) {
+        // Each step keeps 1 − 1/a = (t − 4)/t of y − z, and the product of those telescopes.
+        let t = (self.steps + 1) as f64;
+        let kept = |back: f64| (t - back - 1.0) / (t - back + delay);
+        let pull = if t <= 4.0 { 1.0 } else { 1.0 - kept(0.0) * kept(1.0) * kept(2.0) * kept(3.0) };
         self.live.gather(coordinates, point, |[z, y, ..]| y + pull * (z - y));
     }
 

@@ -4,19 +4,21 @@
 //! v += g²;   V = √v + 1e-8;   w = P_V(w − η·g/V)          output: the mean of the results
 //! ```
 //!
-//! That prox is soft(V·w − η·g, λ)/(V + η·l2).
+//! That prox is soft(V·w − η·g, λ)/(V + η·l2). v starts at the [`Metric`]'s floor.
 
 use nagrad_core::{Penalty, Result};
 
 use crate::lazy::Drift;
 use crate::live::LiveSet;
+use crate::metric::Metric;
 use crate::shrink::soft;
-use crate::{Archive, Gradient, Mass, Rule, Setup};
+use crate::{Archive, Gradient, Mass, Rule, Setup, adaptive};
 
 const EPSILON: f64 = 1e-8;
 
 struct Adagrad {
     step: f64,
+    metric: Metric,
     penalty: Penalty,
     steps: u64,
     /// The λ of the last step.
@@ -29,20 +31,34 @@ struct Adagrad {
 }
 
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
-    let (step, penalty) = (setup.adaptive_step_or(2.0 * setup.distance()), setup.problem.penalty);
+    // AdaNAG's z takes these steps with about half its η. The lazy prox allows no warm-up, so the floor
+    // is higher instead.
+    let step_scale = 0.6 * adaptive::step_scale(setup) / adaptive::excess_delay(setup).sqrt();
+    let step = setup.step.unwrap_or(step_scale * setup.scaled_distance());
+    let (metric, penalty) =
+        (Metric::with_floor(setup, adaptive::floor(setup, 0.25))?, setup.problem.penalty);
     let mut totals = vec![[0.0; 2]; setup.coordinates()];
     let mut live = LiveSet::new(setup, start, |weight| [weight, 0.0, 0.0]);
     // With v = 0 the first threshold would wipe a starting weight out. The mean leaves the start
     // out, so it is subtracted from the sum in advance.
     live.update_all(|coordinate, [w, ..]| {
-        let root = if w == 0.0 { 0.0 } else { setup.entry_size() };
+        let root = if w == 0.0 { 0.0 } else { metric.inherited(setup, coordinate) };
         let l2 = if (coordinate as usize) < setup.constrained { penalty.l2 } else { 0.0 };
-        let (rate, threshold) = ((root + EPSILON + step * l2).recip(), step * penalty.l1);
+        let epsilon = EPSILON * metric.square(coordinate);
+        let (rate, threshold) = ((root + epsilon + step * l2).recip(), step * penalty.l1);
         totals[coordinate as usize] = [root * root, -w];
         let margin = if (coordinate as usize) < setup.constrained { threshold * rate } else { 0.0 };
         [w + margin.copysign(w), rate, 0.0]
     });
-    Ok(Box::new(Adagrad { step, penalty, steps: 0, threshold: step * penalty.l1, live, totals }))
+    Ok(Box::new(Adagrad {
+        step,
+        metric,
+        penalty,
+        steps: 0,
+        threshold: step * penalty.l1,
+        live,
+        totals,
+    }))
 }
 
 /// What a coordinate needs to know to catch up.
@@ -102,8 +118,13 @@ impl Rule for Adagrad {
             let (now, [v, sum]) =
                 (now.for_coordinate(coordinate), &mut self.totals[coordinate as usize]);
             let (w, results) = now.catch_up(numbers);
-            (*v, *sum) = (*v + g * g, *sum + results);
-            let rate = if g == 0.0 { numbers[1] } else { (v.sqrt() + EPSILON + now.ridge).recip() };
+            *sum += results;
+            let mut rate = numbers[1];
+            if g != 0.0 {
+                let square = self.metric.square(coordinate);
+                *v = self.metric.floored(*v, square) + square * g * g;
+                rate = (v.sqrt() + EPSILON * square + now.ridge).recip();
+            }
             [w - rate * (step * g + now.ridge * w), rate, next]
         };
         for (coordinate, g) in gradient.nonzeros() {
@@ -137,7 +158,7 @@ impl Rule for Adagrad {
 
     fn persist(&mut self, archive: &mut Archive) {
         archive.version(1).non_negative("step", &mut self.step).count("steps", &mut self.steps);
-        archive.non_negative("threshold", &mut self.threshold);
+        self.metric.persist(archive.non_negative("threshold", &mut self.threshold));
         archive.column("v", &mut self.totals, |[v, _]| v);
         archive.column("sum", &mut self.totals, |[_, sum]| sum);
         self.live.persist(archive, ["unshrunk", "rate", "last_step"]);

@@ -8,6 +8,8 @@
 use nagrad_core::{Penalty, Result};
 
 use crate::live::{LiveSet, SCRATCH};
+use crate::look_ahead::coasting;
+use crate::shrink::soft;
 use crate::{Archive, Gradient, Mass, Rule, Setup};
 
 const EPSILON: f64 = 1e-8;
@@ -17,6 +19,8 @@ struct Adam {
     betas: [f64; 2],
     penalty: Penalty,
     steps: u64,
+    /// The λ of the last step.
+    threshold: f64,
     /// w, 1/V, m and v.
     live: LiveSet<4>,
 }
@@ -31,8 +35,16 @@ pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
         betas: [beta1, beta2],
         penalty: setup.problem.penalty,
         steps: 0,
+        threshold: 0.0,
         live: LiveSet::new(setup, start, |weight| [weight, 0.0, 0.0, inherited]),
     }))
+}
+
+impl Adam {
+    /// The factors that unbias m and v at step t.
+    fn corrections(&self, t: u64) -> [f64; 2] {
+        self.betas.map(|beta| 1.0 / (1.0 - beta.powf(t as f64)))
+    }
 }
 
 impl Rule for Adam {
@@ -44,9 +56,21 @@ impl Rule for Adam {
         self.live.gather(coordinates, point, |[w, ..]| w);
     }
 
+    /// The part of m that the threshold cancels moves nothing.
+    fn query_ahead(&self, coordinates: &[u32], delay: f64, point: &mut [f64]) {
+        let [unbias1, unbias2] = self.corrections(self.steps.max(1));
+        let moves = coasting(self.betas[0], delay);
+        for (point, &coordinate) in point.iter_mut().zip(coordinates) {
+            let [w, _, m, v] = self.live.get(coordinate);
+            let reach = moves / ((v * unbias2).sqrt() + EPSILON);
+            let threshold = if coordinate < self.live.constrained() { self.threshold } else { 0.0 };
+            *point = soft(w - reach * self.step * m * unbias1, reach * threshold);
+        }
+    }
+
     fn apply(&mut self, gradient: &Gradient) -> Option<f64> {
-        let (step, [beta1, beta2], t) = (self.step, self.betas, (self.steps + 1) as f64);
-        let [unbias1, unbias2] = self.betas.map(|beta| 1.0 / (1.0 - beta.powf(t)));
+        let (step, [beta1, beta2]) = (self.step, self.betas);
+        let [unbias1, unbias2] = self.corrections(self.steps + 1);
         self.live.step(gradient, self.penalty.l2, move |[w, _, m, v], g, l2| {
             let g = g + l2 * w;
             let (m, v) = (beta1 * m + (1.0 - beta1) * g, beta2 * v + (1.0 - beta2) * g * g);
@@ -64,6 +88,7 @@ impl Rule for Adam {
         if threshold > 0.0 {
             self.live.shrink_weighted(threshold);
         }
+        self.threshold = threshold;
         self.steps += 1;
     }
 
@@ -74,6 +99,7 @@ impl Rule for Adam {
     fn persist(&mut self, archive: &mut Archive) {
         archive.version(1).non_negative("step", &mut self.step).count("steps", &mut self.steps);
         archive.non_negative("beta1", &mut self.betas[0]).non_negative("beta2", &mut self.betas[1]);
+        archive.optional("threshold", &mut self.threshold, 0.0, |&threshold| threshold > 0.0);
         self.live.persist(archive, ["w", SCRATCH, "m", "v"]);
     }
 }

@@ -6,40 +6,57 @@
 //! ```
 
 use multiversion::multiversion;
-use nagrad_core::{Penalty, Result};
+use nagrad_core::{Penalty, Problem, Result};
 
 use crate::live::LiveSet;
+use crate::metric::Metric;
+use crate::warm_up::{WarmUp, lengthening};
 use crate::{Archive, Gradient, Mass, Rule, Setup, shrink};
 
 struct Nag {
-    step: f64,
+    step: WarmUp,
+    metric: Metric,
     penalty: Penalty,
     steps: u64,
     /// w and the w before it.
     live: LiveSet<2>,
+    /// While a step lasts, 1/s² of each constrained live coordinate, unless the metric is uniform.
+    rates: Vec<f64>,
 }
 
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
     Ok(Box::new(Nag {
-        step: setup.step_or(default_step(setup)),
+        step: step(setup),
+        metric: Metric::new(setup),
         penalty: setup.problem.penalty,
         steps: 0,
         live: LiveSet::new(setup, start, |weight| [weight; 2]),
+        rates: Vec::new(),
     }))
 }
 
-/// Less noise allows a longer step, up to what the curvature of the loss and the penalty bears.
-fn default_step(setup: &Setup) -> f64 {
-    let curvature = setup.row_length().powi(2) * setup.slope_size() / setup.score_size();
-    let step_scale = 8.0 * (setup.rows_per_gradient() as f64).sqrt();
-    let limit = if setup.problem.loss.classifies() { 128.0 } else { 8.0 };
-    1.0 / (curvature / step_scale.min(limit) + setup.problem.penalty.l2 / 8.0)
+/// Less noise allows a longer step, and a threshold a shorter one, since it turns noise into bias.
+/// The warm-up keeps every step within what the curvature bears.
+fn step(setup: &Setup) -> WarmUp {
+    let Problem { loss, penalty, .. } = setup.problem;
+    let curvature = setup.scaled_length() * setup.slope_size() / setup.scaled_distance();
+    let for_one_row = if penalty.sparsifies() { 8.0 } else { 32.0 };
+    let limit = if loss.classifies() && !loss.has_unbounded_slope() { 128.0 } else { 16.0 };
+    let step_scale = (for_one_row * (setup.rows_per_gradient() as f64).sqrt()).min(limit);
+    let step_scale = match setup.look_ahead {
+        true => step_scale * lengthening(setup.delay).powi(2),
+        false => step_scale / (1.0 + setup.delay),
+    };
+    let warm_up = step_scale * (2.0 + setup.delay.powf(1.5)) / 8.0;
+    WarmUp::or_given(setup, step_scale / curvature, warm_up)
 }
 
 impl Nag {
-    fn momentum(&self) -> f64 {
+    /// How many times its last move w makes up to the gradient of `delay` steps from now: the sum of
+    /// the products of the coming factors t/(t+2).
+    fn momentum(&self, delay: f64) -> f64 {
         let t = (self.steps + 1) as f64;
-        t / (t + 2.0)
+        t * (delay + 1.0) / (t + delay + 2.0)
     }
 }
 
@@ -49,31 +66,55 @@ impl Rule for Nag {
     }
 
     fn query(&self, coordinates: &[u32], point: &mut [f64]) {
-        let momentum = self.momentum();
+        self.query_ahead(coordinates, 0.0, point);
+    }
+
+    fn query_ahead(&self, coordinates: &[u32], delay: f64, point: &mut [f64]) {
+        let momentum = self.momentum(delay);
         self.live.gather(coordinates, point, |[w, previous]| w + momentum * (w - previous));
     }
 
     fn apply(&mut self, gradient: &Gradient) -> Option<f64> {
-        let (momentum, free) = (self.momentum(), self.live.free());
-        let size = self.step / ((self.steps + 3) as f64).powf(1.5);
+        let (momentum, free) = (self.momentum(0.0), self.live.free());
+        let size = self.step.after(self.steps) / ((self.steps + 3) as f64).powf(1.5);
+        let (ridge, uniform) = (size * self.penalty.l2, self.metric.uniform());
         let [w, previous] = self.live.columns_mut();
         extrapolate(&mut w[..free], &mut previous[..free], momentum, 1.0);
-        extrapolate(&mut w[free..], &mut previous[free..], momentum, 1.0 - size * self.penalty.l2);
+        let decay = uniform.map_or(1.0, |square| 1.0 - ridge / square);
+        extrapolate(&mut w[free..], &mut previous[free..], momentum, decay);
+        if uniform.is_none() {
+            gradient.nonzeros().for_each(|(coordinate, _)| _ = self.live.admit(coordinate));
+            let rate = |&coordinate: &u32| self.metric.square(coordinate).recip();
+            self.rates.clear();
+            self.rates.extend(self.live.coordinates()[free..].iter().map(rate));
+            for (w, rate) in self.live.column_mut(0)[free..].iter_mut().zip(&self.rates) {
+                *w *= 1.0 - ridge * rate;
+            }
+        }
         for (coordinate, g) in gradient.nonzeros() {
             let place = self.live.admit(coordinate);
-            self.live.columns_mut()[0][place] -= size * g;
+            self.live.column_mut(0)[place] -= size * g / self.metric.square(coordinate);
         }
         Some(size * self.penalty.l1)
     }
 
     fn mass(&mut self, threshold: f64) -> Mass {
-        shrink::mass(&self.live.columns()[0][self.live.free()..], threshold)
+        let w = &self.live.columns()[0][self.live.free()..];
+        let Some(square) = self.metric.uniform() else {
+            return shrink::mass_weighted(w, &self.rates, threshold);
+        };
+        let mass = shrink::mass(w, threshold / square);
+        Mass { slope: mass.slope / square, ..mass }
     }
 
     fn settle(&mut self, threshold: f64) {
         if threshold > 0.0 {
             let free = self.live.free();
-            shrink::shrink(&mut self.live.columns_mut()[0][free..], threshold);
+            let w = &mut self.live.column_mut(0)[free..];
+            match self.metric.uniform() {
+                Some(square) => shrink::shrink(w, threshold / square),
+                None => shrink::shrink_weighted(w, &self.rates, threshold),
+            }
             self.live.prune();
         }
         self.steps += 1;
@@ -84,7 +125,8 @@ impl Rule for Nag {
     }
 
     fn persist(&mut self, archive: &mut Archive) {
-        archive.version(1).non_negative("step", &mut self.step).count("steps", &mut self.steps);
+        self.step.persist(archive.version(1).count("steps", &mut self.steps), "step");
+        self.metric.persist(archive);
         self.live.persist(archive, ["w", "w_previous"]);
     }
 }

@@ -33,7 +33,12 @@ impl Rule for PsmI {
     }
 
     fn query(&self, coordinates: &[u32], point: &mut [f64]) {
-        self.live.gather(coordinates, point, |[_, w]| w);
+        self.query_ahead(coordinates, 0.0, point);
+    }
+
+    fn query_ahead(&self, coordinates: &[u32], delay: f64, point: &mut [f64]) {
+        let share = delay / ((self.steps + 1) as f64 + delay);
+        self.live.gather(coordinates, point, |[u, w]| w + share * (u - w));
     }
 
     fn apply(&mut self, gradient: &Gradient) -> Option<f64> {

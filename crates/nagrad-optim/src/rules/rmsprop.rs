@@ -8,6 +8,7 @@
 use nagrad_core::{Penalty, Result};
 
 use crate::live::{LiveSet, SCRATCH};
+use crate::look_ahead::coasting;
 use crate::{Archive, Gradient, Mass, Rule, Setup};
 
 const EPSILON: f64 = 1e-6;
@@ -47,8 +48,12 @@ impl Rule for Rmsprop {
     }
 
     fn query(&self, coordinates: &[u32], point: &mut [f64]) {
-        self.live
-            .gather(coordinates, point, |[w, .., previous]| w + self.momentum * (w - previous));
+        self.query_ahead(coordinates, 0.0, point);
+    }
+
+    fn query_ahead(&self, coordinates: &[u32], delay: f64, point: &mut [f64]) {
+        let lead = coasting(self.momentum, delay + 1.0);
+        self.live.gather(coordinates, point, |[w, .., previous]| w + lead * (w - previous));
     }
 
     fn apply(&mut self, gradient: &Gradient) -> Option<f64> {

@@ -19,7 +19,7 @@ struct Saga {
 }
 
 pub(crate) fn sag(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
-    let step = setup.step_or(0.5 / setup.batch_smoothness(setup.rows_per_gradient()));
+    let step = setup.steady_step_or(0.5 / setup.batch_smoothness(setup.rows_per_gradient()), 1.0);
     Ok(Box::new(Saga { unbiased: false, weights: ReducedWeights::new(setup, start, step) }))
 }
 

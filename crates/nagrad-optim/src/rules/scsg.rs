@@ -61,7 +61,7 @@ pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
     let subset = subset.unwrap_or((rows / 20).max(256)).min(rows);
     // The error of G stays for a whole inner loop, so a subset calls for shorter steps.
     let step_scale = if subset < rows { 0.1 } else { 0.5 };
-    let step = setup.step_or(step_scale / setup.batch_smoothness(batch));
+    let step = setup.steady_step_or(step_scale / setup.batch_smoothness(batch), 1.0);
     snapshots::build(
         setup,
         start,

@@ -26,7 +26,8 @@ pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
         |key| options.get(key, "a number from 1 up", |x: &f64| x.is_finite() && *x >= 1.0);
     // Where slopes grow with the error, even the first M/t must be a stable step.
     let grows = setup.problem.loss.has_unbounded_slope();
-    let least = setup.step_or(if grows { 0.25 } else { 1.0 } / setup.batch_smoothness(1));
+    let least =
+        setup.steady_step_or(if grows { 0.25 } else { 1.0 } / setup.batch_smoothness(1), 1.0);
     let scsgp = Scsgp {
         sampling: WorkerSampling::new(setup)?,
         first_subset: from_one("subset")?.unwrap_or(100.0),

@@ -35,7 +35,11 @@ pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
         StepSchedule::Constant => 0.125,
         StepSchedule::Inverse => 32.0,
     };
-    let step = setup.step_or(setup.plain_step(step_scale * setup.noise_reduction()));
+    let default = setup.plain_step(step_scale * setup.noise_reduction());
+    let step = match schedule {
+        StepSchedule::Constant => setup.steady_step_or(default, 1.0),
+        _ => setup.step_or(default),
+    };
     descent::build(setup, start, Sgd { step, schedule }, output)
 }
 

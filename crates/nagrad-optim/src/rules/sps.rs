@@ -20,7 +20,7 @@ struct Sps {
 
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
     let sps = Sps {
-        longest: setup.step_or(setup.plain_step(0.125 * setup.noise_reduction())),
+        longest: setup.steady_step_or(setup.plain_step(0.125 * setup.noise_reduction()), 1.0),
         c: setup.options.positive("c")?.unwrap_or(0.5),
         optimum: setup.options.non_negative("optimum")?.unwrap_or(0.0),
     };

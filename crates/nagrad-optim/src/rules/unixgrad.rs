@@ -9,6 +9,7 @@
 use nagrad_core::{Penalty, Result};
 
 use crate::live::{LiveSet, SCRATCH};
+use crate::look_ahead::share_of_terms;
 use crate::shrink::soft;
 use crate::{Archive, Gradient, Mass, Phase, Rule, Setup};
 
@@ -39,9 +40,10 @@ impl Unixgrad {
         2.0 / (self.steps + 2) as f64
     }
 
-    /// How far from x̄ towards y the next gradient is taken.
-    fn lead(&self) -> f64 {
-        if self.corrects { 0.0 } else { self.k() }
+    /// How far from x̄ towards y the gradient of `delay` rounds from now is taken.
+    fn lead(&self, delay: f64) -> f64 {
+        let t = (self.steps + 1) as f64;
+        share_of_terms(t + f64::from(u8::from(self.corrects)), t + delay / 2.0)
     }
 }
 
@@ -56,12 +58,16 @@ impl Rule for Unixgrad {
     }
 
     fn query(&self, coordinates: &[u32], point: &mut [f64]) {
-        let lead = self.lead();
+        self.query_ahead(coordinates, 0.0, point);
+    }
+
+    fn query_ahead(&self, coordinates: &[u32], delay: f64, point: &mut [f64]) {
+        let lead = self.lead(delay);
         self.live.gather(coordinates, point, |[_, y, mean, _]| mean + lead * (y - mean));
     }
 
     fn apply(&mut self, gradient: &Gradient) -> Option<f64> {
-        let (t, lead, corrects) = ((self.steps + 1) as f64, self.lead(), self.corrects);
+        let (t, lead, corrects) = ((self.steps + 1) as f64, self.lead(0.0), self.corrects);
         let size = t * 2.0 * self.diameter / (1.0 + self.squares).sqrt();
         self.live.step(gradient, self.penalty.l2, move |[_, y, mean, m], g, l2| {
             let g = g + l2 * (mean + lead * (y - mean));

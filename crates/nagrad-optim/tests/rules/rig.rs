@@ -49,6 +49,9 @@ impl DenseProblem {
             batch: BatchSize::Rows(1),
             contributors: 1,
             delay: 0.0,
+            feedback_delay: 0.0,
+            look_ahead: false,
+            feature_sizes: Vec::new(),
             smoothness: None,
         }
     }

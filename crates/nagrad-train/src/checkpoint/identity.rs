@@ -125,7 +125,7 @@ fn flags(job: &Job) -> Map<String, Value> {
         "--method": job.method.name, "--step": job.step, "--set": Vec::from_iter(&job.set.0),
         "--batch-size": job.batch_size, "--projection-tol": job.projection_tol, "--seed": job.seed,
         "--staleness": job.staleness, "--compress": job.compress,
-        "--no-error-feedback": !job.error_feedback,
+        "--no-error-feedback": job.error_feedback == Some(false),
         "--inject-bias": job.inject_bias, "--inject-delay": job.inject_delay,
         "--format": job.read.format, "--label": job.read.label,
         "--weight-column": job.read.weight_column, "--ignore": job.read.ignore,
@@ -141,6 +141,9 @@ fn flags(job: &Job) -> Map<String, Value> {
     });
     let mut flags = flags.as_object().cloned().unwrap_or_default();
     flags.extend(readings.as_object().cloned().unwrap_or_default());
+    let look_ahead = job.look_ahead.map(|on| if on { "on" } else { "off" });
+    flags.insert("--look-ahead".into(), json!(look_ahead));
+    flags.insert("--error-feedback".into(), json!(job.error_feedback == Some(true)));
     flags.extend(
         job.loss
             .parameter()

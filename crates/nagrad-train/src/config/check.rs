@@ -131,8 +131,9 @@ pub(super) fn combinations(settings: &Settings) -> Result<()> {
         let cause = format!("it needs classes, but the {} loss regresses", job.loss.name());
         return refuse("class-weight", &cause);
     }
-    if !job.error_feedback && job.compress.is_none() {
-        return refuse("no-error-feedback", "it needs --compress");
+    if let (Some(keeps), None) = (job.error_feedback, job.compress) {
+        let setting = if keeps { "error-feedback" } else { "no-error-feedback" };
+        return refuse(setting, "it needs --compress");
     }
     if settings.discard_checkpoint && settings.checkpoint.is_none() {
         return refuse("discard-checkpoint", "it needs --checkpoint");
@@ -155,6 +156,9 @@ pub(super) fn combinations(settings: &Settings) -> Result<()> {
         batch: BatchSize::Full,
         contributors: 1,
         delay: 0.0,
+        feedback_delay: 0.0,
+        look_ahead: false,
+        feature_sizes: Vec::new(),
         smoothness: None,
     };
     match job.method.build {
@@ -181,6 +185,7 @@ pub(super) fn warn_of_unused(Settings { job, workers, finish, .. }: &Settings) {
         ("batch-size", job.batch_size.is_some_and(|size| size != BatchSize::Full)),
         ("projection-tol", !is_rule && job.projection_tol.is_some_and(|it| it > 0.0)),
         ("staleness", job.staleness != Staleness::NONE),
+        ("look-ahead", job.look_ahead == Some(true)),
         ("compress", job.compress.is_some()),
         ("inject-bias", job.inject_bias.is_some()),
         ("inject-delay", job.inject_delay > 0),

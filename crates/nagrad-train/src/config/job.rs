@@ -33,8 +33,9 @@ pub struct Job {
     pub seed: u64,
 
     pub staleness: Staleness,
+    pub look_ahead: Option<bool>,
     pub compress: Option<Compression>,
-    pub error_feedback: bool,
+    pub error_feedback: Option<bool>,
     pub inject_bias: Option<Bias>,
     pub inject_delay: u32,
 
@@ -60,8 +61,9 @@ impl Default for Job {
             projection_tol: None,
             seed: 0,
             staleness: Staleness::NONE,
+            look_ahead: None,
             compress: None,
-            error_feedback: true,
+            error_feedback: None,
             inject_bias: None,
             inject_delay: 0,
             read: ReadOptions::default(),
@@ -97,6 +99,15 @@ impl Job {
             [.., Some(Amount::Auto)] => Choose::Radius,
             _ => Choose::Nothing,
         }
+    }
+
+    pub(crate) fn looks_ahead(&self) -> bool {
+        self.look_ahead.unwrap_or(self.staleness != Staleness::NONE)
+    }
+
+    /// Whether compression has the error feedback that is top-k's default.
+    pub(crate) fn feedback_fades(&self) -> bool {
+        self.error_feedback.is_none() && self.compress.is_some_and(|it| it.wait() > 0.0)
     }
 
     /// Whether the method takes gradients of batches, and not exact sums.

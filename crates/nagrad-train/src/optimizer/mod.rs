@@ -6,6 +6,8 @@ mod rule;
 mod solver;
 
 use nagrad_core::{Problem, Result};
+use nagrad_objective::{Screen, Sweep};
+use nagrad_optim::gradient::Compression;
 use nagrad_optim::{Build, Setup};
 
 pub(crate) use self::interface::Optimizer;
@@ -20,7 +22,7 @@ pub(crate) fn begin(
 ) -> Result<Box<dyn Optimizer>> {
     let (method, problem) = (job.method, job.problem(data.classes.names.len()));
     let workers = engine.worker_rows().len() as u32;
-    let batch = method.batch(job.batch_size, &data.profile, workers);
+    let batch = method.batch(job.batch_size, &problem, &data.profile, workers);
     let mut setup = Setup {
         problem,
         // Each shard fills in its own sizes.
@@ -33,8 +35,18 @@ pub(crate) fn begin(
         batch,
         contributors: if job.staleness == Staleness::NONE { workers } else { 1 },
         delay: engine.expected_delay(job.staleness, batch) + f64::from(job.inject_delay),
+        feedback_delay: job
+            .compress
+            .filter(|_| job.feedback_fades())
+            .map_or(0.0, Compression::wait),
+        look_ahead: job.looks_ahead(),
+        feature_sizes: Vec::new(),
         smoothness: None,
     };
+    if method.scales_features && job.step.is_none() && !setup.has_one_scale() {
+        // The shards keep the totals.
+        engine.screen(&Sweep::Moments, &Screen::NOTHING)?;
+    }
     if method.needs_smoothness {
         let of_shard = |(index, &slots): (u32, &u32)| {
             (0..slots).map(move |slot| slot * data.shards() as u32 + index)

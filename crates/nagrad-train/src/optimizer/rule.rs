@@ -25,6 +25,7 @@ struct SavedState {
     position: u64,
     subset: (u64, BatchSize),
     projection: Projection,
+    fades: bool,
 }
 
 impl SavedState {
@@ -33,6 +34,7 @@ impl SavedState {
         archive
             .value("subset_position", &mut self.subset.0)
             .batch("subset_size", &mut self.subset.1);
+        archive.optional("fading_feedback", &mut self.fades, false, |_| true);
         self.projection.persist(archive);
     }
 }
@@ -53,7 +55,13 @@ impl RuleOptimizer {
             delay: job.inject_delay,
         }))?;
         Ok(Self {
-            state: SavedState { batch, position: 0, subset: (0, BatchSize::Full), projection },
+            state: SavedState {
+                batch,
+                position: 0,
+                subset: (0, BatchSize::Full),
+                projection,
+                fades: job.feedback_fades(),
+            },
             staleness: job.staleness,
             compresses: job.compress.is_some(),
             shards: if job.inject_bias.is_some() { data.shards() } else { 1 },
@@ -102,7 +110,7 @@ impl Optimizer for RuleOptimizer {
         ];
         let rounds = limits.into_iter().flatten().min().unwrap_or(1).max(1);
 
-        let SavedState { position, subset, projection, .. } = &mut self.state;
+        let SavedState { position, subset, projection, fades, .. } = &mut self.state;
         let selection = Selection { size, draw: phase.draw, position: *position, subset: *subset };
         let laps = rounds.div_ceil(lap);
         *position = selection.after(laps).position;
@@ -116,6 +124,7 @@ impl Optimizer for RuleOptimizer {
             estimator: phase.estimator,
             staleness,
             exact: phase.synchronous && phase.batch.is_some(),
+            fades: *fades,
         };
         let started = engine.now();
         let outcome = engine.run(&segment, projection, stats);

@@ -59,6 +59,11 @@ impl Injector {
         pairs.try_for_each(|(held, state)| Archive::load(state, |it| held.persist(it, coordinates)))
     }
 
+    /// The steps for which it holds a gradient back.
+    pub(crate) fn delay(&self) -> f64 {
+        self.held.len() as f64
+    }
+
     fn fade(&self, step: u64) -> f64 {
         (step.max(1) as f64).powf(-self.decay)
     }

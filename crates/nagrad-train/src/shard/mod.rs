@@ -89,6 +89,7 @@ pub struct ParameterShard {
     model: ModelShard,
     rule: Option<Box<dyn Rule>>,
     injector: Injector,
+    look_ahead: bool,
     /// By slot, from the last [`Sweep::Moments`].
     moments: Vec<Moments>,
     pruning: Pruning,
@@ -104,6 +105,7 @@ impl ParameterShard {
             model,
             rule: None,
             injector: Injector::default(),
+            look_ahead: false,
             moments: Vec::new(),
             pruning: Pruning::default(),
             transfer: State::default(),
@@ -146,18 +148,21 @@ impl ParameterShard {
         self.rule.as_deref_mut().ok_or_else(no_rule)
     }
 
-    /// Writes the query point for a push that is expected `_delay` steps from now, and the snapshot
+    /// Writes the query point for a push that is expected `delay` steps from now, and the snapshot
     /// if one is wanted.
     pub fn query(
         &self,
         coordinates: &[u32],
-        _delay: f64,
+        delay: f64,
         point: &mut Vec<f64>,
         snapshot: Option<&mut Vec<f64>>,
     ) -> Result<()> {
         let rule = self.rule.as_deref().ok_or_else(no_rule)?;
         point.resize(coordinates.len(), 0.0);
-        rule.query(coordinates, point);
+        match delay + self.injector.delay() {
+            delay if self.look_ahead && delay > 0.0 => rule.query_ahead(coordinates, delay, point),
+            _ => rule.query(coordinates, point),
+        }
         if let Some(snapshot) = snapshot {
             snapshot.resize(coordinates.len(), 0.0);
             rule.snapshot(coordinates, snapshot);
@@ -240,7 +245,11 @@ impl ParameterShard {
     fn begin(&mut self, method: &str, setup: Setup, bias: Option<Bias>, delay: u32) -> Result<()> {
         let Build::Rule(build) = Method::named(method)?.build else { return Err(no_rule()) };
         let ModelShard { outputs, free, .. } = self.model;
-        let setup = Setup { constrained: self.model.constrained(), free, ..setup };
+        let size =
+            |it: Moments| if it.present > 0.0 { (it.square / it.present).sqrt() } else { 0.0 };
+        let feature_sizes = self.take_moments().into_iter().map(size).collect();
+        let setup = Setup { constrained: self.model.constrained(), free, feature_sizes, ..setup };
+        self.look_ahead = setup.look_ahead;
         self.rule = Some(build(&setup, &std::mem::take(&mut self.model.weights))?);
         let features =
             self.ids().iter().map(|&id| splitmix64(1, id)).chain((free > 0).then_some(0));
@@ -252,6 +261,7 @@ impl ParameterShard {
     fn save(&mut self, index: usize) -> State {
         if let (0, Some(rule)) = (index, &mut self.rule) {
             let state = State::new(1).with("rule", Archive::save(|archive| rule.persist(archive)));
+            let state = state.with("look_ahead", self.look_ahead.then_some(true));
             self.transfer = state.with("delayed", self.injector.save());
         }
         let piece = self.transfer.piece(index);
@@ -269,6 +279,7 @@ impl ParameterShard {
         let Some(rule) = &mut self.rule else { return Ok(()) };
         state.expect_version(1)?;
         Archive::load(state.take("rule")?, |archive| rule.persist(archive))?;
+        self.look_ahead = state.take::<Option<bool>>("look_ahead")?.unwrap_or(false);
         self.injector.load(state.take("delayed")?, self.model.constrained() + self.model.free)
     }
 }

@@ -10,11 +10,13 @@
 use prefetch_index::prefetch_index;
 
 use super::queue::{QueuedKey, RadixHeap};
-use super::swept::DELTA;
+use crate::look_ahead::weight_of_terms;
+use crate::metric::Metric;
+use crate::warm_up::WarmUp;
 use crate::{Archive, Gradient, Mass, Rule, Setup};
 
 /// How far ahead of its use a cell is asked from memory.
-const LOOKAHEAD: usize = 16;
+const PREFETCH_DISTANCE: usize = 16;
 /// A rebase visits every live coordinate, so it waits until that is a small part of the work.
 const WORK_PER_LIVE: u64 = 16;
 const LEAST_WORK: u64 = 4096;
@@ -76,7 +78,8 @@ impl RunningSums {
 }
 
 pub(super) struct LazyAdanag {
-    half_step: f64,
+    half_step: WarmUp,
+    metric: Metric,
     l1: f64,
     constrained: usize,
     /// Whether there is a ball or a penalty. If not, Λ stays zero and nothing needs the queue.
@@ -96,9 +99,10 @@ pub(super) struct LazyAdanag {
 }
 
 impl LazyAdanag {
-    pub(super) fn new(setup: &Setup, half_step: f64, start: &[f64], v: f64) -> Self {
+    pub(super) fn new(setup: &Setup, half_step: WarmUp, metric: Metric, start: &[f64]) -> Self {
         let mut lazy = Self {
             half_step,
+            metric,
             l1: setup.problem.penalty.l1,
             constrained: setup.constrained,
             shrinks: setup.problem.penalty.restrains(),
@@ -112,6 +116,8 @@ impl LazyAdanag {
             due: Vec::new(),
         };
         for (coordinate, &weight) in (0..).zip(start).filter(|&(_, &weight)| weight != 0.0) {
+            let inherited = lazy.metric.inherited(setup, coordinate);
+            let v = inherited.powi(2) + Metric::increment(0.0, lazy.metric.square(coordinate));
             let cell = &mut lazy.cells[coordinate as usize];
             (cell.v, cell.rate) = (v, v.sqrt().recip());
             lazy.open(coordinate, weight * v.sqrt());
@@ -167,7 +173,7 @@ impl LazyAdanag {
     /// Whether the entry at this place of `due` is still its cell's key.
     #[inline]
     fn is_current(&self, place: usize) -> bool {
-        self.prefetch(self.due.get(place + LOOKAHEAD).map(|entry| entry.coordinate));
+        self.prefetch(self.due.get(place + PREFETCH_DISTANCE).map(|entry| entry.coordinate));
         let entry = self.due[place];
         self.cells[entry.coordinate as usize].key.abs() == entry.key
     }
@@ -207,7 +213,7 @@ impl LazyAdanag {
         self.sums = RunningSums { weight: self.sums.weight, ..RunningSums::default() };
         (self.mass, self.work) = (Mass::default(), 0);
         for place in 0..live {
-            self.prefetch(self.due.get(place + LOOKAHEAD).map(|entry| entry.coordinate));
+            self.prefetch(self.due.get(place + PREFETCH_DISTANCE).map(|entry| entry.coordinate));
             self.open(self.due[place].coordinate, self.due[place].key);
         }
         self.due.clear();
@@ -248,29 +254,36 @@ impl Rule for LazyAdanag {
     }
 
     fn query(&self, coordinates: &[u32], point: &mut [f64]) {
+        self.query_ahead(coordinates, 0.0, point);
+    }
+
+    fn query_ahead(&self, coordinates: &[u32], delay: f64, point: &mut [f64]) {
         let t = (self.steps + 1) as f64;
+        let coming = weight_of_terms(t, t + delay);
         for (place, (out, &coordinate)) in point.iter_mut().zip(coordinates).enumerate() {
-            self.prefetch(coordinates.get(place + LOOKAHEAD).copied());
-            *out = self.mean(coordinate, t);
+            self.prefetch(coordinates.get(place + PREFETCH_DISTANCE).copied());
+            *out = self.mean(coordinate, coming);
         }
     }
 
     fn apply(&mut self, gradient: &Gradient) -> Option<f64> {
         let Gradient { coordinates, values, .. } = *gradient;
+        let half_step = self.half_step.after(self.steps);
         for (place, (&coordinate, &g)) in coordinates.iter().zip(values).enumerate() {
-            self.prefetch(coordinates.get(place + LOOKAHEAD).copied());
+            self.prefetch(coordinates.get(place + PREFETCH_DISTANCE).copied());
             if g != 0.0 {
                 let z = self.close(coordinate);
-                let cell = &mut self.cells[coordinate as usize];
-                cell.v += g * g + DELTA;
+                let (cell, square) =
+                    (&mut self.cells[coordinate as usize], self.metric.square(coordinate));
+                cell.v = self.metric.floored(cell.v, square) + Metric::increment(g, square);
                 let root = cell.v.sqrt();
                 cell.rate = root.recip();
-                self.open(coordinate, z * root - self.half_step * g);
+                self.open(coordinate, z * root - half_step * g);
             }
         }
         self.work += coordinates.len() as u64 + 1;
         self.base = self.sums.level;
-        Some(self.half_step * self.l1)
+        Some(half_step * self.l1)
     }
 
     fn mass(&mut self, threshold: f64) -> Mass {
@@ -297,10 +310,8 @@ impl Rule for LazyAdanag {
     }
 
     fn persist(&mut self, archive: &mut Archive) {
-        archive
-            .version(1)
-            .non_negative("half_step", &mut self.half_step)
-            .count("steps", &mut self.steps);
+        self.half_step.persist(archive.version(1).count("steps", &mut self.steps), "half_step");
+        self.metric.persist(archive);
         let RunningSums { level, weight, weighted_level } = &mut self.sums;
         archive.non_negative("level", level).value("A", weight).value("B", weighted_level);
         archive.value("norm", &mut self.mass.norm).value("slope", &mut self.mass.slope);

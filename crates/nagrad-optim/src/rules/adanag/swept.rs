@@ -4,23 +4,30 @@ use multiversion::multiversion;
 use nagrad_core::Penalty;
 
 use crate::live::{LiveSet, SCRATCH};
+use crate::look_ahead::share_of_terms;
+use crate::metric::Metric;
+use crate::warm_up::WarmUp;
 use crate::{Archive, Gradient, Mass, Rule, Setup, shrink};
 
-/// The δ of the formula.
-pub(super) const DELTA: f64 = 1e-12;
-
 pub(super) struct SweptAdanag {
-    half_step: f64,
+    half_step: WarmUp,
+    metric: Metric,
     penalty: Penalty,
     steps: u64,
-    /// z, w, v, 1/V, and the loss's gradient while a step lasts.
-    live: LiveSet<5>,
+    /// z, w, v, 1/V, the loss's gradient while a step lasts, and the metric's s².
+    live: LiveSet<6>,
 }
 
 impl SweptAdanag {
-    pub(super) fn new(setup: &Setup, half_step: f64, start: &[f64], v: f64) -> Self {
-        let live = LiveSet::new(setup, start, |weight| [weight, weight, v, v.sqrt().recip(), 0.0]);
-        Self { half_step, penalty: setup.problem.penalty, steps: 0, live }
+    pub(super) fn new(setup: &Setup, half_step: WarmUp, metric: Metric, start: &[f64]) -> Self {
+        let mut live = LiveSet::new(setup, start, |weight| [weight, weight, 0.0, 0.0, 0.0, 0.0]);
+        live.update_all(|coordinate, [z, w, ..]| {
+            let square = metric.square(coordinate);
+            let inherited =
+                metric.inherited(setup, coordinate).powi(2) + Metric::increment(0.0, square);
+            [z, w, if w == 0.0 { 0.0 } else { inherited }, 0.0, 0.0, square]
+        });
+        Self { half_step, metric, penalty: setup.problem.penalty, steps: 0, live }
     }
 
     fn theta(&self) -> f64 {
@@ -34,30 +41,38 @@ impl Rule for SweptAdanag {
     }
 
     fn query(&self, coordinates: &[u32], point: &mut [f64]) {
-        let theta = self.theta();
+        self.query_ahead(coordinates, 0.0, point);
+    }
+
+    fn query_ahead(&self, coordinates: &[u32], delay: f64, point: &mut [f64]) {
+        let t = (self.steps + 1) as f64;
+        let theta = share_of_terms(t, t + delay);
         self.live.gather(coordinates, point, |[z, w, ..]| w + theta * (z - w));
     }
 
     fn apply(&mut self, gradient: &Gradient) -> Option<f64> {
         for (coordinate, g) in gradient.nonzeros() {
-            let place = self.live.admit(coordinate);
-            self.live.columns_mut()[4][place] = g;
+            let square = self.metric.square(coordinate);
+            self.live.update(coordinate, |[z, w, v, rate, ..]| {
+                [z, w, self.metric.floored(v, square), rate, g, square]
+            });
         }
         let (theta, free) = (self.theta(), self.live.free());
-        descend(self.live.columns_mut().map(|c| &mut c[..free]), theta, self.half_step, 0.0);
+        let half_step = self.half_step.after(self.steps);
+        descend(self.live.columns_mut().map(|c| &mut c[..free]), theta, half_step, 0.0);
         let constrained = self.live.columns_mut().map(|column| &mut column[free..]);
-        descend(constrained, theta, self.half_step, self.penalty.l2);
-        Some(self.half_step * self.penalty.l1)
+        descend(constrained, theta, half_step, self.penalty.l2);
+        Some(half_step * self.penalty.l1)
     }
 
     fn mass(&mut self, threshold: f64) -> Mass {
-        let ([z, _, _, rates, _], free) = (self.live.columns(), self.live.free());
+        let ([z, _, _, rates, ..], free) = (self.live.columns(), self.live.free());
         shrink::mass_weighted(&z[free..], &rates[free..], threshold)
     }
 
     fn settle(&mut self, threshold: f64) {
         let (theta, free) = (self.theta(), self.live.free());
-        let [z, w, _, rates, _] = self.live.columns_mut();
+        let [z, w, _, rates, ..] = self.live.columns_mut();
         if threshold > 0.0 {
             shrink::shrink_weighted(&mut z[free..], &rates[free..], threshold);
         }
@@ -70,21 +85,23 @@ impl Rule for SweptAdanag {
     }
 
     fn persist(&mut self, archive: &mut Archive) {
-        archive
-            .version(1)
-            .non_negative("half_step", &mut self.half_step)
-            .count("steps", &mut self.steps);
-        self.live.persist(archive, ["z", "w", "v", SCRATCH, SCRATCH]);
+        self.half_step.persist(archive.version(1).count("steps", &mut self.steps), "half_step");
+        self.metric.persist(archive);
+        self.live.persist(archive, ["z", "w", "v", SCRATCH, SCRATCH, SCRATCH]);
+        if archive.is_loading() {
+            self.live.update_all(|at, [z, w, v, ..]| [z, w, v, 0.0, 0.0, self.metric.square(at)]);
+        }
     }
 }
 
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
-fn descend(columns: [&mut [f64]; 5], theta: f64, half_step: f64, l2: f64) {
-    let [z, w, v, rates, pending] = columns;
-    for ((((z, w), v), rate), pending) in z.iter_mut().zip(w).zip(v).zip(rates).zip(pending) {
+fn descend(columns: [&mut [f64]; 6], theta: f64, half_step: f64, l2: f64) {
+    let [z, w, v, rates, pending, squares] = columns;
+    let entries = z.iter_mut().zip(w).zip(v).zip(rates).zip(pending).zip(&*squares);
+    for (((((z, w), v), rate), pending), &square) in entries {
         let g = std::mem::take(pending) + l2 * (*w + theta * (*z - *w));
-        *v += if g == 0.0 { 0.0 } else { g * g + DELTA };
-        *rate = v.max(DELTA).sqrt().recip();
+        *v += if g == 0.0 { 0.0 } else { Metric::increment(g, square) };
+        *rate = v.max(Metric::increment(0.0, square)).sqrt().recip();
         *z -= half_step * g * *rate;
     }
 }
