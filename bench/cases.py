@@ -10,6 +10,7 @@ from statistics import median
 
 import asynchrony
 import libraries
+import stochastic
 from measure import Contender, Result, calibrate, race
 from programs import Programs
 from report import Verdict, at_least, at_most, print_results, ratios, series
@@ -188,6 +189,22 @@ def binary_sets(bench: Bench) -> list[Path]:
     return [bench.data(name) for name in ["corpus", *names]]
 
 
+def with_a_table(bench: Bench) -> list[Path]:
+    """The binary sets, and one whose columns are unscaled."""
+    adult = stochastic.one_hot(bench.data("adult.csv"), "income", bench.programs.scratch / "adult")
+    return [*binary_sets(bench), adult]
+
+
+def first_pass(bench: Bench) -> Iterator[Verdict]:
+    """The test loss after one pass of AdaNAG and one of Vowpal Wabbit, both with their defaults."""
+    return stochastic.one_pass(bench.programs, with_a_table(bench), bench.repeats)
+
+
+def biased(bench: Bench) -> Iterator[Verdict]:
+    """3,000 steps of 16 rows in a ball: the error that a delay or top-k adds, with look-ahead."""
+    return stochastic.delayed_and_compressed(bench.programs, with_a_table(bench), bench.repeats)
+
+
 def pruned(bench: Bench) -> Iterator[Verdict]:
     """Three AdaNAG passes with l1 = 1/n through two workers at staleness 4, then pruned."""
     return asynchrony.pruned(bench.programs, bench.corpus(), bench.repeats)
@@ -210,6 +227,8 @@ CASES: dict[str, partial[Iterator[Verdict]]] = {
     "sector": partial(sector),
     **{f"saga-{name}": partial(saga, name=name) for name in ["a8a", "a9a", "w8a", "ijcnn1"]},
     "grpc": partial(grpc),
+    "first-pass": partial(first_pass),
+    "biased": partial(biased),
     "pruned": partial(pruned),
     "frozen-worker": partial(frozen_worker),
     "slow-link": partial(slow_link),

@@ -12,7 +12,7 @@ pub(crate) fn step_scale(setup: &Setup) -> f64 {
     let size = (setup.profile.rows as f64).powf(0.25);
     let for_rows = match setup.problem.penalty.sparsifies() {
         true => (0.6 * size).clamp(3.0, 7.0),
-        false => (0.26 * size).clamp(2.0, 2.5),
+        false => (0.26 * size).clamp(2.0, 3.0),
     };
     for_rows.max(((setup.rows_per_gradient() as f64).sqrt() / 5.0).min(12.0))
 }

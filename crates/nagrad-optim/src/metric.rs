@@ -39,12 +39,10 @@ impl Metric {
         if setup.step.is_some() {
             return plain;
         }
-        // Small values call for large weights, but not for more than the ball and the L2 term allow.
-        let (penalty, common) = (setup.problem.penalty, setup.profile.value_size());
-        let ridge = penalty.l2 * setup.score_size() / setup.slope_size();
-        let radius = penalty.radius.filter(|&radius| radius > 0.0).unwrap_or(f64::INFINITY);
-        let least = (2.0 * setup.scaled_distance() / radius).min(f32::MAX.into());
-        let square = |scale: f64| scale.max(least).powi(2) + ridge.min(f32::MAX.into());
+        // The L2 term adds to every coordinate's curvature, and outweighs that of small values.
+        let ridge = setup.problem.penalty.l2 * setup.score_size() / setup.slope_size();
+        let square = |scale: f64| scale * scale + ridge.min(f32::MAX.into());
+        let common = setup.profile.value_size();
         let scales = setup.feature_sizes.iter().map(|&size| scale(size, common));
         let mut columns = Vec::new();
         if scales.clone().any(|scale| scale != common) {

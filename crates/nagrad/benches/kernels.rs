@@ -73,7 +73,7 @@ fn parsing() -> Result<Dataset> {
 /// AdaNAG with its defaults, as the embedded engine runs it.
 fn one_pass(rows: Arc<dyn Rows>) -> Result<()> {
     let (method, profile) = (Method::named("adanag")?, DataStats::of(&*rows)?);
-    let size = method.batch(None, &problem, &profile, 1);
+    let size = method.batch(None, &PROBLEM, &profile, 1);
     let setup = Setup {
         problem: PROBLEM,
         constrained: rows.features(),

@@ -8,12 +8,16 @@ use crate::Report;
 use crate::report::figure::{Panel, PlotAxis};
 
 const RUN: &str = "--method adanag --batch-size 64 --steps 600 --trace-every 30";
-const VARIANTS: [(&str, &str); 5] = [
+const WHOLE_FEEDBACK: &str = "topk, whole feedback";
+const NO_FEEDBACK: &str = "topk, no feedback";
+const VARIANTS: [(&str, &str); 7] = [
     ("none", ""),
     ("8bit", "--compress 8bit"),
     ("topk", "--compress topk"),
     ("topk,8bit", "--compress topk,8bit"),
-    ("topk, no feedback", "--compress topk --no-error-feedback"),
+    (WHOLE_FEEDBACK, "--compress topk --error-feedback"),
+    (NO_FEEDBACK, "--compress topk --no-error-feedback"),
+    ("topk, whole feedback, no floor", "--compress topk --error-feedback --set floor=0"),
 ];
 
 pub(super) fn run(runner: &Runner) -> Result<Report> {
@@ -72,13 +76,23 @@ pub(super) fn run(runner: &Runner) -> Result<Report> {
         ("So do the largest tenth of the values", "topk"),
     ] {
         let saving = cost("none") / cost(label);
-        report.add_finding(claim, saving >= 3.0, format!("{saving:.1} times fewer bytes"));
+        let measured = match cost(label).is_finite() {
+            true => format!("exact pushes take {saving:.1} times the bytes"),
+            false => "it never reaches that error".into(),
+        };
+        report.add_finding(claim, saving >= 3.0, measured);
     }
-    let harm = error("topk, no feedback") / error("topk");
+    let [fading, whole, none] =
+        ["topk", WHOLE_FEEDBACK, NO_FEEDBACK].map(|it| error(it) / error("none"));
     report.add_finding(
-        "Error feedback lowers top-k's error",
-        harm > 1.0,
-        format!("{harm:.1} times the error without it"),
+        "Top-k ends within 1.5 times the error of exact pushes",
+        fading <= 1.5,
+        format!("{fading:.2} times"),
+    );
+    report.add_finding(
+        "Feedback that fades beats both whole feedback and none",
+        fading < whole.min(none),
+        format!("{whole:.2} times with whole feedback, and {none:.2} with none"),
     );
     report.panels = vec![by_bytes, by_steps];
     Ok(report)

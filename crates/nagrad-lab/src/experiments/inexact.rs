@@ -25,6 +25,9 @@ pub(super) fn run(runner: &Runner) -> Result<Report> {
         public::find(runner.data.as_deref(), sets)?;
     let mut covtype = public::two_classes(&covtype)?;
     public::scale(&mut covtype);
+    // Its rows have length 14, on which η = 1 would be 200 times the step that it is on rcv1's.
+    let mut farm_ads = public::two_classes(&farm_ads)?;
+    public::normalise(&mut farm_ads);
     // The test rows are scored twenty times in every run, so at most ten thousand are kept.
     let thinned = |mut rows: Vec<_>| {
         let (stride, mut number) = (rows.len().div_ceil(10_000), 0..);
@@ -35,7 +38,7 @@ pub(super) fn run(runner: &Runner) -> Result<Report> {
         ("ijcnn1", (public::two_classes(&ijcnn1)?, public::two_classes(&ijcnn1_test)?)),
         ("covtype", public::split(covtype)),
         ("rcv1", (public::two_classes(&rcv1)?, public::two_classes(&rcv1_test)?)),
-        ("farm-ads", public::split(public::two_classes(&farm_ads)?)),
+        ("farm-ads", public::split(farm_ads)),
     ];
 
     let (mut report, mut by_rounds) = (Report::default(), Vec::new());

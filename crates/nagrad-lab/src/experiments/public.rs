@@ -82,6 +82,14 @@ pub(super) fn scale(rows: &mut [Example]) {
     rows.iter_mut().flat_map(|row| &mut row.features).for_each(|(id, value)| *value /= largest[id]);
 }
 
+/// Divides each row by its length.
+pub(super) fn normalise(rows: &mut [Example]) {
+    for Example { features, .. } in rows {
+        let length = features.iter().map(|(_, x)| x * x).sum::<f64>().sqrt();
+        features.iter_mut().for_each(|(_, x)| *x /= length.max(f64::MIN_POSITIVE));
+    }
+}
+
 /// Sets every fifth row aside for testing.
 pub(super) fn split(rows: Vec<Example>) -> (Vec<Example>, Vec<Example>) {
     let mut number = 0..;

@@ -10,9 +10,10 @@
 use prefetch_index::prefetch_index;
 
 use super::queue::{QueuedKey, RadixHeap};
+use super::tuning::Tuning;
 use crate::look_ahead::weight_of_terms;
 use crate::metric::Metric;
-use crate::warm_up::WarmUp;
+
 use crate::{Archive, Gradient, Mass, Rule, Setup};
 
 /// How far ahead of its use a cell is asked from memory.
@@ -78,8 +79,7 @@ impl RunningSums {
 }
 
 pub(super) struct LazyAdanag {
-    half_step: WarmUp,
-    metric: Metric,
+    tuning: Tuning,
     l1: f64,
     constrained: usize,
     /// Whether there is a ball or a penalty. If not, Λ stays zero and nothing needs the queue.
@@ -99,10 +99,9 @@ pub(super) struct LazyAdanag {
 }
 
 impl LazyAdanag {
-    pub(super) fn new(setup: &Setup, half_step: WarmUp, metric: Metric, start: &[f64]) -> Self {
+    pub(super) fn new(setup: &Setup, tuning: Tuning, start: &[f64]) -> Self {
         let mut lazy = Self {
-            half_step,
-            metric,
+            tuning,
             l1: setup.problem.penalty.l1,
             constrained: setup.constrained,
             shrinks: setup.problem.penalty.restrains(),
@@ -116,8 +115,9 @@ impl LazyAdanag {
             due: Vec::new(),
         };
         for (coordinate, &weight) in (0..).zip(start).filter(|&(_, &weight)| weight != 0.0) {
-            let inherited = lazy.metric.inherited(setup, coordinate);
-            let v = inherited.powi(2) + Metric::increment(0.0, lazy.metric.square(coordinate));
+            let inherited = lazy.tuning.metric.inherited(setup, coordinate);
+            let v =
+                inherited.powi(2) + Metric::increment(0.0, lazy.tuning.metric.square(coordinate));
             let cell = &mut lazy.cells[coordinate as usize];
             (cell.v, cell.rate) = (v, v.sqrt().recip());
             lazy.open(coordinate, weight * v.sqrt());
@@ -258,8 +258,8 @@ impl Rule for LazyAdanag {
     }
 
     fn query_ahead(&self, coordinates: &[u32], delay: f64, point: &mut [f64]) {
-        let t = (self.steps + 1) as f64;
-        let coming = weight_of_terms(t, t + delay);
+        let (next, last) = self.tuning.horizon(self.steps, delay);
+        let coming = weight_of_terms(next, last);
         for (place, (out, &coordinate)) in point.iter_mut().zip(coordinates).enumerate() {
             self.prefetch(coordinates.get(place + PREFETCH_DISTANCE).copied());
             *out = self.mean(coordinate, coming);
@@ -268,14 +268,14 @@ impl Rule for LazyAdanag {
 
     fn apply(&mut self, gradient: &Gradient) -> Option<f64> {
         let Gradient { coordinates, values, .. } = *gradient;
-        let half_step = self.half_step.after(self.steps);
+        let half_step = self.tuning.half_step.after(self.steps);
         for (place, (&coordinate, &g)) in coordinates.iter().zip(values).enumerate() {
             self.prefetch(coordinates.get(place + PREFETCH_DISTANCE).copied());
             if g != 0.0 {
                 let z = self.close(coordinate);
                 let (cell, square) =
-                    (&mut self.cells[coordinate as usize], self.metric.square(coordinate));
-                cell.v = self.metric.floored(cell.v, square) + Metric::increment(g, square);
+                    (&mut self.cells[coordinate as usize], self.tuning.metric.square(coordinate));
+                cell.v = self.tuning.metric.floored(cell.v, square) + Metric::increment(g, square);
                 let root = cell.v.sqrt();
                 cell.rate = root.recip();
                 self.open(coordinate, z * root - half_step * g);
@@ -310,8 +310,7 @@ impl Rule for LazyAdanag {
     }
 
     fn persist(&mut self, archive: &mut Archive) {
-        self.half_step.persist(archive.version(1).count("steps", &mut self.steps), "half_step");
-        self.metric.persist(archive);
+        self.tuning.persist(archive.version(1).count("steps", &mut self.steps));
         let RunningSums { level, weight, weighted_level } = &mut self.sums;
         archive.non_negative("level", level).value("A", weight).value("B", weighted_level);
         archive.value("norm", &mut self.mass.norm).value("slope", &mut self.mass.slope);

@@ -11,35 +11,24 @@
 //! the other coordinates. An inexact P_V is still a weighted soft threshold, but one that may be a
 //! little too small: it leaves ‖z‖₁ at most the tolerance above the radius.
 //!
-//! v starts at the [`Metric`]'s floor, which is 0 in the paper.
+//! Unless the user gives η, [`Tuning`] adds a floor for v, a scale for each feature, a warm-up and a lead.
 
 mod lazy;
 mod queue;
 mod swept;
+mod tuning;
 
 use nagrad_core::Result;
 
-use crate::metric::Metric;
-use crate::warm_up::{WarmUp, lengthening};
-use crate::{Rule, Setup, adaptive};
+use self::tuning::Tuning;
+use crate::{Rule, Setup};
 
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
-    let (half_step, metric) =
-        (step(setup).halved(), Metric::with_floor(setup, adaptive::floor(setup, 0.0))?);
+    let tuning = Tuning::new(setup)?;
     // An L2 term moves every coordinate at its own rate, which leaves nothing to skip.
     Ok(if setup.problem.penalty.l2 > 0.0 {
-        Box::new(swept::SweptAdanag::new(setup, half_step, metric, start))
+        Box::new(swept::SweptAdanag::new(setup, tuning, start))
     } else {
-        Box::new(lazy::LazyAdanag::new(setup, half_step, metric, start))
+        Box::new(lazy::LazyAdanag::new(setup, tuning, start))
     })
-}
-
-/// η is a distance in weights. The first step moves all of a row's weights at once, so the warm-up
-/// is as long as it takes to keep the change in that row's score below its own size.
-fn step(setup: &Setup) -> WarmUp {
-    let step_scale = adaptive::step_scale(setup);
-    let warm_up = 0.75 * (step_scale * setup.scaled_length() + setup.delay.powf(1.5));
-    let shortening = if setup.look_ahead { 1.0 } else { adaptive::excess_delay(setup) };
-    let for_delay = lengthening(setup.delay + setup.feedback_delay) / shortening;
-    WarmUp::or_given(setup, for_delay * step_scale * setup.scaled_distance(), warm_up)
 }

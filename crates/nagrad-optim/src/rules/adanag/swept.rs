@@ -3,15 +3,15 @@
 use multiversion::multiversion;
 use nagrad_core::Penalty;
 
+use super::tuning::Tuning;
 use crate::live::{LiveSet, SCRATCH};
 use crate::look_ahead::share_of_terms;
 use crate::metric::Metric;
-use crate::warm_up::WarmUp;
+
 use crate::{Archive, Gradient, Mass, Rule, Setup, shrink};
 
 pub(super) struct SweptAdanag {
-    half_step: WarmUp,
-    metric: Metric,
+    tuning: Tuning,
     penalty: Penalty,
     steps: u64,
     /// z, w, v, 1/V, the loss's gradient while a step lasts, and the metric's s².
@@ -19,15 +19,15 @@ pub(super) struct SweptAdanag {
 }
 
 impl SweptAdanag {
-    pub(super) fn new(setup: &Setup, half_step: WarmUp, metric: Metric, start: &[f64]) -> Self {
+    pub(super) fn new(setup: &Setup, tuning: Tuning, start: &[f64]) -> Self {
         let mut live = LiveSet::new(setup, start, |weight| [weight, weight, 0.0, 0.0, 0.0, 0.0]);
         live.update_all(|coordinate, [z, w, ..]| {
-            let square = metric.square(coordinate);
+            let square = tuning.metric.square(coordinate);
             let inherited =
-                metric.inherited(setup, coordinate).powi(2) + Metric::increment(0.0, square);
+                tuning.metric.inherited(setup, coordinate).powi(2) + Metric::increment(0.0, square);
             [z, w, if w == 0.0 { 0.0 } else { inherited }, 0.0, 0.0, square]
         });
-        Self { half_step, metric, penalty: setup.problem.penalty, steps: 0, live }
+        Self { tuning, penalty: setup.problem.penalty, steps: 0, live }
     }
 
     fn theta(&self) -> f64 {
@@ -45,20 +45,20 @@ impl Rule for SweptAdanag {
     }
 
     fn query_ahead(&self, coordinates: &[u32], delay: f64, point: &mut [f64]) {
-        let t = (self.steps + 1) as f64;
-        let theta = share_of_terms(t, t + delay);
+        let (next, last) = self.tuning.horizon(self.steps, delay);
+        let theta = share_of_terms(next, last);
         self.live.gather(coordinates, point, |[z, w, ..]| w + theta * (z - w));
     }
 
     fn apply(&mut self, gradient: &Gradient) -> Option<f64> {
         for (coordinate, g) in gradient.nonzeros() {
-            let square = self.metric.square(coordinate);
+            let square = self.tuning.metric.square(coordinate);
             self.live.update(coordinate, |[z, w, v, rate, ..]| {
-                [z, w, self.metric.floored(v, square), rate, g, square]
+                [z, w, self.tuning.metric.floored(v, square), rate, g, square]
             });
         }
         let (theta, free) = (self.theta(), self.live.free());
-        let half_step = self.half_step.after(self.steps);
+        let half_step = self.tuning.half_step.after(self.steps);
         descend(self.live.columns_mut().map(|c| &mut c[..free]), theta, half_step, 0.0);
         let constrained = self.live.columns_mut().map(|column| &mut column[free..]);
         descend(constrained, theta, half_step, self.penalty.l2);
@@ -85,11 +85,11 @@ impl Rule for SweptAdanag {
     }
 
     fn persist(&mut self, archive: &mut Archive) {
-        self.half_step.persist(archive.version(1).count("steps", &mut self.steps), "half_step");
-        self.metric.persist(archive);
+        self.tuning.persist(archive.version(1).count("steps", &mut self.steps));
         self.live.persist(archive, ["z", "w", "v", SCRATCH, SCRATCH, SCRATCH]);
         if archive.is_loading() {
-            self.live.update_all(|at, [z, w, v, ..]| [z, w, v, 0.0, 0.0, self.metric.square(at)]);
+            self.live
+                .update_all(|at, [z, w, v, ..]| [z, w, v, 0.0, 0.0, self.tuning.metric.square(at)]);
         }
     }
 }
