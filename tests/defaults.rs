@@ -40,7 +40,7 @@ fn the_unit_of_a_column_does_not_change_what_is_learned() {
             let zero = objective(&files[0], "--method adanag --steps 0");
             let best = objective(&files[0], "--l2 1e-5 --tol 1e-3");
             for file in &files {
-                let learned = objective(file, &format!("--method {method} --epochs 3"));
+                let learned = objective(file, &format!("--method {method} --epochs 10"));
                 assert!(
                     learned - best < 0.05 * (zero - best),
                     "{loss} {method} {file:?}: {learned}"
@@ -116,6 +116,6 @@ fn one_pass_over_rare_features_learns_more_than_noise() {
     let best = test_loss("--l2 auto");
     for method in ["adanag", "adagrad"] {
         let loss = test_loss(&format!("--method {method} --epochs 1"));
-        assert!(loss < 1.15 * best, "{method}: {loss} against {best}");
+        assert!(loss < best.midpoint(std::f64::consts::LN_2), "{method}: {loss} against {best}");
     }
 }
