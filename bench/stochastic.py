@@ -60,7 +60,7 @@ def with_test(path: Path, scratch: Path) -> tuple[Path, Path]:
     if test.exists():
         return path, test
     lines = [f"{line}\n" for line in path.read_text().splitlines() if line.strip()]
-    train, test = scratch / "kept", scratch / "held-out"
+    train, test = scratch / f"{path.name}.kept", scratch / f"{path.name}.held-out"
     train.write_text("".join(line for row, line in enumerate(lines) if row % 5 != 4))
     test.write_text("".join(lines[4::5]))
     return train, test
