@@ -12,6 +12,7 @@
 //! Internal to nagrad; the supported interface is the `nagrad` crate.
 
 mod format;
+pub mod headroom;
 pub mod limits;
 mod memory;
 mod number;
@@ -20,6 +21,7 @@ mod pipeline;
 mod rows;
 mod scan;
 mod source;
+mod tally;
 mod text;
 mod transform;
 
@@ -30,7 +32,11 @@ pub use rows::{
     load,
 };
 pub use scan::{RowSource, ScanOptions};
-pub use source::{Fingerprint, Share, Source, discover, discover_streams, read_text};
+pub use source::{
+    Fingerprint, Share, Source, check_outputs, descriptor, discover, discover_streams,
+    follow_links, is_standard_output, open_descriptor, read_text, unreadable,
+};
+pub use tally::{Skipped, Tally, count_rows};
 pub use text::{fold, quote};
 pub use transform::{
     Column, ColumnKind, ColumnSummary, FeatureColumns, LabelUse, LeftOut, RowBatch, Schema,

@@ -12,6 +12,7 @@ use crate::options::{Format, ReadOptions};
 use crate::pipeline::in_order;
 use crate::scan::{RowSource, ScanOptions};
 use crate::source::{Fingerprint, Share};
+use crate::tally::Tally;
 use crate::transform::{LabelUse, RowBatch, Schema, SchemaSample};
 
 const NAME: &str = "the data in memory";
@@ -201,7 +202,7 @@ impl RowSource for MemoryRows<'_> {
         };
         let labels = if self.labels.is_some() { LabelUse::Class } else { LabelUse::Ignore };
         self.scan(Share::WHOLE, ScanOptions::new(&schema, labels), |_, ()| Ok(()), add)?;
-        Ok(Fingerprint { bytes, hash: hasher.digest() })
+        Ok(Fingerprint { bytes, hash: hasher.digest(), rest: None })
     }
 
     fn scan<S: Default + Send>(
@@ -210,7 +211,7 @@ impl RowSource for MemoryRows<'_> {
         options: ScanOptions<'_>,
         prepare: impl Fn(&RowBatch, &mut S) -> Result<()> + Sync,
         mut commit: impl FnMut(&RowBatch, &mut S) -> Result<()> + Send,
-    ) -> Result<u64> {
+    ) -> Result<Tally> {
         let format = options.schema.format;
         if format != Format::Libsvm {
             let cause = invalid!("its columns are numbered, and the model has {format} features");
@@ -241,6 +242,9 @@ impl RowSource for MemoryRows<'_> {
             prepare(batch, state)
         };
         in_order(options.threads, fill, prepare, |(batch, state)| commit(batch, state))?;
-        Ok(self.count as u64)
+        let (all, of) = (self.count as u64, share.of.max(1).into());
+        let held = all.saturating_sub(share.index.into()).div_ceil(of);
+        let fingerprint = options.fingerprint.then(|| self.fingerprint()).transpose()?;
+        Ok(Tally { fingerprint, ..Tally::complete(held, all) })
     }
 }

@@ -1,9 +1,12 @@
 //! What every kind of input offers: its rows, as a stream of batches.
 
+use std::sync::atomic::AtomicU64;
+
 use nagrad_core::{Place, Result};
 
 use crate::options::ReadOptions;
 use crate::source::{Fingerprint, Share};
+use crate::tally::Tally;
 use crate::transform::{LabelUse, RowBatch, Schema, SchemaSample};
 
 /// How to read the rows of a source.
@@ -15,11 +18,15 @@ pub struct ScanOptions<'a> {
     pub tag: Option<&'a str>,
     /// The most threads of the current pool to use.
     pub threads: usize,
+    /// Put the source's fingerprint in the tally.
+    pub fingerprint: bool,
+    /// Kept at the number of [`RowSource::bytes`] that have been read.
+    pub progress: Option<&'a AtomicU64>,
 }
 
 impl<'a> ScanOptions<'a> {
     pub fn new(schema: &'a Schema, labels: LabelUse) -> Self {
-        Self { schema, labels, tag: None, threads: usize::MAX }
+        Self { schema, labels, tag: None, threads: usize::MAX, fingerprint: false, progress: None }
     }
 }
 
@@ -42,7 +49,12 @@ pub trait RowSource: Clone + Sync {
     /// Recognises its content, so that a checkpoint is not resumed on other rows.
     fn fingerprint(&self) -> Result<Fingerprint>;
 
-    /// Reads a share of the rows in little memory, and returns the number of rows in all shares.
+    /// Its length, if that is known and a scan reports its progress through it.
+    fn bytes(&self) -> Option<u64> {
+        None
+    }
+
+    /// Reads a share of the rows in little memory, and says what became of each record.
     ///
     /// `prepare` sees the batches in parallel. `commit` then sees each in order, with what was
     /// prepared from it. An `S` is reused for many batches.
@@ -52,5 +64,5 @@ pub trait RowSource: Clone + Sync {
         options: ScanOptions<'_>,
         prepare: impl Fn(&RowBatch, &mut S) -> Result<()> + Sync,
         commit: impl FnMut(&RowBatch, &mut S) -> Result<()> + Send,
-    ) -> Result<u64>;
+    ) -> Result<Tally>;
 }

@@ -60,20 +60,25 @@ impl WorkerFiles {
     }
 
     pub(super) fn load(&self, job: &Job, schema: &Schema, shares: &[Share]) -> Result<Dataset> {
-        let mut parts = Vec::new();
-        for ((source, id), &share) in self.sources.iter().zip(shares) {
-            if source.fingerprint()? != id.content {
-                return Err(failed!("{} has changed since the worker started", source.name()));
-            }
-            parts.push((source.clone(), share));
-        }
-        let weights = self.weights.clone().or_else(|| job.weights.clone());
+        let sources = self.sources.iter().map(|(source, _)| source.clone());
+        let parts: Vec<_> = sources.zip(shares.iter().copied()).collect();
         let options = LoadOptions {
             classes: job.loss.classifies(),
             max_memory: self.max_memory,
-            weights,
-            origins: false,
+            weights: self.weights.clone().or_else(|| job.weights.clone()),
+            fingerprints: true,
         };
-        nagrad_data::load(&parts, schema, &options)
+        let loaded = nagrad_data::load(&parts, schema, &options);
+        for (index, (source, id)) in self.sources.iter().enumerate().take(parts.len()) {
+            // An error in a file that has changed is not the job's.
+            let found = match &loaded {
+                Ok(dataset) => dataset.tallies()[index].fingerprint,
+                Err(_) => Some(source.fingerprint()?),
+            };
+            if found != Some(id.content) {
+                return Err(failed!("{} has changed since the worker started", source.name()));
+            }
+        }
+        loaded
     }
 }

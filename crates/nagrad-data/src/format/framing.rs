@@ -1,12 +1,11 @@
-//! Where records and their cells start and end.
-//!
-//! CSV is cut here rather than by the `csv` crate, because a record's end must be found without
-//! copying its cells, and because files in the wild have spaces before their quotes.
+//! Where records start and end.
 
-use std::borrow::Cow;
 use std::ops::Range;
 
 use memchr::{memchr, memchr2, memchr3};
+
+use super::cells::Quoting;
+use super::quotes::Quotes;
 
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 /// What DOS programs leave at the end of a file.
@@ -17,7 +16,9 @@ const END_OF_FILE: u8 = 0x1A;
 pub(crate) enum Framing {
     /// A line that is neither blank nor a `#` comment.
     Lines,
-    /// Cells divided by this separator, not all empty. A quoted cell may hold line ends.
+    /// The same, but a line may start with a Vowpal Wabbit tag that starts with `#`.
+    TaggedLines,
+    /// Cells divided by this separator. A quoted cell may hold line ends.
     Cells(u8),
 }
 
@@ -28,119 +29,79 @@ pub(crate) struct RecordBounds {
     /// Where the next record starts.
     pub(crate) next: usize,
     pub(crate) lines: u64,
+    /// It has nothing to train on.
     pub(crate) blank: bool,
+    pub(crate) quoting: Quoting,
 }
 
 impl Framing {
-    /// The record that starts at `at`, if `text` holds all of it.
+    /// The record that starts at `at`, on this line, if `text` holds all of it.
     #[inline]
-    pub(crate) fn cut(self, text: &[u8], at: usize) -> Option<RecordBounds> {
+    pub(super) fn cut(
+        self,
+        text: &[u8],
+        at: usize,
+        line: u64,
+        quotes: &mut Quotes,
+    ) -> Option<RecordBounds> {
         // Files that were joined end to end have a mark at each joint.
         let start =
             text.len() - text[at..].strip_prefix(BYTE_ORDER_MARK).unwrap_or(&text[at..]).len();
-        let (length, lines) = self.measure(&text[start..])?;
+        let rest = &text[start..];
+        let (mut length, mut lines, mut quoting) = (self.plain_length(rest)?, 1, Quoting::Doubled);
+        if let (Self::Cells(separator), b'"') = (self, rest[length]) {
+            (length, quoting) = quotes.read(rest, separator, line)?;
+            lines += memchr::memchr_iter(b'\n', &rest[..length]).count() as u64;
+        }
         let end = start + length;
         let next = match text[end..] {
             [b'\r'] => return None,
             [b'\r', b'\n', ..] => end + 2,
             _ => end + 1,
         };
-        Some(RecordBounds {
-            span: start..end,
-            next,
-            lines,
-            blank: self.is_blank(&text[start..end]),
-        })
+        let blank = self.is_blank(&rest[..length]);
+        Some(RecordBounds { span: start..end, next, lines, blank, quoting })
     }
 
-    /// The whole records at the start of `text`.
+    /// The whole records at the start of `text`, with quotes read by the standard.
     pub(crate) fn cuts(self, text: &[u8]) -> impl Iterator<Item = RecordBounds> {
-        std::iter::successors(self.cut(text, 0), move |last| self.cut(text, last.next))
+        let cut = move |at| self.cut(text, at, 0, &mut Quotes::default());
+        std::iter::successors(cut(0), move |last| cut(last.next))
     }
 
-    /// The first record's length, and the lines that it spans.
+    /// The bytes before the first line end, or the first quote that may matter.
     #[inline]
-    fn measure(self, text: &[u8]) -> Option<(usize, u64)> {
-        let Self::Cells(separator) = self else { return Some((memchr2(b'\n', b'\r', text)?, 1)) };
-        let mut end = memchr3(b'\n', b'\r', b'"', text)?;
-        if text[end] != b'"' {
-            return Some((end, 1));
+    fn plain_length(self, text: &[u8]) -> Option<usize> {
+        match self {
+            Self::Cells(_) => memchr3(b'\n', b'\r', b'"', text),
+            _ => memchr2(b'\n', b'\r', text),
         }
-        end = cell(text, 0, separator)?.1;
-        while text[end] == separator {
-            end = cell(text, end + 1, separator)?.1;
-        }
-        Some((end, 1 + memchr::memchr_iter(b'\n', &text[..end]).count() as u64))
     }
 
     fn is_blank(self, record: &[u8]) -> bool {
         match self {
-            Self::Lines => matches!(record.trim_ascii_start(), [] | [b'#', ..] | [END_OF_FILE]),
             Self::Cells(separator) => record.iter().all(|&byte| {
                 byte == separator
                     || byte.is_ascii_whitespace()
                     || matches!(byte, b'"' | END_OF_FILE)
             }),
+            _ => matches!(record.trim_ascii_start(), [] | [b'#', ..] | [END_OF_FILE]),
         }
     }
-}
 
-/// The cell that starts at `at`: what lies between its quotes, if it has them, and where the
-/// separator or line end after it is. A quote that is followed by more text is an ordinary character.
-#[inline]
-fn cell(text: &[u8], at: usize, separator: u8) -> Option<(Option<Range<usize>>, usize)> {
-    let ends = |byte: u8| byte == separator || byte == b'\n' || byte == b'\r';
-    let after_spaces = |at: usize| {
-        let is_space = |byte: u8| matches!(byte, b' ' | b'\t') && byte != separator;
-        Some(at + text[at..].iter().position(|&byte| !is_space(byte))?)
-    };
-    let start = after_spaces(at)?;
-    if text[start] == b'"' {
-        let mut close = start + 1 + memchr(b'"', &text[start + 1..])?;
-        while *text.get(close + 1)? == b'"' {
-            close += 2 + memchr(b'"', &text[close + 2..])?;
+    /// If a blank record still asks for a prediction, the reason why it is not trained on.
+    pub(super) fn hollow(self, record: &[u8]) -> Option<&'static str> {
+        match self {
+            Self::Lines => None,
+            Self::TaggedLines => {
+                let record = record.trim_ascii_start();
+                let is_tag = !record[..memchr(b'|', record)?].iter().any(u8::is_ascii_whitespace);
+                is_tag.then_some("it has a tag and no label")
+            }
+            Self::Cells(separator) => {
+                let is_mark = |&byte: &u8| byte == b'"' || (byte == separator && byte != b' ');
+                record.iter().any(is_mark).then_some("every cell is empty")
+            }
         }
-        let end = after_spaces(close + 1)?;
-        if ends(text[end]) {
-            return Some((Some(start + 1..close), end));
-        }
-    }
-    Some((None, start + text[start..].iter().position(|&byte| ends(byte))?))
-}
-
-/// The cells of the whole record at the start of `text`, without quotes or surrounding spaces.
-pub(crate) fn cells(text: &[u8], separator: u8) -> impl Iterator<Item = Cow<'_, [u8]>> {
-    let mut next = Some(0);
-    std::iter::from_fn(move || {
-        let at = next?;
-        let (quoted, end) = cell(text, at, separator)?;
-        next = (text[end] == separator).then_some(end + 1);
-        Some(match quoted {
-            Some(inside) => unescape(trim(&text[inside])),
-            None => trim(&text[at..end]).into(),
-        })
-    })
-}
-
-fn unescape(inside: &[u8]) -> Cow<'_, [u8]> {
-    if !inside.contains(&b'"') {
-        return inside.into();
-    }
-    let mut second = true;
-    let kept = inside.iter().copied().filter(|&byte| {
-        second ^= byte == b'"';
-        byte != b'"' || second
-    });
-    kept.collect::<Vec<_>>().into()
-}
-
-/// Spreadsheets leave no-break spaces too.
-#[inline]
-fn trim(text: &[u8]) -> &[u8] {
-    match text.trim_ascii() {
-        text @ ([0x80..=0xFF, ..] | [.., 0x80..=0xFF]) => {
-            str::from_utf8(text).map_or(text, |s| s.trim().as_bytes())
-        }
-        text => text,
     }
 }

@@ -1,21 +1,28 @@
 //! Stage 2: one parser for each format, which cuts a file's records into their columns.
 
+mod cells;
 mod csv;
 mod detect;
 mod framing;
 mod label;
 mod libsvm;
+mod quotes;
 pub(crate) mod records;
 mod vw;
+
+use std::sync::atomic::Ordering;
 
 use nagrad_core::{Place, Result, invalid};
 
 use crate::options::{Format, ReadOptions};
 use crate::pipeline::in_order;
 use crate::scan::{RowSource, ScanOptions};
+use crate::source::decode::Text;
 use crate::source::{Fingerprint, Share, Source};
-use crate::transform::{Parsed, RowBatch, SchemaSample};
+use crate::tally::Tally;
+use crate::transform::{LabelUse, Parsed, RowBatch, SchemaSample};
 use csv::CsvParser;
+use framing::Framing;
 use records::{Chunk, Record, Records};
 
 impl RowSource for Source {
@@ -35,37 +42,46 @@ impl RowSource for Source {
         self.fingerprint()
     }
 
+    fn bytes(&self) -> Option<u64> {
+        self.bytes()
+    }
+
     fn scan<S: Default + Send>(
         &self,
         share: Share,
         options: ScanOptions<'_>,
         prepare: impl Fn(&RowBatch, &mut S) -> Result<()> + Sync,
         mut commit: impl FnMut(&RowBatch, &mut S) -> Result<()> + Send,
-    ) -> Result<u64> {
-        let mut records = Records::open(self, options.schema.dialect.encoding()?, share)?;
+    ) -> Result<Tally> {
+        let text = Text::open(self, options.schema.dialect.encoding()?, options.fingerprint)?;
+        let mut records = Records::new(text, share, options.labels == LabelUse::Ignore);
         let parser = parser(&mut records, options)?;
-        let parse = |chunk: &mut Chunk, (batch, state): &mut (RowBatch, S)| {
+        let parse = |chunk: &mut Chunk, (batch, tally, state): &mut (RowBatch, Tally, S)| {
             batch.reset(options.labels);
             for record in chunk.records() {
                 match parser(record, batch).map_err(|error| error.at(record.place(self.name())))? {
                     Parsed::Row(weight) => batch.end_row(weight, record.row, record.line),
-                    Parsed::Skipped(reason) => {
-                        tracing::warn!(
-                            "{}: the row is skipped: {reason}",
-                            record.place(self.name())
-                        );
-                    }
+                    Parsed::Skipped(reason) => tally.skip(reason, record.line),
                 }
             }
+            tally.rows = batch.len() as u64;
             prepare(batch, state)
         };
-        let read = |chunk: &mut Chunk| records.next(chunk);
-        in_order(options.threads, read, parse, |(batch, state)| commit(batch, state))?;
-        Ok(records.rows())
+        let read = |chunk: &mut Chunk| {
+            options.progress.inspect(|bytes| bytes.store(records.position(), Ordering::Relaxed));
+            records.next(chunk)
+        };
+        let mut total = Tally::default();
+        in_order(options.threads, read, parse, |(batch, tally, state)| {
+            total.add(&std::mem::take(tally));
+            commit(batch, state)
+        })?;
+        total.add(&records.finish(options.fingerprint)?);
+        Ok(total)
     }
 }
 
-/// Adds a record's label and features to a batch, and returns its weight.
+/// Adds a record's label and features to a batch, or says why it is skipped.
 type RecordParser<'a> = Box<dyn Fn(Record<'_>, &mut RowBatch) -> Result<Parsed> + Sync + 'a>;
 
 /// The parser for the schema's format. It leaves `records` at the first row.
@@ -82,8 +98,11 @@ fn parser<'a>(records: &mut Records, options: ScanOptions<'a>) -> Result<RecordP
             let parser = CsvParser::new(records, options)?;
             Box::new(move |record, batch| parser.parse(record, batch))
         }
-        Format::Vw => Box::new(move |record, batch| {
-            vw::parse(record.text, schema, tag.is_some(), batch).map(Parsed::Row)
-        }),
+        Format::Vw => {
+            records.frame(Framing::TaggedLines);
+            Box::new(move |record, batch| {
+                vw::parse(record.text, schema, tag.is_some(), batch).map(Parsed::Row)
+            })
+        }
     })
 }

@@ -1,7 +1,7 @@
-//! Vowpal Wabbit text: `label [weight] [tag]|namespace[:scale] name[:value] ... |other ...`.
+//! Vowpal Wabbit text: `label [weight [0]] [tag]|namespace[:scale] name[:value] ... |other ...`.
 
 use memchr::memchr;
-use nagrad_core::{Result, invalid};
+use nagrad_core::{Error, Result, invalid};
 
 use super::label::single_label;
 use crate::number;
@@ -23,7 +23,7 @@ pub(super) fn parse(
     if tagged {
         batch.tags.push(&[&text::name(tag.unwrap_or_default())?]);
     }
-    let mut front = words(front);
+    let mut front = words(after_prefix(front));
     let label = front.next().map(single_label).transpose()?;
     if let Some(label) = label.filter(|label| label.contains(&b':')) {
         return Err(invalid!(
@@ -39,9 +39,11 @@ pub(super) fn parse(
     }
     batch.push_label(label)?;
     let weight = front.next().map_or(Ok(1.0), |weight| number::required(weight, "weight"))?;
-    if let Some(extra) = front.next() {
+    // A base, which would be added to the score, changes nothing if it is 0.
+    let base = front.next().filter(|base| number::finite(base) != Some(0.0));
+    if let Some(extra) = base.or_else(|| front.next()) {
         return Err(invalid!(
-            "{} follows the weight; a tag touches the bar or starts with '",
+            "{} follows the weight; a base must be 0, and a tag touches the bar or starts with '",
             quote(extra)
         ));
     }
@@ -62,15 +64,22 @@ fn split_tag(front: &[u8]) -> (&[u8], Option<&[u8]>) {
     }
 }
 
+/// Vowpal Wabbit ignores all up to a tab before the label, where Hadoop puts a row's key.
+fn after_prefix(front: &[u8]) -> &[u8] {
+    let front = front.trim_ascii_end();
+    front.iter().position(|&byte| byte == b'\t').map_or(front, |tab| &front[tab + 1..])
+}
+
 fn namespace(part: &[u8], schema: &Schema, batch: &mut RowBatch) -> Result<()> {
     let (title, features) =
         part.split_at(part.iter().position(u8::is_ascii_whitespace).unwrap_or(part.len()));
-    let (space, scale) = valued(title)?;
+    let (space, scale) = valued(title).ok_or_else(|| no_number(title))?;
     let space = text::name(space)?;
     let joint = if space.is_empty() { "" } else { "^" };
     let mut unnamed = 0..;
     for feature in words(features) {
-        let (name, value) = valued(feature)?;
+        let (name, value) =
+            valued(feature).or_else(|| worded(feature)).ok_or_else(|| no_number(feature))?;
         // Values without names, as in `| :0.5 :2`, are known by their positions.
         let position = if name.is_empty() { unnamed.next() } else { None };
         let name = position.map_or_else(|| text::name(name), |k: u32| Ok(k.to_string().into()))?;
@@ -80,16 +89,29 @@ fn namespace(part: &[u8], schema: &Schema, batch: &mut RowBatch) -> Result<()> {
 }
 
 /// Splits `name[:value]`.
-fn valued(word: &[u8]) -> Result<(&[u8], f64)> {
-    let Some(colon) = word.iter().position(|&byte| byte == b':') else { return Ok((word, 1.0)) };
-    let value = number::finite(&word[colon + 1..]);
-    let value =
-        value.ok_or_else(|| invalid!("the value in {} is not a finite number", quote(word)));
-    Ok((&word[..colon], value?))
+fn valued(word: &[u8]) -> Option<(&[u8], f64)> {
+    let Some(colon) = word.iter().position(|&byte| byte == b':') else { return Some((word, 1.0)) };
+    Some((&word[..colon], number::finite(&word[colon + 1..])?))
+}
+
+fn no_number(word: &[u8]) -> Error {
+    invalid!("the value in {} is not a finite number", quote(word))
+}
+
+/// A feature such as `city:paris`, whose value is a word: all of it is the name.
+fn worded(feature: &[u8]) -> Option<(&[u8], f64)> {
+    let value = &feature[memchr(b':', feature)? + 1..];
+    let is_number = str::from_utf8(value).is_ok_and(|value| value.parse::<f64>().is_ok());
+    (!is_number && !b"+-.0123456789".contains(value.first()?)).then_some((feature, 1.0))
 }
 
 /// Whether a line has a bar, and before it nothing like a row of cells.
 pub(super) fn resembles(line: &[u8]) -> bool {
-    let is_front = |front: &[u8]| front.ends_with(b" ") || !front.iter().any(|b| b",;".contains(b));
-    memchr(b'|', line).is_some_and(|bar| is_front(&line[..bar]))
+    let Some(front) = memchr(b'|', line).map(|bar| &line[..bar]) else { return false };
+    // A tag may hold anything, if numbers precede it or a quote marks it.
+    let (label, _) = split_tag(front);
+    let has_commas = |text: &[u8]| text.iter().any(|byte| b",;".contains(byte));
+    let numbers = !label.is_empty() && words(label).all(|word| number::finite(word).is_some());
+    let marked = front.get(label.len()) == Some(&b'\'') && !has_commas(label);
+    front.ends_with(b" ") || !has_commas(front) || numbers || marked
 }

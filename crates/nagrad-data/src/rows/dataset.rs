@@ -11,6 +11,7 @@ use super::numbers::RowNumbers;
 use super::scale::{RowScaler, Scale};
 use super::vocabulary::Vocabulary;
 use crate::number;
+use crate::tally::Tally;
 
 const ENTRY_BYTES: usize = size_of::<u32>() + size_of::<f32>();
 const ROW_BYTES: usize = size_of::<usize>() + 2 * size_of::<f64>();
@@ -45,6 +46,11 @@ impl BlockStore {
     /// How many threads may parse at once.
     pub(super) fn readers(&self) -> usize {
         self.limit.map_or(usize::MAX, |limit| (limit / READER_BYTES).max(1))
+    }
+
+    /// The bytes of the rows that are in memory.
+    pub(super) fn resident(&self) -> usize {
+        if self.cache.is_some() { 0 } else { self.bytes }
     }
 
     #[inline]
@@ -108,6 +114,7 @@ pub struct Dataset {
     vocabulary: Vocabulary,
     labels: Labels,
     target_names: Vec<String>,
+    tallies: Vec<Tally>,
     /// For each target as loaded, its class and that class's weight. Empty until `classify`.
     recoding: Vec<(f64, f64)>,
 }
@@ -117,6 +124,7 @@ impl Dataset {
         store: BlockStore,
         vocabulary: Vocabulary,
         labels: Vec<(String, WeightSum)>,
+        tallies: Vec<Tally>,
         origins: Vec<f64>,
         numbers: RowNumbers,
     ) -> Self {
@@ -128,12 +136,18 @@ impl Dataset {
             vocabulary,
             target_names: labels.iter().map(|(label, _)| label.clone()).collect(),
             labels: Labels(labels.into_iter().collect()),
+            tallies,
             recoding: Vec::new(),
         }
     }
 
     pub fn vocabulary(&self) -> &Vocabulary {
         &self.vocabulary
+    }
+
+    /// What became of the records of each source, in order.
+    pub fn tallies(&self) -> &[Tally] {
+        &self.tallies
     }
 
     pub fn labels(&self) -> &Labels {

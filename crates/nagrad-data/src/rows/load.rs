@@ -1,12 +1,14 @@
 //! Gathers sources into blocks of rows.
 
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{PoisonError, RwLock};
 
 use foldhash::HashMap;
 use nagrad_core::{Result, invalid};
 
 use super::dataset::{BlockStore, Dataset};
+use super::gauge::Gauge;
 use super::labels::{WeightSum, too_many};
 use super::numbers::RowNumbers;
 use super::origins;
@@ -27,6 +29,8 @@ pub struct LoadOptions {
     pub max_memory: Option<u64>,
     /// A file with one weight for each row of all the files in order, whatever the shares.
     pub weights: Option<PathBuf>,
+    /// Put each source's fingerprint in its tally.
+    pub fingerprints: bool,
     /// Columns that lie far from zero are stored as differences from [`Dataset::origins`].
     pub origins: bool,
 }
@@ -45,9 +49,14 @@ pub fn load(
         return Err(error.about("max-memory"));
     }
     let store = BlockStore::new(options.max_memory);
-    let labels =
-        if options.classes && !schema.regresses { LabelUse::Class } else { LabelUse::Number };
-    let scan = ScanOptions { threads: store.readers(), ..ScanOptions::new(schema, labels) };
+    let labels = if options.classes && !schema.regresses { LabelUse::Class } else { LabelUse::Number };
+    let progress = AtomicU64::new(0);
+    let scan = ScanOptions {
+        threads: store.readers(),
+        fingerprint: options.fingerprints,
+        progress: Some(&progress),
+        ..ScanOptions::new(schema, labels)
+    };
     let vocabulary = RwLock::new(VocabularyBuilder::new(schema.has_names()));
     let mut loader = Loader {
         store,
@@ -58,19 +67,29 @@ pub fn load(
         origins: (!options.origins).then(Vec::new),
         numbers: RowNumbers::default(),
     };
+    let mut gauge = Gauge::new(parts.iter().map(|(source, _)| source.bytes()).sum());
+    let (mut tallies, mut earlier_bytes) = (Vec::new(), 0);
     for (source, share) in parts {
         let find = |batch: &RowBatch, slots: &mut Vec<u32>| {
             vocabulary.read().unwrap_or_else(PoisonError::into_inner).find(batch, slots)
         };
         let append = |batch: &RowBatch, slots: &mut Vec<u32>| {
-            vocabulary.write().unwrap_or_else(PoisonError::into_inner).complete(batch, slots)?;
-            loader.append(batch, slots)
+            let features = {
+                let mut vocabulary = vocabulary.write().unwrap_or_else(PoisonError::into_inner);
+                vocabulary.complete(batch, slots)?;
+                vocabulary.len()
+            };
+            loader.append(batch, slots)?;
+            let read = earlier_bytes + progress.load(Ordering::Relaxed);
+            gauge.check(loader.store.resident(), features, read)
         };
-        let rows = source.scan(*share, scan, find, append)?;
-        loader.earlier_rows += rows;
+        let tally = source.scan(*share, scan, find, append)?;
+        loader.earlier_rows += tally.numbered;
+        earlier_bytes += source.bytes().unwrap_or(0);
         // Many tiny files would all put their rows in the same folds.
-        let tiny = rows < RowNumbers::FEW && parts.len() > 1;
+        let tiny = tally.numbered < RowNumbers::FEW && parts.len() > 1;
         loader.numbers.end_file(if tiny { source.fingerprint()?.hash as u32 } else { 0 });
+tallies.push(tally);
     }
     let Loader { mut store, codes, totals, weights, earlier_rows, origins, numbers } = loader;
     weights.map_or(Ok(()), |weights| weights.finish(earlier_rows))?;
@@ -82,7 +101,7 @@ pub fn load(
         let categories = vocabulary.names.iter().flatten().filter(|name| name.contains('='));
         text::warn_of_similar_names("features", categories);
     }
-    Ok(Dataset::new(store, vocabulary, labels, origins.unwrap_or_default(), numbers))
+    Ok(Dataset::new(store, vocabulary, labels, tallies, origins.unwrap_or_default(), numbers))
 }
 
 /// The part of loading that must see the rows in order.

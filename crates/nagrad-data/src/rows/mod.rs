@@ -2,6 +2,7 @@
 
 mod cache;
 mod dataset;
+mod gauge;
 mod index;
 mod labels;
 mod load;

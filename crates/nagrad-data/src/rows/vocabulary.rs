@@ -26,6 +26,10 @@ impl VocabularyBuilder {
         Self { index: SlotIndex::default(), names: named.then(Vec::new) }
     }
 
+    pub(super) fn len(&self) -> usize {
+        self.index.len()
+    }
+
     /// Finds the slots of the features that are already known.
     pub(super) fn find(&self, batch: &RowBatch, slots: &mut Vec<u32>) -> Result<()> {
         self.index.find_all(&batch.ids, slots);

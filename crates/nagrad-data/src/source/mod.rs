@@ -1,8 +1,17 @@
 //! Stage 1: where the bytes come from, and how they become UTF-8 text.
 
+mod compression;
 pub(crate) mod decode;
+mod descriptor;
 mod file;
+mod fingerprint;
+mod folder;
+mod outputs;
+mod raw;
 
 pub use decode::read_text;
-pub(crate) use file::unreadable;
-pub use file::{Fingerprint, Share, Source, discover, discover_streams};
+pub use descriptor::{descriptor, follow_links, open_descriptor};
+pub use file::{Share, Source, unreadable};
+pub use fingerprint::Fingerprint;
+pub use folder::{discover, discover_streams};
+pub use outputs::{check_outputs, is_standard_output};

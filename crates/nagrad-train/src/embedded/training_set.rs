@@ -34,12 +34,12 @@ impl TrainingSet {
         let (started, job) = (Instant::now(), &config.job);
         let sample = |options: &_| sources.iter().map(|source| source.sample(options)).collect();
         let schema = Schema::infer(&job.read, sample)?;
-        let recognised = sources.iter().filter(|_| config.checkpoint.is_some());
-        let files = recognised.map(RowSource::fingerprint).collect::<Result<_>>()?;
+
         let options = LoadOptions {
             classes: job.loss.classifies(),
             max_memory,
             weights: job.weights.clone(),
+            fingerprints: config.checkpoint.is_some(),
             origins: false,
         };
         let parts: Vec<_> = sources.iter().map(|source| (source.clone(), Share::WHOLE)).collect();
@@ -49,6 +49,7 @@ impl TrainingSet {
         dataset.classify(&classes)?;
         let vocabulary = dataset.vocabulary().clone();
         let (profile, features) = (DataStats::of(&dataset)?, vec![vocabulary.ids.len() as u32]);
+        let files = dataset.tallies().iter().filter_map(|tally| tally.fingerprint).collect();
         let data = DataInfo { schema, classes, profile, features, files };
         Ok(Self { rows: Arc::new(dataset), vocabulary, data, reading: started.elapsed() })
     }

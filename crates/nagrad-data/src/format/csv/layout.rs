@@ -6,7 +6,8 @@ use foldhash::{HashMap, HashSet};
 use nagrad_core::{Place, Result, invalid};
 
 use super::cell::{CellSyntax, proves, read_as};
-use crate::format::framing::{Framing, cells};
+use crate::format::cells::{Quoting, cells};
+use crate::format::framing::Framing;
 use crate::format::records::{Record, Records};
 use crate::options::{Decimal, Dialect};
 use crate::text::{self, fold};
@@ -49,7 +50,7 @@ impl CsvLayout {
             .filter_map(|&separator| HeaderGuess::new(head, separator, &expected));
         let Some(guess) = guesses.max_by_key(|guess| guess.merit) else {
             // There is no whole record: reading on finds the end, or says what is wrong.
-            records.start_after(0, Framing::Cells(separators[0]));
+            records.start_empty_table(separators[0]);
             return Ok(Self { separator: separators[0], ..Self::default() });
         };
         let header = guess.header(dialect.no_header).map_err(|error| error.at(Place::new(file)))?;
@@ -60,13 +61,22 @@ impl CsvLayout {
             let rows = table(head, separator).filter(|&(position, _)| position >= skipped);
             decimal_mark(rows.map(|(_, cells)| cells), header.len(), &syntax)
         });
-        records.start_after(skipped, Framing::Cells(separator));
+        let (width, titles) = match dialect.no_header {
+            // Empty records above the first full one are rows too.
+            true => {
+                let above = table(head, separator).take_while(|&(position, _)| position < skipped);
+                (header.len(), above.last().map_or(0, |(position, _)| position + 1))
+            }
+            false => (guess.cells.len(), guess.position),
+        };
+        records.start_table(separator, titles, !dialect.no_header, width);
         Ok(Self { separator, header, syntax })
     }
 
     /// A record's cells, one for each column that has a name.
     pub(super) fn cells<'a>(&self, record: Record<'a>) -> Result<Cells<'a>> {
-        let mut all = cells(record.padded, self.separator);
+        let all_cells = || cells(record.padded, self.separator, record.quoting);
+        let mut all = all_cells();
         let mut kept = Vec::with_capacity(self.header.len());
         kept.extend(all.by_ref().take(self.header.len()));
         if self.is_header(&kept) {
@@ -77,7 +87,10 @@ impl CsvLayout {
         if kept.len() == self.header.len() && all.all(|extra| extra.is_empty()) {
             return Ok(kept);
         }
-        let found = cells(record.padded, self.separator).count();
+        if all_cells().all(|cell| cell.iter().all(|&byte| byte == b'"')) {
+            return Ok(vec![Cow::default(); self.header.len()]);
+        }
+        let found = all_cells().count();
         Err(invalid!("the header has {} cells, and this row has {found}", self.header.len()))
     }
 
@@ -94,7 +107,8 @@ impl CsvLayout {
 fn table(head: &[u8], separator: u8) -> impl Iterator<Item = (usize, Cells<'_>)> {
     let records = Framing::Cells(separator).cuts(head).enumerate().filter(|(_, cut)| !cut.blank);
     records.map(move |(position, cut)| {
-        (position, cells(&head[cut.span.start..], separator).take(limits::COLUMNS + 2).collect())
+        let cells = cells(&head[cut.span.start..], separator, Quoting::Doubled);
+        (position, cells.take(limits::COLUMNS + 2).collect())
     })
 }
 
