@@ -63,7 +63,9 @@ impl Model {
                 scored.drain(..).for_each(|row| sums.add(row));
                 Ok(())
             };
-            source.scan(Share::WHOLE, ScanOptions::new(&header.schema, labels), score, count)?;
+            source
+                .scan(Share::WHOLE, ScanOptions::new(&header.schema, labels), score, count)?
+                .warn(source.name());
         }
         unknown.finish();
         sums.finish()

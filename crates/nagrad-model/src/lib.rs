@@ -16,7 +16,7 @@ mod scorer;
 mod unknown;
 mod writer;
 
-pub use atomic_file::AtomicFile;
+pub use atomic_file::{AtomicFile, unwritable};
 pub use export::Export;
 pub use metrics::{ClassMetrics, Classification, Metrics, Regression};
 pub use model::{Model, ModelHeader, NamedWeight, WeightSink};

@@ -52,6 +52,20 @@ impl Model {
         self.scan_scores(sources, id, compose, |text| write(text).map(|()| text.clear()))
     }
 
+    /// The line that names the columns of [`Self::predict`]: by class, for scores and probabilities.
+    pub fn column_names(&self, prediction: Prediction, id: Option<&str>) -> String {
+        let header = self.header();
+        // Of two classes, only the positive one has a column.
+        let classes = &header.classes[header.classes.len().saturating_sub(self.outputs())..];
+        let own = match prediction {
+            Prediction::Label => vec![header.schema.label.as_deref().unwrap_or("label")],
+            _ if classes.is_empty() => vec!["score"],
+            _ => classes.iter().map(String::as_str).collect(),
+        };
+        let id = id.map(|name| if name.is_empty() { "tag" } else { name });
+        Vec::from_iter(id.into_iter().chain(own).map(one_line)).join("\t") + "\n"
+    }
+
     /// The scores of all the rows of `source`: [`Self::outputs`] numbers for each, row after row.
     pub fn score_rows(&self, source: &impl RowSource) -> Result<Vec<f64>> {
         let keep = |_: &RowBatch, _, scores: &mut [f64], kept: &mut Vec<f64>| {
@@ -87,10 +101,12 @@ impl Model {
                     add(batch, row, scores, results)
                 })
             };
-            source.scan(Share::WHOLE, options, score, |batch, (_, results)| {
-                unknown.check(batch);
-                drain(results)
-            })?;
+            source
+                .scan(Share::WHOLE, options, score, |batch, (_, results)| {
+                    unknown.check(batch);
+                    drain(results)
+                })?
+                .warn(source.name());
         }
         unknown.finish();
         Ok(())

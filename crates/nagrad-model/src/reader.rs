@@ -74,7 +74,8 @@ impl Model {
             }
             std::io::Result::Ok(bytes)
         };
-        let bytes = read().map_err(|error| invalid!("{error}").at(Place::new(path.display())))?;
+        let bytes =
+            read().map_err(|error| nagrad_data::unreadable(&path.display().to_string(), &error))?;
         Self::from_json(&bytes).map_err(|error| error.at(Place::new(path.display())))
     }
 

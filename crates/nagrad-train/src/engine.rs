@@ -8,7 +8,7 @@ use nagrad_objective::{Oracle, Weights};
 use nagrad_optim::Projection;
 use nagrad_optim::gradient::BatchSize;
 
-use crate::{RunStats, Segment, ShardReply, ShardRequest, Staleness, WorkerCheckpoint};
+use crate::{Account, RunStats, Segment, ShardReply, ShardRequest, Staleness, WorkerCheckpoint};
 
 /// What is known of the rows once they are read.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -33,6 +33,11 @@ pub trait Engine: Oracle {
 
     /// The rows that each worker holds, by rank.
     fn worker_rows(&self) -> Vec<u64>;
+
+    /// The files, and what became of their rows.
+    fn account(&self) -> Account {
+        Account::default()
+    }
 
     /// A digest of which worker holds which rows.
     fn partition(&self) -> u64;

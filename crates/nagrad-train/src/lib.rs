@@ -6,24 +6,29 @@
 //!
 //! Internal to nagrad; the supported interface is the `nagrad` crate.
 
+mod account;
 mod budget;
 pub mod checkpoint;
 mod config;
 mod driver;
 mod embedded;
 mod engine;
+mod footprint;
 mod init;
 mod optimizer;
+mod outputs;
 mod segment;
 mod shard;
 mod stats;
 mod summary;
 mod worker;
 
+pub use account::{Account, FileSummary};
 pub use config::{Amount, Bias, Budget, Finish, Job, Settings, Staleness, TrainConfig, loss_named};
 pub use driver::{Hooks, Outcome, drive};
 pub use embedded::TrainingSet;
 pub use engine::{DataInfo, Engine};
+pub use footprint::Footprint;
 pub use init::agree_classes;
 pub use segment::Segment;
 pub use shard::{ParameterShard, ShardReply, ShardRequest, select};

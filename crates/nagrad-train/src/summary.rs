@@ -4,6 +4,8 @@ use nagrad_data::ColumnSummary;
 use nagrad_model::Metrics;
 use serde::Serialize;
 
+use crate::account::FileSummary;
+
 /// Why a run ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -74,6 +76,14 @@ pub struct Summary {
     pub staleness: StalenessSummary,
     /// Each worker's part, by rank.
     pub workers: Vec<WorkerSummary>,
+    /// The files that were read. Their rows add up to `rows`.
+    pub files: Vec<FileSummary>,
+    /// The records in them that were left out.
+    pub skipped_rows: u64,
+    /// The rows of files that counted as copies of others with the same bytes.
+    pub merged_rows: u64,
+    /// The files of workers that were turned away, whose rows are no part of the run.
+    pub refused_files: Vec<String>,
     /// The saved model's scores on `--test`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub test: Option<Metrics>,

@@ -55,7 +55,7 @@ pub use model::Model;
 pub use nagrad_core::Place;
 pub use nagrad_data::ColumnSummary;
 pub use nagrad_model::{ClassMetrics, Classification, Metrics, Regression};
-pub use nagrad_train::{Amount, StalenessSummary, Stop, Summary, WorkerSummary};
+pub use nagrad_train::{Amount, FileSummary, StalenessSummary, Stop, Summary, WorkerSummary};
 pub use rows::Rows;
 pub use run::{Trained, train};
 pub use sprs;

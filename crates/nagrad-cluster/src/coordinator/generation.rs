@@ -128,7 +128,10 @@ impl Coordinator<'_> {
             .iter()
             .map(|&link| self.membership.files_of(link).iter().map(|it| it.id).collect())
             .collect();
-        let partition = xxh3_64(&postcard::to_stdvec(&ids).unwrap_or_default());
+        // Checkpoints store this digest, so its fields stay those of format 1.
+        let stored = |id: &FileId| (id.content.bytes, id.content.hash, id.copy);
+        let held = Vec::from_iter(ids.iter().map(|own| Vec::from_iter(own.iter().map(stored))));
+        let partition = xxh3_64(&postcard::to_stdvec(&held).unwrap_or_default());
         let file_bytes =
             files.iter().fold(0, |sum, file| file.id.content.bytes.saturating_add(sum));
         self.active = ActiveWorkers { links, partition, file_bytes, ..ActiveWorkers::default() };

@@ -145,6 +145,18 @@ impl Dataset {
         &self.vocabulary
     }
 
+    /// The limit under which the rows were loaded.
+    pub fn max_memory(&self) -> Option<u64> {
+        self.limit.map(|bytes| bytes as u64)
+    }
+
+    /// Takes bytes out of the allowance, for what the caller keeps about each row. The window stays,
+    /// because the order of a run's batches depends on it.
+    pub fn set_aside(&mut self, bytes: u64) {
+        let left = |allowance: usize| allowance.saturating_sub(bytes as usize).max(allowance / 8);
+        self.allowance = self.allowance.map(left);
+    }
+
     /// What became of the records of each source, in order.
     pub fn tallies(&self) -> &[Tally] {
         &self.tallies

@@ -49,7 +49,8 @@ pub fn load(
         return Err(error.about("max-memory"));
     }
     let store = BlockStore::new(options.max_memory);
-    let labels = if options.classes && !schema.regresses { LabelUse::Class } else { LabelUse::Number };
+    let labels =
+        if options.classes && !schema.regresses { LabelUse::Class } else { LabelUse::Number };
     let progress = AtomicU64::new(0);
     let scan = ScanOptions {
         threads: store.readers(),
@@ -89,7 +90,7 @@ pub fn load(
         // Many tiny files would all put their rows in the same folds.
         let tiny = tally.numbered < RowNumbers::FEW && parts.len() > 1;
         loader.numbers.end_file(if tiny { source.fingerprint()?.hash as u32 } else { 0 });
-tallies.push(tally);
+        tallies.push(tally);
     }
     let Loader { mut store, codes, totals, weights, earlier_rows, origins, numbers } = loader;
     weights.map_or(Ok(()), |weights| weights.finish(earlier_rows))?;

@@ -23,7 +23,7 @@ impl TracedRun {
     /// With an empty `name`, the run goes by its method's.
     pub(super) fn read(path: &Path, name: String) -> Result<Self> {
         let place = || Place::new(path.display());
-        let unreadable = |error| invalid!("{error}").at(place());
+        let unreadable = |error| nagrad_data::unreadable(&path.display().to_string(), &error);
         let mut file = BufReader::new(File::open(path).map_err(unreadable)?);
         let mut run = Self { name, start: Value::Null, progress: Vec::new(), end: Value::Null };
         for number in 1.. {

@@ -8,6 +8,7 @@ use std::io::{self, BufReader, BufWriter, Read, Seek, SeekFrom, Take, Write};
 use std::path::{Path, PathBuf};
 
 use nagrad_core::{Error, Result, failed, invalid};
+use nagrad_data::unreadable;
 use tempfile::NamedTempFile;
 use xxhash_rust::xxh3::Xxh3;
 
@@ -23,15 +24,16 @@ pub(crate) struct Folder {
     path: PathBuf,
     /// The newest that is known to be sound.
     sound: Option<u64>,
+    /// The saves that the disk has refused.
+    pub(crate) failed_writes: u64,
 }
 
 impl Folder {
     /// Creates the folder if need be, and fails now if it cannot be written later.
     pub(crate) fn open(path: &Path) -> Result<Self> {
-        let folder = Self { path: path.into(), sound: None };
+        let folder = Self { path: path.into(), sound: None, failed_writes: 0 };
         let usable = fs::create_dir_all(path).and_then(|()| folder.partial());
-        usable
-            .map_err(|cause| invalid!("cannot write checkpoints in {}: {cause}", path.display()))?;
+        usable.map_err(|cause| unusable(path, &cause))?;
         Ok(folder)
     }
 
@@ -51,7 +53,11 @@ impl Folder {
 
     /// Newest first.
     fn numbers(&self) -> io::Result<Vec<u64>> {
-        let number = |name: &String| name.strip_prefix(PREFIX)?.parse().ok();
+        // A name such as `checkpoint-500` is another program's.
+        let number = |name: &String| {
+            let number = name.strip_prefix(PREFIX)?.parse().ok();
+            number.filter(|&number| self.file(number).ends_with(name))
+        };
         let mut numbers: Vec<u64> = self.names()?.iter().filter_map(number).collect();
         numbers.sort_unstable_by(|a, b| b.cmp(a));
         Ok(numbers)
@@ -71,6 +77,9 @@ impl Folder {
                 }
                 Err(cause) if cause.kind() == io::ErrorKind::InvalidData => {
                     tracing::warn!("{name} is damaged ({cause}); falling back to the one before");
+                }
+                Err(cause) if cause.raw_os_error().is_some() => {
+                    return Err(unreadable(&name.to_string(), &cause));
                 }
                 Err(cause) => return Err(invalid!("cannot read {name}: {cause}")),
             }
@@ -92,13 +101,17 @@ impl Folder {
     pub(crate) fn save(&mut self, fill: impl FnOnce(&mut Writer) -> Result<()>) -> Result<()> {
         let place = self.path.clone();
         let failure = |cause| write_failure(&place, cause);
-        let file = BufWriter::new(self.partial().map_err(failure)?);
-        let mut writer = Writer { file, hash: Xxh3::new(), place: place.clone() };
-        writer.write(MAGIC)?;
-        writer.write(&VERSION.to_le_bytes())?;
-        fill(&mut writer)?;
-        writer.write(&writer.hash.digest().to_le_bytes())?;
-        self.commit(writer.file).map_err(failure)
+        let file = self.partial().inspect_err(|_| self.failed_writes += 1).map_err(failure)?;
+        let (file, hash) = (BufWriter::new(file), Xxh3::new());
+        let mut writer = Writer { file, hash, place: place.clone(), failed: false };
+        let write = || {
+            writer.write(MAGIC)?;
+            writer.write(&VERSION.to_le_bytes())?;
+            fill(&mut writer)?;
+            writer.write(&writer.hash.digest().to_le_bytes())
+        };
+        write().inspect_err(|_| self.failed_writes += u64::from(writer.failed))?;
+        self.commit(writer.file).inspect_err(|_| self.failed_writes += 1).map_err(failure)
     }
 
     fn commit(&mut self, file: BufWriter<NamedTempFile>) -> io::Result<()> {
@@ -120,6 +133,15 @@ impl Folder {
     }
 }
 
+/// A full disk may pass, unlike a wrong path.
+pub(super) fn unusable(folder: &Path, cause: &io::Error) -> Error {
+    let words = format!("cannot write checkpoints in {}: {cause}", folder.display());
+    match cause.kind() {
+        io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => Error::failed(words),
+        _ => Error::invalid(words),
+    }
+}
+
 fn write_failure(place: &Path, cause: io::Error) -> Error {
     failed!("cannot save a checkpoint in {}: {cause}; the earlier ones are intact", place.display())
 }
@@ -128,6 +150,7 @@ pub(crate) struct Writer {
     file: BufWriter<NamedTempFile>,
     hash: Xxh3,
     place: PathBuf,
+    failed: bool,
 }
 
 impl Writer {
@@ -138,7 +161,8 @@ impl Writer {
 
     fn write(&mut self, bytes: &[u8]) -> Result<()> {
         self.hash.update(bytes);
-        self.file.write_all(bytes).map_err(|cause| write_failure(&self.place, cause))
+        let written = self.file.write_all(bytes).inspect_err(|_| self.failed = true);
+        written.map_err(|cause| write_failure(&self.place, cause))
     }
 }
 
@@ -182,7 +206,10 @@ impl<R: Read + Seek> Reader<R> {
             let mut content = vec![0; length as usize];
             file.read_exact(&mut content).map(|()| content)
         };
-        read(&mut self.records).map_err(|cause| invalid!("cannot read the checkpoint: {cause}"))
+        read(&mut self.records).map_err(|cause: io::Error| match cause.raw_os_error() {
+            Some(_) => failed!("cannot read the checkpoint: {cause}"),
+            None => invalid!("cannot read the checkpoint: {cause}"),
+        })
     }
 }
 

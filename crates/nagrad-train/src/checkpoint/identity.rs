@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use nagrad_core::Result;
-use nagrad_data::{ReadOptions, Reading};
+use nagrad_data::{Fingerprint, ReadOptions, Reading};
 use nagrad_optim::gradient::Compression;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -40,6 +40,11 @@ impl Identity {
             ("layout".into(), json!(digests)),
             ("sums".into(), json!(sums)),
         ]);
+        // What the hashes above leave out of files over 256 MiB.
+        let flagged = [&config.init, &config.job.weights].into_iter().filter_map(fingerprint);
+        let rest = data.files.iter().copied().chain(flagged).filter_map(|file| file.rest);
+        let rest: Vec<_> = rest.map(|hash| format!("{hash:016x}")).collect();
+        fields.extend((!rest.is_empty()).then(|| ("rest".into(), json!(rest))));
         let mut defaults = flags(&Job::default());
         defaults.insert("--columns".into(), json!(Reading::Plain));
         Ok(Self { fields, defaults })
@@ -63,7 +68,13 @@ impl Identity {
             match key.as_str() {
                 _ if then == now => {}
                 "files" if with_rows(then).eq(with_rows(now)) => {}
-                "files" => other = other.or(Some("the data files, or their order, differ")),
+                "rest" if then.is_null() => tracing::warn!(
+                    "the checkpoint is of format 1, which knows a file over 256 MiB by a sample of \
+                     its bytes; if the data has changed since, remove it"
+                ),
+                "files" | "rest" => {
+                    other = other.or(Some("the data files, or their order, differ"))
+                }
                 "layout" => {
                     let words = "one of the two runs in one process, and the other through workers";
                     other = other.or(Some(words));
@@ -152,11 +163,13 @@ fn flags(job: &Job) -> Map<String, Value> {
     flags
 }
 
-/// Of a flag's file. A cluster's row weights may be readable only by its workers.
 fn checksum(path: &Option<PathBuf>) -> Value {
-    let content =
-        |path| nagrad_data::discover(std::slice::from_ref(path)).ok()?.first()?.fingerprint().ok();
-    json!(path.as_ref().and_then(content).map(|content| format!("checksum {:016x}", content.hash)))
+    json!(fingerprint(path).map(|content| format!("checksum {:016x}", content.hash)))
+}
+
+/// Of a flag's file. A cluster's row weights may be readable only by its workers.
+fn fingerprint(path: &Option<PathBuf>) -> Option<Fingerprint> {
+    nagrad_data::discover(std::slice::from_ref(path.as_ref()?)).ok()?.first()?.fingerprint().ok()
 }
 
 /// Whether a record has these settings, as far as they are known before the data is.

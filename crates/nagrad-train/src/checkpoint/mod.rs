@@ -6,6 +6,7 @@
 mod file;
 mod format1;
 mod identity;
+mod lock;
 mod reading;
 mod saved_job;
 
@@ -17,6 +18,7 @@ use nagrad_optim::Archive;
 pub(crate) use self::file::Folder;
 pub use self::file::Reader;
 use self::identity::Identity;
+pub use self::lock::FolderLock;
 pub(crate) use self::reading::began_plain;
 pub use self::saved_job::SavedJob;
 use crate::engine::ask;
@@ -75,6 +77,11 @@ impl Checkpoints {
             }
             Ok(())
         })
+    }
+
+    /// The saves that the disk has refused.
+    pub(crate) fn failed_writes(&self) -> u64 {
+        self.folder.failed_writes
     }
 
     /// Restores the latest checkpoint, and says whether there was one.

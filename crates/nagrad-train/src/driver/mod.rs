@@ -20,6 +20,7 @@ use self::trace::Trace;
 use crate::checkpoint::{Checkpoints, Folder, WorkerCheckpoints};
 use crate::init;
 use crate::optimizer::{self, Optimizer};
+use crate::outputs::protect_data;
 use crate::{
     Budget, DataInfo, Engine, Finish, Progress, RunStats, Settings, Stop, Summary, TrainConfig,
 };
@@ -45,6 +46,7 @@ pub fn drive(
     hooks: &mut Hooks,
 ) -> Result<Outcome> {
     let load_seconds = engine.now().as_secs_f64();
+    protect_data(hooks.model.into_iter().chain(config.trace.as_deref()), config, data)?;
     let mut driver = Driver::begin(engine, config, data)?;
     let ended = driver.train(hooks.observer);
     let stop = ended.map_err(|error| driver.abandon(error))?;
@@ -125,7 +127,7 @@ impl<'a> Driver<'a> {
                 "rows": data.profile.rows, "features": data.feature_count(), "classes": data.classes.names,
                 "workers": engine.worker_rows().len(), "servers": data.shards(),
             });
-            trace.write("start", start)?;
+            trace.write("start", start);
         }
         let budget = match method.build {
             Build::Auto => config.budget,
@@ -188,8 +190,8 @@ impl<'a> Driver<'a> {
             let measure = if due { self.measure_in_passing()? } else { None };
             let met = job.tol.zip(measure.as_ref()).is_some_and(|(tol, it)| it.meets(tol));
             let overdue = (self.engine.now() - saved_at).as_secs_f64() >= *checkpoint_every;
-            let checkpointed = overdue && self.retrying(Self::checkpoint)?;
-            if checkpointed {
+            let checkpointed = overdue && self.checkpoint_in_passing()?;
+            if overdue {
                 saved_at = self.engine.now();
             }
             let progress = Progress { checkpointed, ..self.progress(measure) };
@@ -197,7 +199,7 @@ impl<'a> Driver<'a> {
                 mark = self.next_mark();
             }
             if progress.measure.is_some() {
-                self.trace.iter_mut().try_for_each(|trace| trace.write("progress", &progress))?;
+                self.trace.iter_mut().for_each(|trace| trace.write("progress", &progress));
             }
             observer(&progress);
             if met && !measures_itself {
@@ -248,6 +250,22 @@ impl<'a> Driver<'a> {
             _ => {}
         }
         error
+    }
+
+    /// A disk that is full now may have room later, and the model may go to another one.
+    fn checkpoint_in_passing(&mut self) -> Result<bool> {
+        let failures =
+            |driver: &Self| driver.checkpoints.as_ref().map_or(0, Checkpoints::failed_writes);
+        let before = failures(self);
+        match self.retrying(Self::checkpoint) {
+            Err(error) if failures(self) > before => {
+                if failures(self).is_power_of_two() {
+                    tracing::warn!("{error}. The run goes on, and will try again");
+                }
+                Ok(false)
+            }
+            saved => saved,
+        }
     }
 
     /// Saves without the workers' state if they fail.
@@ -305,5 +323,7 @@ fn load_test(config: &TrainConfig, data: &DataInfo, problem: &Problem) -> Result
     let sources = nagrad_data::discover(&config.test)?;
     let parts: Vec<_> = sources.into_iter().map(|source| (source, Share::WHOLE)).collect();
     let options = LoadOptions { classes: problem.loss.classifies(), ..LoadOptions::default() };
-    nagrad_data::load(&parts, &data.schema, &options)
+    let rows = nagrad_data::load(&parts, &data.schema, &options)?;
+    parts.iter().zip(rows.tallies()).for_each(|((source, _), tally)| tally.warn(source.name()));
+    Ok(rows)
 }

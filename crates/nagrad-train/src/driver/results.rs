@@ -7,7 +7,7 @@ use nagrad_model::{Metrics, Model, ModelHeader, ModelWriter};
 use serde_json::json;
 
 use super::{Driver, Hooks, Outcome, diagnostics, measure};
-use crate::{Measure, Progress, Stop, Summary, WorkerSummary};
+use crate::{Account, FileSummary, Measure, Progress, Stop, Summary, WorkerSummary};
 
 const LEAST_PATIENCE: Duration = Duration::from_millis(250);
 
@@ -142,8 +142,8 @@ impl Driver<'_> {
         if let Some(trace) = &mut self.trace {
             let mut end = json!(summary);
             end["largest"] = json!(largest);
-            trace.write("progress", progress)?;
-            trace.write("end", end)?;
+            trace.write("progress", progress);
+            trace.write("end", end);
         }
         Ok(Outcome { summary, model })
     }
@@ -156,6 +156,7 @@ impl Driver<'_> {
             pushes: stats.pushes.get(rank).copied().unwrap_or(0),
         };
         let met = self.config.job.tol.is_some_and(|tol| measure.meets(tol));
+        let Account { files, refused_files } = self.engine.account();
         Summary {
             method: self.config.job.method.name.into(),
             rows: self.data.profile.rows,
@@ -187,6 +188,10 @@ impl Driver<'_> {
             staleness: stats.staleness(),
             workers: self.engine.worker_rows().into_iter().enumerate().map(worker).collect(),
             test: measure.test,
+            skipped_rows: files.iter().map(FileSummary::skipped_rows).fold(0, u64::saturating_add),
+            merged_rows: files.iter().map(FileSummary::merged_rows).fold(0, u64::saturating_add),
+            files,
+            refused_files,
         }
     }
 }

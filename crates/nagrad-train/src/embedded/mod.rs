@@ -12,11 +12,12 @@ use nagrad_optim::gradient::{BatchSize, Estimator, MiniBatch};
 use nagrad_optim::{Gradient, Projection};
 
 pub use self::training_set::TrainingSet;
+use crate::checkpoint::FolderLock;
+use crate::{Account, LocalGradient, ParameterShard, RunStats};
 use crate::{
     Engine, Hooks, Outcome, Segment, ShardReply, ShardRequest, TrainConfig, WorkerCheckpoint,
     WorkerState, drive,
 };
-use crate::{LocalGradient, ParameterShard, RunStats};
 
 /// Batches pass between threads in bundles of about this many values, which take much longer to
 /// draw than to hand over.
@@ -33,6 +34,7 @@ impl TrainingSet {
         stop: &AtomicBool,
         hooks: &mut Hooks,
     ) -> Result<Outcome> {
+        let _lock = FolderLock::take(config.checkpoint.as_deref())?;
         drive(&mut Embedded::new(self, config, stop)?, config, &self.data, hooks)
     }
 }
@@ -145,6 +147,10 @@ impl Engine for Embedded<'_> {
 
     fn worker_rows(&self) -> Vec<u64> {
         vec![self.set.data.profile.rows]
+    }
+
+    fn account(&self) -> Account {
+        Account { files: self.set.files.clone(), ..Account::default() }
     }
 
     fn partition(&self) -> u64 {

@@ -7,13 +7,15 @@ use std::time::{Duration, Instant};
 use nagrad_core::{DataStats, Result, Rows};
 use nagrad_data::{LoadOptions, RowSource, Schema, Share, Vocabulary};
 
-use crate::{DataInfo, TrainConfig, agree_classes};
+use crate::outputs::protect_inputs;
+use crate::{DataInfo, FileSummary, Footprint, TrainConfig, agree_classes};
 
 /// Rows that are read and labelled, on which any number of runs can train.
 pub struct TrainingSet {
     pub(crate) rows: Arc<dyn Rows>,
     pub(crate) vocabulary: Vocabulary,
     pub(crate) data: DataInfo,
+    pub(crate) files: Vec<FileSummary>,
     pub(crate) reading: Duration,
 }
 
@@ -21,6 +23,7 @@ impl TrainingSet {
     /// Reads files, or folders of files.
     pub fn read(paths: &[PathBuf], config: &TrainConfig, max_memory: Option<u64>) -> Result<Self> {
         let started = Instant::now();
+        protect_inputs(config, paths)?;
         let set = Self::from_sources(&nagrad_data::discover(paths)?, config, max_memory)?;
         Ok(Self { reading: started.elapsed(), ..set })
     }
@@ -45,12 +48,20 @@ impl TrainingSet {
         let parts: Vec<_> = sources.iter().map(|source| (source.clone(), Share::WHOLE)).collect();
         let mut dataset = nagrad_data::load(&parts, &schema, &options)?;
         let names: Vec<_> = sources.iter().map(RowSource::name).collect();
+        let list = |(name, tally): (&&str, _)| {
+            let file = FileSummary::new(name, tally, Vec::new(), Vec::new());
+            file.log(tally);
+            file
+        };
+        let files = names.iter().zip(dataset.tallies()).map(list).collect();
         let classes = agree_classes(dataset.labels(), dataset.count() as u64, &names, config)?;
         dataset.classify(&classes)?;
+        let problem = job.problem(classes.names.len());
+        Footprint::of_worker(&dataset, job, problem).with_shard().reserve(&mut dataset)?;
         let vocabulary = dataset.vocabulary().clone();
         let (profile, features) = (DataStats::of(&dataset)?, vec![vocabulary.ids.len() as u32]);
-        let files = dataset.tallies().iter().filter_map(|tally| tally.fingerprint).collect();
-        let data = DataInfo { schema, classes, profile, features, files };
-        Ok(Self { rows: Arc::new(dataset), vocabulary, data, reading: started.elapsed() })
+        let prints = dataset.tallies().iter().filter_map(|tally| tally.fingerprint).collect();
+        let data = DataInfo { schema, classes, profile, features, files: prints };
+        Ok(Self { rows: Arc::new(dataset), vocabulary, data, files, reading: started.elapsed() })
     }
 }

@@ -7,6 +7,7 @@
 #![allow(unsafe_code)]
 
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::io::{Cursor, Write};
 
 /// Two huge pages: a smaller block may not contain a whole one.
 const LARGE: usize = 4 << 20;
@@ -18,7 +19,10 @@ struct HugePages;
 static ALLOCATOR: HugePages = HugePages;
 
 fn advised(block: *mut u8, size: usize) -> *mut u8 {
-    if size >= LARGE && !block.is_null() {
+    if block.is_null() {
+        exhausted(size);
+    }
+    if size >= LARGE {
         // From the start of its page: advice on a part of a mapping would split it, and the block
         // could then grow only by being copied.
         let before = block.addr() % PAGE;
@@ -28,6 +32,23 @@ fn advised(block: *mut u8, size: usize) -> *mut u8 {
         };
     }
     block
+}
+
+/// Ends the process with a reason, where an estimate fell short and Rust would abort. It allocates nothing.
+#[cold]
+fn exhausted(size: usize) -> ! {
+    let mut line = Cursor::new([0; 256]);
+    _ = writeln!(
+        line,
+        "error: out of memory, with {}M more needed at once; raise the limit, or see --max-memory, \
+         --hash-bits and --threads",
+        size.div_ceil(1 << 20)
+    );
+    // SAFETY: the bytes are those of `line`. Other threads are in mid-work, so no exit handler may run.
+    unsafe {
+        libc::write(2, line.get_ref().as_ptr().cast(), line.position() as usize);
+        libc::_exit(2)
+    }
 }
 
 // SAFETY: every call goes to `System` with its arguments unchanged, and returns its result.

@@ -65,6 +65,13 @@ pub(crate) fn print(text: &str) -> Result<()> {
     deliver(text).map(drop)
 }
 
+/// Prints a result on standard error, when standard output carries a file.
+pub(crate) fn print_aside(text: &str) -> Result<()> {
+    AroundBar
+        .write_all(text.as_bytes())
+        .map_err(|cause| failed!("cannot write the output: {cause}"))
+}
+
 /// Prints a result, and says whether its reader is still there.
 pub(crate) fn deliver(text: &str) -> Result<bool> {
     let mut out = io::stdout().lock();

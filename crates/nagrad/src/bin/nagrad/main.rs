@@ -7,7 +7,7 @@ mod columns;
 mod commands;
 mod config;
 mod console;
-mod outputs;
+
 mod process;
 mod session;
 mod supervisor;

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use nagrad_core::{Result, failed};
+use nagrad_data::{check_outputs, is_standard_output};
 use nagrad_flags::{Topology, TrainFlags};
 use nagrad_model::AtomicFile;
 use nagrad_net::Monitor;
@@ -10,7 +11,6 @@ use nagrad_train::{Hooks, Outcome, Progress, Settings, Stop, Summary, TrainConfi
 
 use crate::commands::report::Planned;
 use crate::console::{self, Meter};
-use crate::outputs::check_distinct;
 use crate::process::Process;
 
 #[derive(clap::Args)]
@@ -30,9 +30,10 @@ pub(crate) struct Session {
 }
 
 impl Session {
+    /// `inputs` are the files and folders that the process reads, besides those of its flags.
     pub(crate) fn run(
         self,
-        data: &[PathBuf],
+        inputs: &[PathBuf],
         topology: Topology,
         process: &Process,
         monitor: &Monitor,
@@ -43,10 +44,13 @@ impl Session {
         let mut settings = Settings { workers, servers, ..flags.resolve()? };
         output.iter().try_for_each(|path| AtomicFile::check(path))?;
         let Settings { init, test, trace, job, .. } = &settings;
-        let inputs = data.iter().chain(test).chain(&job.weights).chain(&process.config);
-        check_distinct(output.iter().chain(trace).chain(&report), inputs)?;
+        let inputs = inputs.iter().chain(test).chain(&job.weights).chain(&process.config);
+        check_outputs(output.iter().chain(trace).chain(&report), inputs)?;
         // A model may replace the one that it continues.
-        check_distinct(trace.iter().chain(&report), init)?;
+        check_outputs(trace.iter().chain(&report), init)?;
+        // The summary must not end up inside another output.
+        let shared = output.iter().chain(trace).chain(&report).any(|path| is_standard_output(path));
+        let print = if shared { console::print_aside } else { console::print };
         let report = report.map(|page| Planned::new(page, &mut settings.trace)).transpose()?;
         let config = settings.check()?;
         let mut meter = Meter::new(&process.logs);
@@ -60,13 +64,11 @@ impl Session {
         let summary = outcome?.summary;
         report.map_or(Ok(()), Planned::write)?;
         if json {
-            console::print(
-                &(serde_json::to_string(&summary).map_err(|cause| failed!("{cause}"))? + "\n"),
-            )
+            print(&(serde_json::to_string(&summary).map_err(|cause| failed!("{cause}"))? + "\n"))
         } else if process.logs.quiet {
             Ok(())
         } else {
-            console::print(&describe(&summary, &output.unwrap_or_default()))
+            print(&describe(&summary, &output.unwrap_or_default()))
         }
     }
 }

@@ -1,10 +1,9 @@
 use std::path::PathBuf;
 
 use nagrad_core::Result;
+use nagrad_data::check_outputs;
 use nagrad_flags::one_of;
 use nagrad_model::{Export, Model};
-
-use crate::outputs::check_distinct;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -26,6 +25,6 @@ pub(crate) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    check_distinct([&args.output], [&args.model])?;
+    check_outputs([&args.output], [&args.model])?;
     Model::load(&args.model)?.export(args.format, &args.output)
 }

@@ -1,16 +1,17 @@
-use std::path::PathBuf;
+use std::io::Write;
+use std::path::{Path, PathBuf};
 
 use nagrad_core::{Error, Result};
-use nagrad_data::{Format, Source, discover_streams};
+use nagrad_data::{Format, Source, check_outputs, discover_streams};
 use nagrad_flags::{DialectFlags, format_parser, one_of};
-use nagrad_model::{Model, Prediction, ReadOverrides};
+use nagrad_model::{AtomicFile, Model, Prediction, ReadOverrides};
 
 use crate::console;
 
 const EXAMPLES: &str = "\
 Examples:
   nagrad predict model.json new.svm > labels.txt
-  nagrad predict model.json people.csv --output probability --id customer
+  nagrad predict model.json people.csv --output probability --id customer --header -o out.tsv
   cat new.vw | nagrad predict model.json - --output score --id";
 
 const PREDICTIONS: &[(&str, Prediction)] = &[
@@ -34,6 +35,12 @@ pub(crate) struct Args {
     /// Start each line with this CSV column or, with no name, the Vowpal Wabbit tag
     #[arg(long, value_name = "COLUMN", num_args = 0..=1, default_missing_value = "")]
     id: Option<String>,
+    /// Write to this file, whole or not at all [default: standard output]
+    #[arg(short = 'o', long, value_name = "FILE")]
+    output_file: Option<PathBuf>,
+    /// Start with a line that names the columns, by class for scores and probabilities
+    #[arg(long)]
+    header: bool,
 }
 
 /// A model, and the files to score with it.
@@ -68,11 +75,25 @@ impl Scoring {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let (model, sources) = args.scoring.open()?;
-    // Once the reader has gone, the rest of the input need not be read.
-    let write = |lines: &str| console::deliver(lines)?.then_some(()).ok_or(Error::Interrupted);
-    match model.predict(&sources, args.output, args.id.as_deref(), write) {
+    let Args { scoring, output, id, output_file, header } = args;
+    let path = output_file.filter(|path| path != Path::new("-"));
+    // Predictions that were appended to their own input would be read again without end.
+    let inputs = scoring.data.iter().filter(|data| path.is_some() || !data.is_dir());
+    let target = path.as_deref().unwrap_or(Path::new("/dev/stdout"));
+    check_outputs([target], inputs.chain([&scoring.model]))?;
+    let (model, sources) = scoring.open()?;
+    let mut file = path.as_deref().map(AtomicFile::create).transpose()?;
+    let mut names = header.then(|| model.column_names(output, id.as_deref()));
+    // The header waits for the first rows, so that an error in the flags prints nothing.
+    let mut write = |lines: &str| {
+        names.take().as_deref().into_iter().chain([lines]).try_for_each(|text| match &mut file {
+            Some(file) => file.append(|out| out.write_all(text.as_bytes())),
+            // Once the reader has gone, the rest of the input need not be read.
+            None => console::deliver(text)?.then_some(()).ok_or(Error::Interrupted),
+        })
+    };
+    match model.predict(&sources, output, id.as_deref(), &mut write).and_then(|()| write("")) {
         Err(Error::Interrupted) => Ok(()),
-        outcome => outcome,
+        outcome => outcome.and_then(|()| file.map_or(Ok(()), AtomicFile::commit)),
     }
 }

@@ -1,10 +1,9 @@
 use std::path::PathBuf;
 
 use nagrad_core::{Result, failed, invalid};
+use nagrad_data::check_outputs;
 use nagrad_model::{AtomicFile, write_report};
 use tempfile::NamedTempFile;
-
-use crate::outputs::check_distinct;
 
 const EXAMPLES: &str = "\
 Example:
@@ -25,7 +24,7 @@ pub(crate) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    check_distinct([&args.output], &args.traces)?;
+    check_outputs([&args.output], &args.traces)?;
     write_report(&args.traces, &args.output)?;
     tracing::info!("wrote {}", args.output.display());
     Ok(())
@@ -43,7 +42,7 @@ impl Planned {
     pub(crate) fn new(page: PathBuf, trace: &mut Option<PathBuf>) -> Result<Self> {
         AtomicFile::check(&page)?;
         if let Some(trace) = trace {
-            if trace.exists() && !trace.is_file() {
+            if (trace.exists() && !trace.is_file()) || nagrad_data::descriptor(trace).is_some() {
                 return Err(invalid!(
                     "--report reads the trace back, so --trace must be a plain file"
                 ));
