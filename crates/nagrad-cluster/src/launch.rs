@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use nagrad_core::{Result, failed};
 use nagrad_net::{Event, Grpc, Link, Monitor, Network, Security};
+use nagrad_train::checkpoint::FolderLock;
 use nagrad_train::{Hooks, Outcome, TrainConfig};
 
 use crate::{Context, Reactor, ShardServer, Worker, WorkerFiles, coordinate};
@@ -31,7 +32,8 @@ impl Listener {
 
     pub fn coordinate(mut self, config: &TrainConfig, hooks: &mut Hooks) -> Result<Outcome> {
         let first_generation = RandomState::new().hash_one(self.address);
-        coordinate(&mut self.net, &self.context, first_generation, config, hooks)
+        let _lock = FolderLock::take(config.checkpoint.as_deref())?;
+coordinate(&mut self.net, &self.context, first_generation, config, hooks)
     }
 
     pub fn hold_shard(mut self, coordinator: &str, advertised: Option<String>) -> Result<()> {

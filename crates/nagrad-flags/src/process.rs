@@ -65,6 +65,14 @@ pub struct AccessFlags {
     insecure: bool,
 }
 
+impl AccessFlags {
+    /// The files that the flags name.
+    pub fn files(&self) -> Vec<PathBuf> {
+        let files = [&self.token_file, &self.tls_cert, &self.tls_key, &self.tls_ca];
+        files.into_iter().flatten().cloned().collect()
+    }
+}
+
 impl From<AccessFlags> for Security {
     fn from(flags: AccessFlags) -> Self {
         Self {

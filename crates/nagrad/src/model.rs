@@ -1,6 +1,6 @@
 //! A trained model.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::{Metrics, Result, Rows};
 
@@ -8,17 +8,22 @@ use crate::{Metrics, Result, Rows};
 ///
 /// Two classes and regression have one output; more classes have one each.
 #[derive(Clone, Debug)]
-pub struct Model(pub(crate) nagrad_model::Model);
+pub struct Model(
+    pub(crate) nagrad_model::Model,
+    /// The files and folders that it was trained on.
+    pub(crate) Vec<PathBuf>,
+);
 
 impl Model {
     /// Reads a model file.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        Ok(Self(nagrad_model::Model::load(path.as_ref())?))
+        Ok(Self(nagrad_model::Model::load(path.as_ref())?, Vec::new()))
     }
 
-    /// Writes a model file, whole or not at all.
+    /// Writes a model file, whole or not at all. A file that it was just trained on is refused.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        Ok(self.0.save(path.as_ref())?)
+        nagrad_data::check_outputs([&path], &self.1)?;
+Ok(self.0.save(path.as_ref())?)
     }
 
     /// The classes in order; of two, the second is positive. Empty for regression.

@@ -40,7 +40,10 @@ impl TrainConfig {
     /// Trains on these files or folders in this process.
     pub fn train_files(&self, data: impl IntoIterator<Item: AsRef<Path>>) -> Result<Trained> {
         let data = paths(data);
-        self.train_on(|| TrainingSet::read(&data, &self.checked, self.max_memory))
+        let mut trained = self.train_on(|| TrainingSet::read(&data, &self.checked, self.max_memory))?;
+        let inputs = data.iter().chain(&self.checked.test).chain(&self.checked.job.weights);
+        trained.model.1 = inputs.filter_map(|path| std::path::absolute(path).ok()).collect();
+        Ok(trained)
     }
 
     /// Trains on labelled rows in this process.
@@ -67,7 +70,7 @@ impl TrainConfig {
 impl Trained {
     pub(crate) fn of(outcome: Outcome) -> Result<Self> {
         let model = outcome.model.ok_or_else(|| failed!("the run kept no model"))?;
-        Ok(Self { model: Model(model), summary: outcome.summary })
+        Ok(Self { model: Model(model, Vec::new()), summary: outcome.summary })
     }
 }
 

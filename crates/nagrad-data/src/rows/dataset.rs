@@ -115,7 +115,8 @@ pub struct Dataset {
     labels: Labels,
     target_names: Vec<String>,
     tallies: Vec<Tally>,
-    /// For each target as loaded, its class and that class's weight. Empty until `classify`.
+set_aside: usize,
+/// For each target as loaded, its class and that class's weight. Empty until `classify`.
     recoding: Vec<(f64, f64)>,
 }
 
@@ -137,7 +138,8 @@ impl Dataset {
             target_names: labels.iter().map(|(label, _)| label.clone()).collect(),
             labels: Labels(labels.into_iter().collect()),
             tallies,
-            recoding: Vec::new(),
+set_aside: 0,
+recoding: Vec::new(),
         }
     }
 
@@ -147,14 +149,13 @@ impl Dataset {
 
     /// The limit under which the rows were loaded.
     pub fn max_memory(&self) -> Option<u64> {
-        self.limit.map(|bytes| bytes as u64)
+        self.store.limit.map(|bytes| bytes as u64)
     }
 
     /// Takes bytes out of the allowance, for what the caller keeps about each row. The window stays,
     /// because the order of a run's batches depends on it.
     pub fn set_aside(&mut self, bytes: u64) {
-        let left = |allowance: usize| allowance.saturating_sub(bytes as usize).max(allowance / 8);
-        self.allowance = self.allowance.map(left);
+        self.set_aside = bytes as usize;
     }
 
     /// What became of the records of each source, in order.

@@ -56,9 +56,11 @@ fn quotes_hold_separators_quotes_and_lines() {
 }
 
 #[test]
-fn a_code_page_must_be_named() {
+fn a_western_code_page_is_assumed_and_another_must_be_named() {
     let latin: Vec<u8> = CLEAN.chars().map(|letter| letter as u8).collect();
-    assert_refused(&latin, &["line 2", "--encoding"]);
+    assert_eq!(read(&latin), ROWS);
+    let cyrillic = b"town,label\n\xCC\xEE\xF1\xEA\xE2\xE0,yes\n";
+    assert_refused(cyrillic, &["line 2", "--encoding"]);
     let named = |name: &str| dialect(Dialect { encoding: Some(name.into()), ..Dialect::default() });
     assert_eq!(read_with(&latin, &named("windows-1252")), ROWS);
     assert_invalid(Files::new(&[latin]).load(&named("klingon")), &["klingon"]);

@@ -34,14 +34,17 @@ impl Drift {
 
     /// w after that many repeats, and the sum of their results.
     pub(crate) fn repeat_and_sum(&self, mut w: f64, mut repeats: f64) -> (f64, f64) {
-        let mut sum = 0.0;
-        while repeats > 0.0 {
+        if self.decay >= 1.0 {
+return self.alternate(w, repeats);
+}
+let mut sum = 0.0;
+while repeats > 0.0 {
             w = self.once(w);
             (sum, repeats) = (sum + w, repeats - 1.0);
             if !w.is_finite() || (w == 0.0 && self.push.abs() <= self.threshold) {
                 break;
             }
-            if w == 0.0 || self.decay >= 1.0 {
+            if w == 0.0 {
                 continue;
             }
             let fall = self.decay * w + self.push + self.threshold.copysign(w);
@@ -52,6 +55,32 @@ impl Drift {
             repeats -= run;
         }
         (w, sum)
+    }
+
+    /// The same for a decay of 1 or more, under which each repeat overshoots. A pair of repeats is
+    /// monotone, and affine while its two results keep their signs, so runs of pairs are doubled.
+    #[cold]
+    fn alternate(&self, mut w: f64, mut repeats: f64) -> (f64, f64) {
+        let signs = |w: f64| [self.once(w), self.once(self.once(w))].map(|it| it.partial_cmp(&0.0));
+        let slope = |result: f64| if result == 0.0 { 0.0 } else { 1.0 - self.decay };
+        let mut sum = 0.0;
+        while repeats >= 2.0 && w.is_finite() {
+            let (first, second) = (self.once(w), self.once(self.once(w)));
+            let noise = 4.0 * f64::EPSILON * (w.abs() + self.push.abs());
+            let (change, ratio) = match second - w {
+                change if change.abs() <= noise => (0.0, 0.0),
+                change => (change, slope(first) * slope(second)),
+            };
+            // The ratio's power, its series, and the sum of all shorter series.
+            let (mut pairs, mut power, mut series, mut shorter) = (1.0, ratio, 1.0, 0.0);
+            while 4.0 * pairs <= repeats && signs(w + change * series * (1.0 + power)) == signs(w) {
+                shorter += pairs * series + power * shorter;
+                (pairs, power, series) = (2.0 * pairs, power * power, series * (1.0 + power));
+            }
+            sum += pairs * (first + second) + (slope(first) + ratio) * change * shorter;
+            (w, repeats) = (second + change * (series - 1.0), repeats - 2.0 * pairs);
+        }
+        if repeats > 0.0 { (self.once(w), sum + self.once(w)) } else { (w, sum) }
     }
 
     /// 1 + (1 − decay) + …, with k terms.
@@ -90,6 +119,23 @@ mod tests {
     use rand::{Rng, SeedableRng};
 
     use super::*;
+
+    #[test]
+    fn a_step_that_overshoots_is_repeated_at_the_cost_of_a_few() {
+        for decay in [1.0, 1.5, 1.999, 2.0, 2.01] {
+            for (push, threshold) in [(0.0, 0.0), (0.3, 0.0), (0.3, 1e-3), (-1e-3, 2e-3), (0.0, 1e-13)] {
+                let (drift, mut w, mut sum) = (Drift { decay, push, threshold }, 0.7, 0.0);
+                for repeats in 1..1000 {
+                    w = drift.once(w);
+                    sum += w;
+                    let found = drift.repeat_and_sum(0.7, repeats.into());
+                    let close = |a: f64, b: f64| (a - b).abs() <= 1e-9 * (1.0 + b.abs());
+                    assert!(close(found.0, w) && close(found.1, sum), "{drift:?} {repeats}");
+                }
+                assert_eq!(drift.repeat(0.7, 4e15).is_finite(), decay <= 2.0, "{drift:?}");
+            }
+        }
+    }
 
     #[test]
     fn the_closed_form_is_the_repeated_step() {

@@ -19,6 +19,7 @@ pub(crate) use self::model::NamedWeights;
 pub use self::model::select;
 pub(crate) use self::pruning::Cut;
 use self::pruning::Pruning;
+use crate::footprint::Footprint;
 use crate::Bias;
 
 /// What the driver asks of a shard between segments.
@@ -100,7 +101,8 @@ pub struct ParameterShard {
 impl ParameterShard {
     /// Shard `index` of `shards`, with a slot for each of these features.
     pub fn new(vocabulary: Vocabulary, index: u32, shards: u32, problem: &Problem) -> Result<Self> {
-        let model = ModelShard::new(vocabulary, index, shards, problem)?;
+        Footprint::of_shard(vocabulary.ids.len(), *problem).require()?;
+let model = ModelShard::new(vocabulary, index, shards, problem)?;
         Ok(Self {
             model,
             rule: None,

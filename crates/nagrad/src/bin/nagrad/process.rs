@@ -44,7 +44,7 @@ pub(crate) struct Process {
 #[command(about = None, long_about = None, next_help_heading = "Access")]
 pub(crate) struct Access {
     #[command(flatten)]
-    flags: AccessFlags,
+    pub(crate) flags: AccessFlags,
     /// Started by `train --workers`, which is on standard input
     #[arg(long, hide = true)]
     supervised: bool,

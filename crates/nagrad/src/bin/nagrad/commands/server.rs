@@ -36,12 +36,13 @@ pub(crate) struct Args {
 
 pub(super) fn run(args: Args) -> Result<()> {
     let Args { listen, join, advertise, topology, session, access, process } = args;
+let secrets = access.flags.files();
     let security = access.security()?;
     let running = process.start(if join.is_some() { "shard" } else { "server" })?;
     let context = running.context(&process.resources);
     match join {
         Some(first) => Listener::bind(&listen, &security, &context)?.hold_shard(&first, advertise),
-        None => session.run(&[], topology, &process, &running.monitor, |config, hooks| {
+        None => session.run(&secrets, topology, &process, &running.monitor, |config, hooks| {
             Listener::bind(&listen, &security, &context)?.coordinate(config, hooks)
         }),
     }
