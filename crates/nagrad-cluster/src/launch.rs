@@ -33,7 +33,7 @@ impl Listener {
     pub fn coordinate(mut self, config: &TrainConfig, hooks: &mut Hooks) -> Result<Outcome> {
         let first_generation = RandomState::new().hash_one(self.address);
         let _lock = FolderLock::take(config.checkpoint.as_deref())?;
-coordinate(&mut self.net, &self.context, first_generation, config, hooks)
+        coordinate(&mut self.net, &self.context, first_generation, config, hooks)
     }
 
     pub fn hold_shard(mut self, coordinator: &str, advertised: Option<String>) -> Result<()> {

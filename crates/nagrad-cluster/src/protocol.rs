@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use nagrad_core::{DataStats, Error, Problem, Result, failed};
 use nagrad_data::{
-    Classes, Fingerprint, Labels, ReadOptions, Schema, SchemaSample, Share, Vocabulary,
+    Classes, Fingerprint, Labels, ReadOptions, Schema, SchemaSample, Share, Tally, Vocabulary,
 };
 use nagrad_net::proto::{Message, message::Body};
 use nagrad_net::{Link, Network};
@@ -183,8 +183,8 @@ pub enum WorkerRequest {
 pub enum WorkerReply {
     Done,
     Samples(Vec<SchemaSample>),
-    /// The number of rows, and their labels.
-    Loaded((u64, Labels)),
+    /// What became of its share of each file, and the rows' labels.
+    Loaded((Vec<Tally>, Labels)),
     DataStats(DataStats),
     Sums(Vec<f64>),
     WorkerCheckpoint(WorkerCheckpoint),

@@ -35,9 +35,7 @@ pub trait Engine: Oracle {
     fn worker_rows(&self) -> Vec<u64>;
 
     /// The files, and what became of their rows.
-    fn account(&self) -> Account {
-        Account::default()
-    }
+    fn account(&self) -> Account;
 
     /// A digest of which worker holds which rows.
     fn partition(&self) -> u64;

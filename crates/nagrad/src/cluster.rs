@@ -65,8 +65,8 @@ impl Server {
         resources: Resources,
     ) -> Result<Self> {
         nagrad_data::check_outputs(&config.trace, access.files())?;
-let context = context(&resources);
-let listener = Listener::bind(listen, &access.into(), &context)?;
+        let context = context(&resources);
+        let listener = Listener::bind(listen, &access.into(), &context)?;
         let (address, monitor) = (listener.address(), context.monitor.clone());
         let task = Background::spawn(&context, resources, move || {
             let observer = &mut |progress: &_| monitor.observe(progress);

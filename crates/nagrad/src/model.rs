@@ -23,7 +23,7 @@ impl Model {
     /// Writes a model file, whole or not at all. A file that it was just trained on is refused.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         nagrad_data::check_outputs([&path], &self.1)?;
-Ok(self.0.save(path.as_ref())?)
+        Ok(self.0.save(path.as_ref())?)
     }
 
     /// The classes in order; of two, the second is positive. Empty for regression.

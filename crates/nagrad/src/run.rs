@@ -40,7 +40,8 @@ impl TrainConfig {
     /// Trains on these files or folders in this process.
     pub fn train_files(&self, data: impl IntoIterator<Item: AsRef<Path>>) -> Result<Trained> {
         let data = paths(data);
-        let mut trained = self.train_on(|| TrainingSet::read(&data, &self.checked, self.max_memory))?;
+        let mut trained =
+            self.train_on(|| TrainingSet::read(&data, &self.checked, self.max_memory))?;
         let inputs = data.iter().chain(&self.checked.test).chain(&self.checked.job.weights);
         trained.model.1 = inputs.filter_map(|path| std::path::absolute(path).ok()).collect();
         Ok(trained)

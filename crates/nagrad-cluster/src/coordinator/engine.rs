@@ -7,7 +7,7 @@ use nagrad_objective::{Oracle, Query, Screen, Screened, Sweep};
 use nagrad_optim::Projection;
 use nagrad_optim::gradient::BatchSize;
 use nagrad_train::{
-    Engine, RunStats, Segment, ShardReply, ShardRequest, Staleness, WorkerCheckpoint,
+    Account, Engine, RunStats, Segment, ShardReply, ShardRequest, Staleness, WorkerCheckpoint,
 };
 
 use super::state::Coordinator;
@@ -40,6 +40,10 @@ impl Engine for Coordinator<'_> {
 
     fn worker_rows(&self) -> Vec<u64> {
         self.active.rows.clone()
+    }
+
+    fn account(&self) -> Account {
+        Account { files: self.active.files.clone(), refused_files: self.membership.refused() }
     }
 
     fn partition(&self) -> u64 {

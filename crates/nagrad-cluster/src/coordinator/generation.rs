@@ -10,6 +10,7 @@ use nagrad_net::Link;
 use nagrad_train::{DataInfo, Engine, ShardRequest, Staleness, agree_classes};
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::account;
 use super::state::{ActiveWorkers, Coordinator};
 use crate::protocol::{FileId, ServerReply, ServerRequest, WorkerReply, WorkerRequest, payload};
 
@@ -132,6 +133,8 @@ impl Coordinator<'_> {
         let stored = |id: &FileId| (id.content.bytes, id.content.hash, id.copy);
         let held = Vec::from_iter(ids.iter().map(|own| Vec::from_iter(own.iter().map(stored))));
         let partition = xxh3_64(&postcard::to_stdvec(&held).unwrap_or_default());
+        let announced =
+            Vec::from_iter(links.iter().map(|&it| self.membership.files_of(it).to_vec()));
         let file_bytes =
             files.iter().fold(0, |sum, file| file.id.content.bytes.saturating_add(sum));
         self.active = ActiveWorkers { links, partition, file_bytes, ..ActiveWorkers::default() };
@@ -153,16 +156,18 @@ impl Coordinator<'_> {
             shares: shares[rank].clone(),
             expected: files.clone(),
         };
-        let (rows, labels): (Vec<u64>, Vec<_>) =
+        let (tallies, labels): (Vec<_>, Vec<_>) =
             self.ask(load, payload!(WorkerReply::Loaded))?.into_iter().unzip();
+        let read = account::add_up(announced.iter().map(Vec::as_slice).zip(&tallies));
         let classes = match &self.data {
             Some(data) => data.classes.clone(),
             None => {
+                read.iter().for_each(|(file, tally)| file.log(tally));
                 let labels = labels.into_iter().try_fold(Labels::default(), Labels::merge)?;
                 let names: Vec<_> = files.iter().map(|file| file.name.as_str()).collect();
                 agree_classes(
                     &labels,
-                    rows.iter().fold(0, |sum, &rows| rows.saturating_add(sum)),
+                    read.iter().fold(0, |sum, (file, _)| file.rows.saturating_add(sum)),
                     &names,
                     self.config,
                 )?
@@ -205,6 +210,7 @@ impl Coordinator<'_> {
                 profile.nonzeros as f64 / profile.rows as f64 * problem.outputs as f64;
         }
 
+        self.active.files = read.into_iter().map(|(file, _)| file).collect();
         let contents = files.iter().map(|file| file.id.content).collect();
         for (link, refusal) in self.membership.settle(files) {
             self.dismiss(link, refusal);

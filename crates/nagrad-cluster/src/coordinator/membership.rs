@@ -9,9 +9,14 @@ use nagrad_train::checkpoint::SavedJob;
 
 use crate::protocol::{File, FileId};
 
+/// So that peers cannot fill the server's memory with names.
+const MOST_REFUSED: usize = 10_000;
+
 #[derive(Default)]
 pub(super) struct Membership {
     workers: BTreeMap<Link, Member>,
+    /// The files of the workers that came after training had begun on others.
+    refused: BTreeMap<FileId, String>,
     /// The job's data, once training has begun on it.
     settled: Option<Vec<File>>,
     /// What the checkpoint says, which holds until then.
@@ -28,6 +33,8 @@ struct Member {
 impl Membership {
     pub(super) fn join(&mut self, link: Link, files: Vec<File>, expected: Vec<File>) -> Result<()> {
         self.check_files(&files).inspect_err(|refusal| self.refusal = Some(refusal.clone()))?;
+        self.note_refused(&files);
+        self.check_files(&files)?;
         self.workers.insert(link, Member { files, expected });
         Ok(())
     }
@@ -47,6 +54,21 @@ impl Membership {
             )),
             None => Ok(()),
         }
+    }
+
+    fn note_refused(&mut self, files: &[File]) {
+        for file in files {
+            if self.refused.len() < MOST_REFUSED
+                && self.check_files(std::slice::from_ref(file)).is_err()
+            {
+                self.refused.insert(file.id, file.name.clone());
+            }
+        }
+    }
+
+    /// The names of the files that workers have brought, and that are no part of the job.
+    pub(super) fn refused(&self) -> Vec<String> {
+        self.refused.values().cloned().collect()
     }
 
     pub(super) fn leave(&mut self, link: Link) -> bool {
@@ -141,6 +163,7 @@ impl Membership {
     /// Fixes the job's data, and returns the workers that came meanwhile with other rows.
     pub(super) fn settle(&mut self, files: Vec<File>) -> Vec<(Link, Error)> {
         self.settled.get_or_insert(files);
+        self.note_refused(&self.held(&self.ranked()));
         let refusal = |(&link, member): (&Link, &Member)| {
             Some((link, self.check_files(&member.files).err()?))
         };

@@ -7,6 +7,7 @@
 //! the order of [`sequencer`], [`window`] says how many are in flight, and [`engine`] serves the driver.
 
 mod detachment;
+mod account;
 mod engine;
 mod events;
 mod generation;

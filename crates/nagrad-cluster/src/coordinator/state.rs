@@ -6,7 +6,7 @@ use std::time::Duration;
 use nagrad_core::{Result, failed};
 use nagrad_net::{Link, Network};
 use nagrad_optim::{Pressure, SplitBall};
-use nagrad_train::{DataInfo, TrainConfig};
+use nagrad_train::{DataInfo, FileSummary, TrainConfig};
 
 use super::membership::Membership;
 use super::sequencer::Sequencer;
@@ -79,6 +79,7 @@ pub(super) struct Detachment {
 pub(super) struct ActiveWorkers {
     pub(super) links: Vec<Link>,
     pub(super) rows: Vec<u64>,
+    pub(super) files: Vec<FileSummary>,
     /// A digest of which worker holds which files.
     pub(super) partition: u64,
     pub(super) file_bytes: u64,

@@ -67,6 +67,7 @@ impl WorkerFiles {
             max_memory: self.max_memory,
             weights: self.weights.clone().or_else(|| job.weights.clone()),
             fingerprints: true,
+            origins: false,
         };
         let loaded = nagrad_data::load(&parts, schema, &options);
         for (index, (source, id)) in self.sources.iter().enumerate().take(parts.len()) {

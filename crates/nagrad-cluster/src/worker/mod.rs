@@ -11,7 +11,7 @@ use std::time::Duration;
 use nagrad_core::{DataStats, Error, Result, Rows};
 use nagrad_data::Dataset;
 use nagrad_net::{Event, Network};
-use nagrad_train::Job;
+use nagrad_train::{Footprint, Job};
 
 use self::attached::{Assignment, Attached};
 pub use self::files::WorkerFiles;
@@ -65,15 +65,18 @@ impl Worker {
                 self.context.announce("reading", true);
                 let dataset = self.files.load(&job, &schema, &shares)?;
                 let (rows, labels) = (dataset.count() as u64, dataset.labels().clone());
+                let tallies = dataset.tallies().to_vec();
                 tracing::info!("read {rows} rows");
                 self.context
                     .monitor
                     .update(|status| (status.rows, status.method) = (rows, job.method.name.into()));
                 (self.stage, self.expected) = (Stage::Loaded(job, Box::new(dataset)), expected);
-                WorkerReply::Loaded((rows, labels))
+                WorkerReply::Loaded((tallies, labels))
             }
-            (WorkerRequest::Classify(classes), Stage::Loaded(_, dataset)) => {
+            (WorkerRequest::Classify(classes), Stage::Loaded(job, dataset)) => {
                 dataset.classify(&classes)?;
+                Footprint::of_worker(dataset, job, job.problem(classes.names.len()))
+                    .reserve(dataset)?;
                 WorkerReply::DataStats(DataStats::of(&**dataset)?)
             }
             (WorkerRequest::Attach { generation, rank, problem, total_weight, shards }, _) => {

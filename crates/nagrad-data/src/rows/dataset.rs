@@ -48,6 +48,10 @@ impl BlockStore {
         self.limit.map_or(usize::MAX, |limit| (limit / READER_BYTES).max(1))
     }
 
+    fn allowance(&self) -> Option<usize> {
+        self.limit.map(|limit| limit / 4 * 3 - self.resident())
+    }
+
     /// The bytes of the rows that are in memory.
     pub(super) fn resident(&self) -> usize {
         if self.cache.is_some() { 0 } else { self.bytes }
@@ -115,8 +119,8 @@ pub struct Dataset {
     labels: Labels,
     target_names: Vec<String>,
     tallies: Vec<Tally>,
-set_aside: usize,
-/// For each target as loaded, its class and that class's weight. Empty until `classify`.
+    set_aside: usize,
+    /// For each target as loaded, its class and that class's weight. Empty until `classify`.
     recoding: Vec<(f64, f64)>,
 }
 
@@ -138,8 +142,8 @@ impl Dataset {
             target_names: labels.iter().map(|(label, _)| label.clone()).collect(),
             labels: Labels(labels.into_iter().collect()),
             tallies,
-set_aside: 0,
-recoding: Vec::new(),
+            set_aside: 0,
+            recoding: Vec::new(),
         }
     }
 
@@ -268,12 +272,11 @@ impl Rows for Dataset {
     }
 
     fn allowance(&self) -> Option<usize> {
-        let BlockStore { limit, cache, bytes, .. } = &self.store;
-        limit.map(|limit| limit / 4 * 3 - if cache.is_some() { 0 } else { *bytes })
+        self.store.allowance().map(|bytes| bytes.saturating_sub(self.set_aside).max(bytes / 8))
     }
 
     fn window(&self) -> usize {
-        let fitting = self.allowance().map_or(usize::MAX, |bytes| bytes / self.store.largest);
+        let fitting = self.store.allowance().map_or(usize::MAX, |bytes| bytes / self.store.largest);
         fitting.min(self.store.lengths.len()).max(1)
     }
 

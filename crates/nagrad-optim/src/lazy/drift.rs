@@ -35,10 +35,10 @@ impl Drift {
     /// w after that many repeats, and the sum of their results.
     pub(crate) fn repeat_and_sum(&self, mut w: f64, mut repeats: f64) -> (f64, f64) {
         if self.decay >= 1.0 {
-return self.alternate(w, repeats);
-}
-let mut sum = 0.0;
-while repeats > 0.0 {
+            return self.alternate(w, repeats);
+        }
+        let mut sum = 0.0;
+        while repeats > 0.0 {
             w = self.once(w);
             (sum, repeats) = (sum + w, repeats - 1.0);
             if !w.is_finite() || (w == 0.0 && self.push.abs() <= self.threshold) {
@@ -123,7 +123,9 @@ mod tests {
     #[test]
     fn a_step_that_overshoots_is_repeated_at_the_cost_of_a_few() {
         for decay in [1.0, 1.5, 1.999, 2.0, 2.01] {
-            for (push, threshold) in [(0.0, 0.0), (0.3, 0.0), (0.3, 1e-3), (-1e-3, 2e-3), (0.0, 1e-13)] {
+            for (push, threshold) in
+                [(0.0, 0.0), (0.3, 0.0), (0.3, 1e-3), (-1e-3, 2e-3), (0.0, 1e-13)]
+            {
                 let (drift, mut w, mut sum) = (Drift { decay, push, threshold }, 0.7, 0.0);
                 for repeats in 1..1000 {
                     w = drift.once(w);

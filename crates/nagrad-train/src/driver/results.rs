@@ -157,6 +157,13 @@ impl Driver<'_> {
         };
         let met = self.config.job.tol.is_some_and(|tol| measure.meets(tol));
         let Account { files, refused_files } = self.engine.account();
+        if let Some(first) = refused_files.first() {
+            let count = refused_files.len();
+            tracing::warn!(
+                "the model lacks the rows of {count} refused files, such as {first}; \
+                 if they belong to the job, raise --workers so that it waits for them"
+            );
+        }
         Summary {
             method: self.config.job.method.name.into(),
             rows: self.data.profile.rows,

@@ -19,8 +19,8 @@ pub(crate) use self::model::NamedWeights;
 pub use self::model::select;
 pub(crate) use self::pruning::Cut;
 use self::pruning::Pruning;
-use crate::footprint::Footprint;
 use crate::Bias;
+use crate::footprint::Footprint;
 
 /// What the driver asks of a shard between segments.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -102,7 +102,7 @@ impl ParameterShard {
     /// Shard `index` of `shards`, with a slot for each of these features.
     pub fn new(vocabulary: Vocabulary, index: u32, shards: u32, problem: &Problem) -> Result<Self> {
         Footprint::of_shard(vocabulary.ids.len(), *problem).require()?;
-let model = ModelShard::new(vocabulary, index, shards, problem)?;
+        let model = ModelShard::new(vocabulary, index, shards, problem)?;
         Ok(Self {
             model,
             rule: None,

@@ -36,7 +36,7 @@ pub(crate) struct Args {
 
 pub(super) fn run(args: Args) -> Result<()> {
     let Args { listen, join, advertise, topology, session, access, process } = args;
-let secrets = access.flags.files();
+    let secrets = access.flags.files();
     let security = access.security()?;
     let running = process.start(if join.is_some() { "shard" } else { "server" })?;
     let context = running.context(&process.resources);
