@@ -4,6 +4,7 @@ use std::fs;
 
 use nagrad_lab::{Corpus, Gaussian};
 
+use crate::running::Running;
 use crate::support::{Ended, Scratch, clustered, distance, embedded};
 
 #[test]
@@ -110,10 +111,7 @@ fn a_damaged_checkpoint_falls_back_to_the_one_before() {
 /// A limit on the size of files stands in for a full disk.
 #[cfg(unix)]
 fn with_small_files(scratch: &Scratch, words: &str) -> Ended {
-    let script = format!("trap '' XFSZ; ulimit -f 4; exec \"$0\" {words}");
-    let mut shell = std::process::Command::new("sh");
-    shell.args(["-c", &script, env!("CARGO_BIN_EXE_nagrad")]).current_dir(scratch.path(""));
-    Ended::of(shell.output().unwrap())
+    scratch.shell(&format!("trap '' XFSZ; ulimit -f 4; nagrad {words}"))
 }
 
 #[cfg(unix)]
@@ -140,4 +138,64 @@ fn a_finished_model_is_saved_even_if_its_checkpoint_is_not() {
     let train = "train data -o m.json --method adanag --radius 1e-3 --steps 1 --checkpoint saved";
     with_small_files(&scratch, train).failed(1, &["cannot save a checkpoint", "m.json is saved"]);
     assert!(scratch.model("m.json").weights().count() > 0);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_full_disk_in_mid_run_costs_a_warning_and_not_the_model() {
+    let scratch = Scratch::new();
+    scratch.generate("data", &Corpus::new(2000), 300);
+    let train = "train data --method adanag --radius 1e-3 --steps 40 --trace-every 1";
+    scratch.run(&format!("{train} -o whole.json")).succeeded();
+    with_small_files(&scratch, &format!("{train} -o a.json --trace t"))
+        .failed(0, &["without its trace"]);
+    assert!(scratch.read("t").ends_with("}\n"));
+    with_small_files(
+        &scratch,
+        &format!("{train} -o b.json --checkpoint saved --checkpoint-every 0"),
+    )
+    .failed(1, &["warning: cannot save a checkpoint", "b.json is saved"]);
+    for model in ["a.json", "b.json"] {
+        assert_eq!(scratch.read(model), scratch.read("whole.json"));
+    }
+}
+
+#[test]
+fn a_folder_serves_one_run_at_a_time() {
+    let scratch = Scratch::new();
+    scratch.generate("data", &Gaussian::classes(5, 2), 50);
+    let mut first = Running::start(
+        &scratch,
+        "train data -o a.json --method sgd --steps 1000000000000 --checkpoint saved --checkpoint-every 0",
+    );
+    first.says("step ");
+    for second in ["train data", "server --listen 127.0.0.1:0 --workers 1 --timeout 1"] {
+        let ended =
+            scratch.run(&format!("{second} -o b.json --method sgd --steps 1 --checkpoint saved"));
+        ended.failed(1, &["another run is using saved"]);
+    }
+    drop(first);
+    scratch
+        .run("train data -o b.json --method sgd --steps 1 --checkpoint saved")
+        .failed(0, &["resuming"]);
+}
+
+/// Reading the start of `/proc/self/mem` fails as a bad disk does.
+#[cfg(target_os = "linux")]
+#[test]
+fn a_read_error_is_not_the_inputs_fault() {
+    let scratch = Scratch::new();
+    scratch.generate("data", &Gaussian::classes(5, 2), 50);
+    scratch
+        .shell("mkdir saved; ln -s /proc/self/mem bad; cp -P bad saved/checkpoint-00000001")
+        .succeeded();
+    for words in [
+        "train bad -o m.json",
+        "train data -o m.json --init bad",
+        "train data -o m.json --checkpoint saved",
+        "predict bad data",
+        "report bad",
+    ] {
+        scratch.run(words).failed(1, &["os error"]);
+    }
 }

@@ -2,12 +2,15 @@
 
 mod access;
 mod addresses;
+#[cfg(target_os = "linux")]
+mod accounting;
 mod checkpoints;
 mod config;
 #[cfg(unix)]
 mod containers;
 mod decoders;
 mod defaults;
+mod dialects;
 mod errors;
 #[cfg(unix)]
 mod failures;
@@ -17,8 +20,12 @@ mod intruders;
 mod library;
 #[cfg(unix)]
 mod manual;
+#[cfg(target_os = "linux")]
+mod memory;
 mod methods;
 mod optima;
+#[cfg(target_os = "linux")]
+mod outputs;
 mod released_api;
 mod report;
 mod running;

@@ -51,6 +51,14 @@ impl Scratch {
         Ended::of(self.command(words).output().unwrap())
     }
 
+    /// Runs a script of `sh` in this folder, in which `nagrad` is the binary.
+    pub(crate) fn shell(&self, script: &str) -> Ended {
+        let script = format!("nagrad() {{ \"$0\" \"$@\"; }}; {script}");
+        let mut shell = Command::new("sh");
+        shell.args(["-c", &script, env!("CARGO_BIN_EXE_nagrad")]).current_dir(self.0.path());
+        Ended::of(shell.stdin(Stdio::null()).output().unwrap())
+    }
+
     /// Runs a command that must succeed, with `--json`.
     pub(crate) fn json(&self, words: &str) -> Value {
         serde_json::from_str(&self.run(&format!("{words} --json")).succeeded()).unwrap()

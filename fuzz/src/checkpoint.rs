@@ -15,6 +15,18 @@ use xxhash_rust::xxh3::xxh3_64;
 
 const ROWS: &str = include_str!("../../tests/fixtures/rows.svm");
 const PROBLEMS: [&str; 3] = ["--l2 0.1", "--l1 0.01", "--radius 0.5"];
+/// Jobs with more state than a method's own, and with steps that overshoot.
+const OTHERS: [&str; 7] = [
+    "--method auto",
+    "--loss hinge --l2 auto --folds 2",
+    "--method saga --l1 0.01 --l2 0.1 --step 20 --batch-size 1",
+    "--method svrg --l2 0.1 --step 15 --batch-size 1",
+    "--method sgd --l1 0.01 --l2 0.1 --step 15 --batch-size 1",
+    "--method adanag --radius 1 --compress topk:0.5 --inject-delay 2 --finish exact",
+    "--method adagrad --l1 0.01 --inject-bias 0.1:0.5 --finish prune",
+];
+/// A count of 2⁴⁹ − 1 as it is stored, which no edit of single bytes is likely to make.
+const HUGE_COUNT: [u8; 7] = [0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0x7F];
 const FORMAT_1: [(&str, &[u8]); 3] = [
     (
         "--loss hinge --l1 auto --folds 2",
@@ -55,7 +67,8 @@ static SAVED: LazyLock<Vec<Saved>> = LazyLock::new(|| {
         .iter()
         .flat_map(|method| PROBLEMS.map(|problem| format!("--method {} {problem}", method.name)));
     let old = FORMAT_1.map(|(flags, file)| split(flags.into(), file));
-    old.into_iter().chain(jobs.filter_map(save)).collect()
+    let others = OTHERS.map(|flags| save(flags.into()).expect(flags));
+    old.into_iter().chain(others).chain(jobs.filter_map(save)).collect()
 });
 
 /// Says whether the run resumed and took its steps. The first byte picks a job; each further four pick a
@@ -71,7 +84,11 @@ pub(crate) fn check(bytes: &[u8]) -> bool {
         let record = &mut edited[usize::from(record) % original.len()];
         let at = (usize::from(place) | usize::from(kind >> 2) << 8) % (record.len() + 1);
         let end = record.len().min(at + usize::from(kind % 4 != 0));
-        record.splice(at..end, (kind % 4 != 1).then_some(byte));
+        match kind % 4 {
+            1 => drop(record.drain(at..end)),
+            3 if byte >= 0xC0 => drop(record.splice(at..end, HUGE_COUNT)),
+            _ => drop(record.splice(at..end, [byte])),
+        }
     }
     let framed = edited
         .iter()

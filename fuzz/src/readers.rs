@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 
 use nagrad_core::{Error, Result, Rows};
 use nagrad_data::{
-    Dataset, Format, LoadOptions, ReadOptions, Schema, SchemaSample, Share, discover, load,
+    Dataset, Format, LabelUse, LoadOptions, ReadOptions, RowSource, ScanOptions, Schema,
+    SchemaSample, Share, Tally, discover, load,
 };
 
 /// Says whether the input was read. Its first byte picks the flags, and the rest is the file.
@@ -43,12 +44,23 @@ fn read(flags: u8, content: &[u8]) -> Result<Dataset> {
     options.dialect.no_header = has(4);
     options.dialect.encoding = has(5).then(|| "gbk".into());
     let schema = Schema::infer(&options, |options| Ok(vec![SchemaSample::of(&source, options)?]))?;
+    let asked = ScanOptions::new(&schema, LabelUse::Ignore);
+    let records = source.scan(Share::WHOLE, asked, |_, ()| Ok(()), |_, ()| Ok(()));
     let classes = !has(6);
-    let mut data = load(
-        &[(source, Share::WHOLE)],
-        &schema,
-        &LoadOptions { classes, ..LoadOptions::default() },
-    )?;
+    let max_memory = has(7).then_some(1 << 20);
+    let options = LoadOptions { classes, max_memory, fingerprints: true, ..LoadOptions::default() };
+    let read = |share| load(&[(source.clone(), share)], &schema, &options);
+    let mut data = read(Share::WHOLE)?;
+
+    // Every record is trained on or skipped, by just one share, and gets one prediction.
+    let (whole, mut halves) = (&data.tallies()[0], Tally::default());
+    for index in 0..2 {
+        halves.add(&read(Share { index, of: 2 }).unwrap().tallies()[0]);
+    }
+    assert_eq!(whole, &halves);
+    assert_eq!((whole.rows, whole.fingerprint), (data.count() as u64, source.fingerprint().ok()));
+    let all = |tally: &Tally| tally.rows + tally.skipped.values().map(|it| it.rows).sum::<u64>();
+    records.inspect(|records| assert_eq!(all(records), all(whole)))?;
     if classes {
         data.classify(&data.labels().classes(Some(&"balanced".parse()?))?)?;
     }

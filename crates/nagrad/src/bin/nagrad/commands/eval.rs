@@ -5,6 +5,9 @@ use serde_json::json;
 use super::predict::Scoring;
 use crate::console;
 
+/// A longer name of a class overflows its column.
+const WIDEST: usize = 60;
+
 const EXAMPLES: &str = "\
 Examples:
   nagrad eval model.json test.svm
@@ -53,7 +56,7 @@ fn describe(metrics: &Metrics, loss: &str) -> String {
     };
     text += &line("accuracy", percent(Some(*accuracy)));
     text.extend(auc.map(|auc| line("AUC", format!("{auc:.4}"))));
-    let width = classes.iter().map(|it| it.class.chars().count()).fold(5, usize::max);
+    let width = classes.iter().map(|it| it.class.chars().count()).fold(5, usize::max).min(WIDEST);
     text += &format!("\n{:width$}  {:>9}  precision   recall\n", "class", "rows");
     for it in classes {
         let (class, precision, recall) =
