@@ -1,9 +1,9 @@
 //! Tests of the real binary and of the public library, in one program so that it is linked once.
 
 mod access;
-mod addresses;
 #[cfg(target_os = "linux")]
 mod accounting;
+mod addresses;
 mod checkpoints;
 mod config;
 #[cfg(unix)]

@@ -32,9 +32,8 @@ struct Member {
 
 impl Membership {
     pub(super) fn join(&mut self, link: Link, files: Vec<File>, expected: Vec<File>) -> Result<()> {
-        self.check_files(&files).inspect_err(|refusal| self.refusal = Some(refusal.clone()))?;
         self.note_refused(&files);
-        self.check_files(&files)?;
+        self.check_files(&files).inspect_err(|refusal| self.refusal = Some(refusal.clone()))?;
         self.workers.insert(link, Member { files, expected });
         Ok(())
     }

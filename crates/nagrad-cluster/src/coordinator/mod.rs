@@ -6,8 +6,8 @@
 //! [`requests`] asks and waits, [`generation`] shares the rows out, [`segment`] takes the steps in
 //! the order of [`sequencer`], [`window`] says how many are in flight, and [`engine`] serves the driver.
 
-mod detachment;
 mod account;
+mod detachment;
 mod engine;
 mod events;
 mod generation;

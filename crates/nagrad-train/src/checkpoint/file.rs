@@ -126,10 +126,11 @@ impl Folder {
         for &old in older.iter().filter(|&&old| Some(old) != keep && old != number) {
             fs::remove_file(self.file(old))?;
         }
-        // Left by a process that was killed while it wrote.
+        // Left by a process that was killed while it wrote. One that only tests the folder removes its own.
         let names = self.names()?;
-        let mut partial = names.iter().filter(|name| name.starts_with(PARTIAL));
-        partial.try_for_each(|name| fs::remove_file(self.path.join(name)))
+        let partial = names.iter().filter(|name| name.starts_with(PARTIAL));
+        partial.for_each(|name| drop(fs::remove_file(self.path.join(name))));
+        Ok(())
     }
 }
 
