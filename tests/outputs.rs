@@ -123,7 +123,7 @@ fn predictions_go_to_a_file_whole_and_under_a_header() {
         assert_eq!(scratch.read("out"), header.to_owned() + &scratch.run(&predict).succeeded());
     }
     let whole = scratch.read("out");
-    scratch.write("bad", "x\n1\n2,3\n4\n");
+    scratch.write("bad", "x\n1\noops\n4\n");
     scratch.run("predict m.json three bad -o out").failed(2, &["bad, line 3"]);
     assert_eq!(scratch.read("out"), whole);
 }
