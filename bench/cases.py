@@ -11,6 +11,7 @@ from statistics import median
 import asynchrony
 import libraries
 import stochastic
+import tables
 from measure import Contender, Result, calibrate, race
 from programs import Programs
 from report import Verdict, at_least, at_most, print_results, ratios, series
@@ -220,12 +221,18 @@ def slow_link(bench: Bench) -> Iterator[Verdict]:
     return asynchrony.slow_link(bench.programs, binary_sets(bench), bench.repeats)
 
 
+def real_tables(bench: Bench) -> Iterator[Verdict]:
+    """Tables with only `--label`, against scikit-learn pipelines made for them."""
+    return tables.compare(bench.programs, bench.data("tables"), bench.repeats)
+
+
 CASES: dict[str, partial[Iterator[Verdict]]] = {
     **{f"l1-{name}": partial(l1_logistic, name=name) for name in ["corpus", "a9a", "farm-ads"]},
     "pass-wide-ball": partial(one_pass, cost=1.0),
     "pass-tight-ball": partial(one_pass, cost=0.1),
     "sector": partial(sector),
     **{f"saga-{name}": partial(saga, name=name) for name in ["a8a", "a9a", "w8a", "ijcnn1"]},
+    "tables": partial(real_tables),
     "grpc": partial(grpc),
     "first-pass": partial(first_pass),
     "biased": partial(biased),

@@ -18,6 +18,7 @@ mod finish;
 mod inputs;
 mod intruders;
 mod library;
+mod losses;
 #[cfg(unix)]
 mod manual;
 #[cfg(target_os = "linux")]
@@ -26,6 +27,7 @@ mod methods;
 mod optima;
 #[cfg(target_os = "linux")]
 mod outputs;
+mod penalty;
 mod released_api;
 mod report;
 mod running;

@@ -22,6 +22,21 @@ fn add(name: &str, from: &Path) {
     fs::copy(from, fixture(name)).unwrap();
 }
 
+/// A stored model, but `auto` now saves softmax intercepts with a sum of zero.
+fn as_saved_today(model: &str, name: &str) -> String {
+    let mut model: serde_json::Value =
+        serde_json::from_slice(&fs::read(fixture(model)).unwrap()).unwrap();
+    if name == "auto-table" {
+        let outputs = model["outputs"].as_array_mut().unwrap();
+        let intercept = |output: &serde_json::Value| output["intercept"].as_f64().unwrap();
+        let mean = outputs.iter().map(intercept).sum::<f64>() / outputs.len() as f64;
+        outputs
+            .iter_mut()
+            .for_each(|output| output["intercept"] = (intercept(output) - mean).into());
+    }
+    model.to_string()
+}
+
 fn with_rows() -> Scratch {
     let scratch = Scratch::new();
     for name in ["rows.svm", "rows.csv", "rows.vw"] {
@@ -67,7 +82,8 @@ fn a_checkpoint_of_every_method_resumes() {
             }
             let bytes = fs::read(fixture(&checkpoint)).unwrap();
             assert_eq!(bytes[8..12], format.to_le_bytes(), "{checkpoint}");
-            let saved = Model::load(fixture(&model)).unwrap();
+            let saved = scratch.write("saved.json", as_saved_today(&model, name));
+            let saved = Model::load(saved).unwrap();
             // Three steps into its search, `auto` is still at a penalty that leaves no weight.
             assert!(saved.weights().count() > 0 || name == "auto-searching", "{checkpoint}");
             // A resume saves in the newest format, so each later one also tests that conversion.

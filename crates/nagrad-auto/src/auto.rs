@@ -7,6 +7,7 @@ use crate::fit::{AutoStatus, Fit};
 use crate::plan::{AutoPlan, Choose};
 use crate::search::PenaltySearch;
 use crate::stopping::{Criterion, Termination};
+use crate::validation::Validation;
 
 /// The method's whole state. A step relies on nothing in the workers but what
 /// [`Evaluator::save`](nagrad_objective::Evaluator::save) holds, so it can be repeated from a
@@ -16,6 +17,7 @@ pub struct Auto {
     plan: AutoPlan,
     stage: AutoStage,
     status: Option<AutoStatus>,
+    validation: Option<Validation>,
 }
 
 #[derive(Clone, Debug)]
@@ -41,7 +43,7 @@ impl Auto {
             }
             _ => AutoStage::BeforeSearch,
         };
-        Self { plan, stage, status: None }
+        Self { plan, stage, status: None, validation: None }
     }
 
     /// One outer iteration. After an error the state is not to be used: go on from a clone.
@@ -53,6 +55,11 @@ impl Auto {
     /// What the last step returned.
     pub fn status(&self) -> Option<&AutoStatus> {
         self.status.as_ref()
+    }
+
+    /// What the search found, once it has ended.
+    pub fn validation(&self) -> Option<&Validation> {
+        self.validation.as_ref()
     }
 
     fn advance(&mut self, oracle: &mut dyn Oracle) -> Result<AutoStatus> {
@@ -67,6 +74,7 @@ impl Auto {
                 Some(path) => path.step(oracle, profile).map(AutoStatus::of_a_trial),
                 None => {
                     let (problem, start) = search.leader().choice();
+                    self.validation = Some(search.validation());
                     self.stage = AutoStage::Fitting(Fit::new(problem, None, &start, profile));
                     self.advance(oracle)
                 }
@@ -108,6 +116,7 @@ impl Auto {
                 .with("end", it.end.map(Termination::name))
         });
         let state = State::new(1).with("tol", self.plan.tol).with("status", status);
+        let state = state.with("validation", self.validation.as_ref().map(Validation::save));
         match &self.stage {
             AutoStage::BeforeSearch => state,
             AutoStage::Searching(search) => state.with("search", search.save()),
@@ -134,6 +143,9 @@ impl Auto {
             }),
             None => None,
         };
+        let load =
+            |mut it| Validation::load(&mut it, self.plan.all_folds(0), self.plan.problem.outputs);
+        self.validation = state.take::<Option<State>>("validation")?.map(load).transpose()?;
         let chooses = self.plan.choose != Choose::Nothing;
         self.stage =
             match (state.take::<Option<State>>("search")?, state.take::<Option<State>>("fit")?) {

@@ -7,7 +7,7 @@
 //! | module | job |
 //! |---|---|
 //! | `auto` | chooses the penalty if asked to, then fits all the rows |
-//! | `search`, `path` | try a sequence of penalties on held-out rows |
+//! | `search`, `path` | try a sequence of penalties on held-out rows, and leave a `validation` |
 //! | `fit` | splits one problem into groups of outputs that can be solved separately |
 //! | `solver` | solves one group, on a working set of features |
 //! | `smoothing`, `stopping` | decide how far a kink is smoothed, and when to stop |
@@ -27,8 +27,10 @@ mod search;
 mod smoothing;
 mod solver;
 mod stopping;
+mod validation;
 
 pub use auto::Auto;
 pub use fit::AutoStatus;
 pub use plan::{AutoPlan, Choose};
-pub use stopping::Termination;
+pub use stopping::{Termination, least_objective};
+pub use validation::{CurvePoint, Validation};

@@ -5,7 +5,7 @@
 
 use std::iter::repeat_n;
 
-use nagrad_core::{Penalty, Problem, Result, State};
+use nagrad_core::{Link, Penalty, Problem, Result, State};
 use nagrad_objective::vector::{add_scaled, difference, dot, weighted_dot};
 use nagrad_objective::{LARGEST_HESSIAN, Losses, Oracle, PassCost, Query};
 
@@ -93,7 +93,11 @@ impl ProximalNewton {
         let sums = Query::Gradient { diagonal: true }.ask(oracle, 2 * order)?;
         let (mut gradient, diagonal) = deinterleave(sums, width);
         add_scaled(&mut gradient[..penalised], l2, point);
-        let mut ridge: Vec<f64> = on.scales.iter().map(|scale| self.damping * scale).collect();
+        // A zero count can take many steps to fit, while the other rows' slopes are only rounding.
+        // Undamped, that would drive the weights far along any direction that changes no score.
+        let is_log = on.problem.loss.properties().link == Link::Log;
+        let damping = self.damping.max(if is_log { 1e-13 * losses.smoothed.abs() } else { 0.0 });
+        let mut ridge: Vec<f64> = on.scales.iter().map(|scale| damping * scale).collect();
         ridge[..penalised].iter_mut().for_each(|ridge| *ridge += l2);
         let model = QuadraticModel { origin: point, gradient, ridge, penalised, l1, l2, radius };
 

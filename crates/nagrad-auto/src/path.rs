@@ -1,12 +1,15 @@
 //! A regularisation path: values of one penalty from strong to weak, in search of the one whose
 //! models best predict held-out rows. Each model starts from the one before.
 
-use nagrad_core::{DataStats, Penalty, Problem, Result, State};
+use std::sync::Arc;
+
+use nagrad_core::{DataStats, Norms, Penalty, Problem, Result, State};
 use nagrad_objective::{Fold, HeldOut, Oracle, Weights};
 
 use crate::fit::{AutoStatus, Fit};
 use crate::saved::{load_each, take_size};
 use crate::stopping::Criterion;
+use crate::validation::{CurvePoint, load_models, save_models};
 
 const MOST_POINTS: usize = 24;
 /// Held-out losses that differ by less than this share count as level.
@@ -14,6 +17,8 @@ const LEVEL: f64 = 2e-3;
 /// A rise in the held-out loss counts as overfitting only if the objective has fallen to this share
 /// of the best point's. Otherwise it may be the noise of a rough solve.
 const CLOSER: f64 = 0.95;
+/// A held-out loss this many times the best is more than a bump.
+const STEEP: f64 = 1.03;
 /// An objective below this share of a fold's held-out loss fits the training rows almost perfectly.
 const INTERPOLATING: f64 = 0.25;
 
@@ -27,6 +32,16 @@ pub(crate) enum PenaltyKind {
     Radius,
 }
 
+/// Where a path starts, and how far it must go.
+#[derive(Clone, Copy)]
+pub(crate) struct Range {
+    pub first: f64,
+    /// A value too weak to hold back even the feature with the smallest values.
+    pub floor: f64,
+    /// The weights are few beside the rows. A weak penalty then costs little, and overfits little.
+    pub narrow: bool,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct PenaltyPath {
     kind: PenaltyKind,
@@ -37,11 +52,13 @@ pub(crate) struct PenaltyPath {
     /// The penalty now being tried, and the factor that gives the next.
     value: f64,
     stride: f64,
-    /// A value too weak to hold back even the feature with the smallest values.
+    /// As in [`Range`].
     floor: f64,
+    narrow: bool,
     points: Vec<PathPoint>,
-    /// The best point, and its first fold's model.
-    best: Option<(usize, Weights)>,
+    /// The best point, and each fold's model there.
+    best: Option<(usize, Arc<[Weights]>)>,
+    folds: Vec<Fold>,
     pub passes: f64,
     pub done: bool,
 }
@@ -53,7 +70,9 @@ struct PathPoint {
     loss: f64,
     mistakes: f64,
     objective: f64,
+    /// The mean size of the models.
     norm: f64,
+    nonzeros: u64,
 }
 
 impl PenaltyKind {
@@ -75,8 +94,7 @@ impl PenaltyPath {
         kind: PenaltyKind,
         base: Problem,
         folds: &[Fold],
-        value: f64,
-        floor: f64,
+        Range { first: value, floor, narrow }: Range,
         profile: &DataStats,
     ) -> Self {
         let problem = Problem { penalty: kind.applied(base.penalty, value), ..base };
@@ -89,6 +107,8 @@ impl PenaltyPath {
             value,
             stride,
             floor,
+            narrow,
+            folds: folds.into(),
             points: Vec::new(),
             best: None,
             passes: 0.0,
@@ -106,35 +126,45 @@ impl PenaltyPath {
         let status = self.fits[index].step(oracle, profile, Criterion::ROUGH)?;
         self.passes += status.passes;
         if self.fits.iter().all(|fit| fit.end().is_some()) {
-            self.record(profile);
+            self.record();
             self.move_on();
         }
         Ok(status)
     }
 
-    fn record(&mut self, profile: &DataStats) {
+    fn record(&mut self) {
         let HeldOut { loss, mistakes } = self.fits.iter().map(Fit::held_out).sum();
         let objective = self.fits.iter().map(Fit::excess).sum();
-        let norm = self.fits.iter().map(|fit| fit.norms().l1).sum::<f64>() / self.fits.len() as f64;
+        let norms: Norms = self.fits.iter().map(Fit::norms).sum();
+        let (norm, nonzeros) =
+            (norms.l1 / self.fits.len() as f64, norms.nonzeros / self.fits.len() as u64);
         if self.best.is_none() || loss < self.best_loss() * (1.0 - LEVEL / 10.0) {
-            self.best = Some((self.points.len(), self.fits[0].weights()));
+            self.best = Some((self.points.len(), self.fits.iter().map(Fit::weights).collect()));
         }
-        let mistakes = mistakes * profile.rows as f64;
-        self.points.push(PathPoint { value: self.value, loss, mistakes, objective, norm });
+        self.points.push(PathPoint {
+            value: self.value,
+            loss,
+            mistakes,
+            objective,
+            norm,
+            nonzeros,
+        });
     }
 
-    /// Goes to the next value, or ends the path once the held-out loss has risen. Above the floor a
-    /// level loss does not end it, since features of a smaller scale may yet come into play; the
-    /// strides lengthen instead.
+    /// Goes to the next value, or ends the path once the held-out loss has risen twice, or steeply.
+    /// Above the floor, features of a smaller scale may yet come into play. So there a level loss does
+    /// not end it, nor does any rise on narrow data; the strides lengthen instead.
     fn move_on(&mut self) {
         if let ([.., before, last], Some((best, _))) = (&self.points[..], &self.best) {
             let best = self.points[*best];
-            let worse =
-                last.loss > best.loss * (1.0 + LEVEL) && last.objective < best.objective * CLOSER;
+            let overfits = |point: &PathPoint| {
+                point.loss > best.loss * (1.0 + LEVEL) && point.objective < best.objective * CLOSER
+            };
+            let worse = overfits(last) && (overfits(before) || last.loss > best.loss * STEEP);
             let level = last.loss > before.loss * (1.0 - LEVEL);
             self.stride = self.kind.stride()
                 * if level { self.stride.max(self.kind.stride().powi(2)) } else { 1.0 };
-            self.done = worse
+            self.done = worse && !self.narrow
                 || self.interpolates()
                 || self.value < self.floor * if level { 1.0 } else { 1e-4 };
         }
@@ -180,7 +210,7 @@ impl PenaltyPath {
 
     /// The best problem so far, and a model near its optimum.
     pub(crate) fn choice(&self) -> (Problem, Weights) {
-        let Some((index, weights)) = &self.best else {
+        let Some((index, models)) = &self.best else {
             return (self.fits[0].problem, self.fits[0].weights());
         };
         let penalty = match self.kind {
@@ -192,7 +222,29 @@ impl PenaltyPath {
                 kind.applied(self.base.penalty, rounded(self.refined(*index, |point| point.value)))
             }
         };
-        (Problem { penalty, ..self.base }, weights.clone())
+        (Problem { penalty, ..self.base }, models[0].clone())
+    }
+
+    /// Each fold, with its model at the best point.
+    pub(crate) fn best_models(&self) -> (&[Fold], Arc<[Weights]>) {
+        (&self.folds, self.best.as_ref().map(|(_, models)| models.clone()).unwrap_or_default())
+    }
+
+    pub(crate) fn curve(&self) -> impl Iterator<Item = CurvePoint> {
+        let held = self.folds.len() as f64 / self.folds.first().map_or(1.0, |it| it.count.into());
+        self.points.iter().map(move |point| {
+            let (kind, penalty) = match self.kind {
+                PenaltyKind::L1 => ("l1", point.value),
+                PenaltyKind::L2 => ("l2", point.value),
+                PenaltyKind::Radius => ("radius", point.norm),
+            };
+            CurvePoint {
+                kind: kind.into(),
+                penalty,
+                loss: point.loss / held,
+                nonzeros: point.nonzeros,
+            }
+        })
     }
 
     /// Where a parabola through a point and its neighbours is lowest, on a logarithmic axis.
@@ -217,8 +269,12 @@ impl PenaltyPath {
                 .with("mistakes", it.mistakes)
                 .with("objective", it.objective)
                 .with("norm", it.norm)
+                .with("nonzeros", it.nonzeros)
         };
-        let best = self.best.clone().map(|(index, model)| model.save().with("index", index as u64));
+        let best = self
+            .best
+            .as_ref()
+            .map(|(index, models)| save_models(models).with("index", *index as u64));
         State::default()
             .with("fits", self.fits.iter().map(Fit::save).collect::<Vec<_>>())
             .with("points", self.points.iter().map(point).collect::<Vec<_>>())
@@ -226,6 +282,7 @@ impl PenaltyPath {
             .with("value", self.value)
             .with("stride", self.stride)
             .with("floor", self.floor)
+            .with("narrow", self.narrow)
             .with("passes", self.passes)
             .with("done", self.done)
     }
@@ -236,7 +293,7 @@ impl PenaltyPath {
         self.stride = state.take_if("stride", |&stride: &f64| stride > 0.0 && stride < 1.0)?;
         (self.floor, self.passes) =
             (take_size(state, "floor")?, state.take_if("passes", |&passes: &f64| passes >= 0.0)?);
-        self.done = state.take("done")?;
+        (self.done, self.narrow) = (state.take("done")?, state.take("narrow")?);
         for mut it in state.take_if("points", |points: &Vec<State>| points.len() <= MOST_POINTS)? {
             self.points.push(PathPoint {
                 value: it.take_if("value", |&value: &f64| value > 0.0)?,
@@ -244,12 +301,16 @@ impl PenaltyPath {
                 mistakes: take_size(&mut it, "mistakes")?,
                 objective: it.take_unbounded("objective")?,
                 norm: it.take_if("norm", |&norm: &f64| norm >= 0.0)?,
+                nonzeros: it.take("nonzeros")?,
             });
         }
         if !self.points.is_empty() {
             let mut best: State = state.take("best")?;
             let index = best.take_if("index", |&index: &u64| index < self.points.len() as u64)?;
-            self.best = Some((index as usize, Weights::load(&mut best, self.base.outputs)?));
+            self.best = Some((
+                index as usize,
+                load_models(&mut best, self.folds.len(), self.base.outputs)?,
+            ));
         }
         let penalty = self.kind.applied(self.base.penalty, self.value);
         self.fits.iter_mut().for_each(|fit| fit.set_penalty(penalty));
@@ -276,9 +337,22 @@ mod tests {
             penalty: Penalty::default(),
         };
         PenaltyPath {
-            points: vec![PathPoint { value: 1.0, loss, mistakes, objective: 0.0, norm: 0.0 }],
-            best: Some((0, Weights::default())),
-            ..PenaltyPath::new(PenaltyKind::L1, base, &[], 1.0, 0.0, &DataStats::default())
+            points: vec![PathPoint {
+                value: 1.0,
+                loss,
+                mistakes,
+                objective: 0.0,
+                norm: 0.0,
+                nonzeros: 0,
+            }],
+            best: Some((0, Arc::default())),
+            ..PenaltyPath::new(
+                PenaltyKind::L1,
+                base,
+                &[],
+                Range { first: 1.0, floor: 0.0, narrow: false },
+                &DataStats::default(),
+            )
         }
     }
 

@@ -1,8 +1,11 @@
 //! What the method is asked to do.
 
 use nagrad_core::{DataStats, Penalty, Problem};
-use nagrad_objective::Weights;
+use nagrad_objective::{Fold, Weights};
 use serde::{Deserialize, Serialize};
+
+/// The folds when their number is not given.
+const DEFAULT_FOLDS: u32 = 5;
 
 /// Which part of the penalty is chosen on held-out rows. The others stay as given.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -32,6 +35,11 @@ pub struct AutoPlan {
 }
 
 impl AutoPlan {
+    pub(crate) fn all_folds(&self, path: u8) -> Vec<Fold> {
+        let count = self.folds.unwrap_or(DEFAULT_FOLDS).max(2);
+        (0..count).map(|index| Fold { index, count, seed: self.seed, path }).collect()
+    }
+
     /// The problem with the number to be chosen left out.
     pub(crate) fn problem_without_choice(&self) -> Problem {
         let given = self.problem.penalty;

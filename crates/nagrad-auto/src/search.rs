@@ -1,22 +1,27 @@
 //! Chooses the penalty on held-out rows: along one path, or by a race between L1 and L2.
 
-use nagrad_core::{Penalty, Problem, Result, State};
-use nagrad_objective::{Fold, Oracle, Screen, Sweep, Weights};
+use nagrad_core::{Link, Penalty, Problem, Result, State};
+use nagrad_objective::{Oracle, Query, Screen, Sweep, Weights};
 
 use crate::fit::{AutoStatus, Fit};
-use crate::path::{PenaltyKind, PenaltyPath};
+use crate::path::{PenaltyKind, PenaltyPath, Range};
 use crate::plan::{AutoPlan, Choose};
 use crate::saved::load_each;
 use crate::stopping::Criterion;
+use crate::validation::Validation;
 
-/// Without cross-validation, one of this many folds is held out.
-const DEFAULT_FOLDS: u32 = 5;
-/// One fold of fewer rows than this would choose by chance, so each is held out in turn.
+/// One fold would choose by chance with fewer rows than this, or with fewer outside the largest
+/// class. Each is then held out in turn.
 const FEW_ROWS: u64 = 1000;
+const FEW_EVENTS: f64 = 250.0;
+/// Data is narrow if it has at most one weight for every five rows, within these limits.
+const NARROW: (f64, f64) = (200.0, 2000.0);
 
 #[derive(Clone, Debug)]
 pub(crate) struct PenaltySearch {
     paths: Vec<PenaltyPath>,
+    /// Whether every fold is held out in turn, and not only the first.
+    crossed: bool,
 }
 
 impl PenaltySearch {
@@ -28,49 +33,56 @@ impl PenaltySearch {
         let mut empty =
             Fit::new(Problem { penalty, ..*problem }, None, &Weights::default(), profile);
         let status = empty.step(oracle, profile, Criterion::ROUGH)?;
-        let squares =
-            oracle.screen(&Sweep::Squares, &Screen { width: 1, threshold: 0.0, limit: 0 })?;
+        let classes = if problem.loss.classifies() { problem.outputs.max(2) } else { 1 };
+        let copies = Query::Copies.ask(oracle, classes)?;
+        let rows = copies.iter().sum::<f64>().max(1.0);
+        let events = rows - copies.iter().copied().fold(0.0, f64::max);
+        let crossed =
+            plan.folds.is_some() || profile.rows < FEW_ROWS || classes > 1 && events < FEW_EVENTS;
+
+        let limit = (rows / 5.0).clamp(NARROW.0, NARROW.1) as usize / problem.outputs;
+        let screen = Screen { width: 1, threshold: f64::MIN_POSITIVE, limit: limit + 1 };
+        let squares = oracle.screen(&Sweep::Squares, &screen)?;
+        let narrow = squares.top.len() <= limit;
         let (least, largest) = squares.least.map_or((1.0, 1.0), |least| (least, squares.largest));
 
         // A loss with bounded slopes has less curvature, the wider its residuals are spread.
-        let curvature = if problem.loss.classifies() || problem.loss.has_unbounded_slope() {
+        let curvature = if problem.loss.properties().link == Link::Log {
+            (profile.target_squares / profile.weight).sqrt().max(f64::EPSILON)
+        } else if problem.loss.classifies() || problem.loss.has_unbounded_slope() {
             1.0
         } else {
             1.0 / (1.0 + empty.excess())
         };
         let largest_gradient =
             if empty.largest_gradient() > 0.0 { empty.largest_gradient() } else { 1.0 };
-        let rows = profile.rows.max(1) as f64;
+
         // Multiples of the values at which a penalty starts to matter, for the feature of the
         // largest scale and for that of the least.
-        let range = |kind| match kind {
+        let ends = |kind| match kind {
             PenaltyKind::L2 => (
                 10.0 / problem.outputs as f64
                     * curvature
                     * (profile.squares / profile.weight).max(largest)
                     / rows,
-                curvature * least,
+                // Correlated columns differ by far less than their own size.
+                curvature * least.min(1e-4 * largest),
             ),
             _ => (0.1 * largest_gradient, 0.1 * largest_gradient * (least / largest / rows).sqrt()),
         };
-        Ok((Self::over(plan, range), AutoStatus { passes: status.passes + 0.5, ..status }))
+        let range = |kind| {
+            let (first, floor) = ends(kind);
+            Range { first, floor, narrow }
+        };
+        Ok((Self::over(plan, crossed, range), AutoStatus { passes: status.passes + 0.5, ..status }))
     }
 
-    /// Lays out the plan's paths and folds. `range` gives a path's first value and its floor.
-    fn over(plan: &AutoPlan, range: impl Fn(PenaltyKind) -> (f64, f64)) -> Self {
-        let count = plan.folds.unwrap_or(DEFAULT_FOLDS).max(2);
-        let used = if plan.folds.is_some() || plan.profile.rows < FEW_ROWS { count } else { 1 };
+    /// Lays out the plan's paths and folds.
+    fn over(plan: &AutoPlan, crossed: bool, range: impl Fn(PenaltyKind) -> Range) -> Self {
         let path = |kind| {
-            let fold = |index| Fold { index, count, seed: plan.seed, path: kind as u8 };
-            let (folds, (first, floor)) = ((0..used).map(fold).collect::<Vec<_>>(), range(kind));
-            PenaltyPath::new(
-                kind,
-                plan.problem_without_choice(),
-                &folds,
-                first,
-                floor,
-                &plan.profile,
-            )
+            let folds = plan.all_folds(kind as u8);
+            let folds = if crossed { &folds } else { &folds[..1] };
+            PenaltyPath::new(kind, plan.problem_without_choice(), folds, range(kind), &plan.profile)
         };
         let paths = match plan.choose {
             Choose::L1 => vec![path(PenaltyKind::L1)],
@@ -78,15 +90,21 @@ impl PenaltySearch {
             Choose::Radius => vec![path(PenaltyKind::Radius)],
             Choose::Kind | Choose::Nothing => vec![path(PenaltyKind::L2), path(PenaltyKind::L1)],
         };
-        Self { paths }
+        Self { paths, crossed }
     }
 
     pub(crate) fn save(&self) -> State {
-        State::default().with("paths", self.paths.iter().map(PenaltyPath::save).collect::<Vec<_>>())
+        State::default()
+            .with("paths", self.paths.iter().map(PenaltyPath::save).collect::<Vec<_>>())
+            .with("crossed", self.crossed)
     }
 
     pub(crate) fn load(state: &mut State, plan: &AutoPlan) -> Result<Self> {
-        let mut search = Self::over(plan, |_| (1.0, 0.0));
+        let mut search = Self::over(plan, state.take("crossed")?, |_| Range {
+            first: 1.0,
+            floor: 0.0,
+            narrow: false,
+        });
         load_each(state, "paths", &mut search.paths, PenaltyPath::load).map(|()| search)
     }
 
@@ -97,6 +115,12 @@ impl PenaltySearch {
         let allowed = if leader.done { leader.passes } else { f64::INFINITY };
         let running = self.paths.iter_mut().filter(|path| !path.done && path.passes < allowed);
         running.min_by(|a, b| a.passes.total_cmp(&b.passes))
+    }
+
+    pub(crate) fn validation(&self) -> Validation {
+        let (folds, models) = self.leader().best_models();
+        let curve = self.paths.iter().flat_map(PenaltyPath::curve).collect();
+        Validation { folds: folds[..models.len()].into(), models, curve }
     }
 
     pub(crate) fn leader(&self) -> &PenaltyPath {

@@ -37,6 +37,7 @@ pub(crate) struct WorkingSetSolver {
     pub objective: f64,
     pub lower_bound: f64,
     pub least_loss: f64,
+    /// Known once a solve has ended.
     pub held_out: HeldOut,
     /// The largest gradient of any weight. It is read only straight after a step, and so not saved.
     pub largest_gradient: f64,
@@ -114,7 +115,6 @@ impl WorkingSetSolver {
             profile.nonzeros as f64 * (1.0 + width) + (size.values + 60.0 * on.rows) * width;
         let (total, last_gain) = self.descend(oracle, &on, &mut losses, criterion, overhead)?;
         self.objective = losses.exact + self.problem.penalty.value(Norms::of(self.weights()));
-        self.held_out = losses.held_out;
 
         let dual = DualPoint::find(
             oracle,
@@ -133,7 +133,16 @@ impl WorkingSetSolver {
         };
         let (excess, bound) =
             (self.objective - self.least_loss, self.lower_bound - self.least_loss);
-        self.end = self.stall.judge(criterion, excess, bound, gain + losses.smoothing_gap);
+        self.end = self.stall.judge(
+            criterion,
+            excess,
+            bound,
+            gain + losses.smoothing_gap,
+            self.least_loss,
+        );
+        if self.end.is_some() && self.focus.fold.is_some() {
+            self.held_out = HeldOut::measure(oracle, self.problem.loss)?;
+        }
         let gap = self.objective - self.lower_bound;
         if gain.is_finite()
             && self.smoothing.advance(gap, losses.smoothing_gap, last_gain, !total.was_cut)

@@ -9,8 +9,12 @@ const PATIENCE: u32 = 150;
 const MOST_STEPS: u32 = 5000;
 /// With fewer non-zero feature values than this, a tight proof is cheap and always made.
 const SMALL: u64 = 100_000;
-/// A smaller objective counts as this one, so that a relative gap can be met near zero.
-const LEAST_OBJECTIVE: f64 = 1e-9;
+
+/// A smaller objective counts as this one, so that a relative gap can be met near zero. Where the
+/// least loss is large, as with large counts, its rounding sets the limit.
+pub fn least_objective(least_loss: f64) -> f64 {
+    f64::max(1e-9, 1e-7 * least_loss.abs())
+}
 
 /// How a solve ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,7 +48,8 @@ pub(crate) struct Criterion {
     /// A gap that is enough after a step that gained at most `gain`.
     loose_gap: f64,
     gain: f64,
-    least_objective: f64,
+    /// The share of [`least_objective`] that falls to this problem.
+    share: f64,
 }
 
 impl Criterion {
@@ -52,7 +57,7 @@ impl Criterion {
     pub(crate) const ROUGH: Self = Self::of(3e-2, 0.7, 2e-2);
 
     const fn of(gap: f64, loose_gap: f64, gain: f64) -> Self {
-        Self { gap, loose_gap, gain, least_objective: LEAST_OBJECTIVE }
+        Self { gap, loose_gap, gain, share: 1.0 }
     }
 
     pub(crate) fn new(problem: &Problem, profile: &DataStats, tol: Option<f64>) -> Self {
@@ -67,7 +72,7 @@ impl Criterion {
 
     /// The criterion of each of `parts` problems whose objectives add up.
     pub(crate) fn shared(self, parts: usize) -> Self {
-        Self { least_objective: self.least_objective / parts as f64, ..self }
+        Self { share: self.share / parts as f64, ..self }
     }
 
     /// A Newton step that gains less than this share has probably met the criterion.
@@ -79,8 +84,8 @@ impl Criterion {
         }
     }
 
-    fn is_met(&self, objective: f64, lower_bound: f64, gain: f64) -> bool {
-        let unit = objective.max(self.least_objective);
+    fn is_met(&self, objective: f64, lower_bound: f64, gain: f64, least_loss: f64) -> bool {
+        let unit = objective.max(self.share * least_objective(least_loss));
         let (gap, gain) = ((objective - lower_bound) / unit, gain / unit);
         // Next to no gain beside a wide gap means that the steps are stuck, not that they are done.
         gap <= self.gap || gap <= self.loose_gap && (1e-6 * gap * gap..=self.gain).contains(&gain)
@@ -112,8 +117,9 @@ impl StallDetector {
         objective: f64,
         lower_bound: f64,
         gain: f64,
+        least_loss: f64,
     ) -> Option<Termination> {
-        if criterion.is_met(objective, lower_bound, gain) {
+        if criterion.is_met(objective, lower_bound, gain, least_loss) {
             return Some(Termination::Converged);
         }
         let gap = objective - lower_bound;

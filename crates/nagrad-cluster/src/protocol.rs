@@ -11,7 +11,9 @@ use nagrad_net::proto::{Message, message::Body};
 use nagrad_net::{Link, Network};
 use nagrad_objective::{Query, Screen, Screened, Sweep};
 use nagrad_optim::{Mass, Pressure, Projection};
-use nagrad_train::{Job, Segment, ShardReply, ShardRequest, Staleness, WorkerCheckpoint};
+use nagrad_train::{
+    Findings, Job, Scaling, Segment, ShardReply, ShardRequest, Staleness, Survey, WorkerCheckpoint,
+};
 use prost::Message as _;
 use serde::{Deserialize, Serialize};
 
@@ -146,7 +148,7 @@ pub struct FileId {
     pub copy: u32,
 }
 
-/// What the coordinator asks of a worker. The first four, in order, begin a generation.
+/// What the coordinator asks of a worker. Those up to `Attach`, in order, begin a generation.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum WorkerRequest {
     /// Sample these of your files, to find their schema.
@@ -159,6 +161,8 @@ pub enum WorkerRequest {
         expected: Vec<File>,
     },
     Classify(Classes),
+    Survey(Survey),
+    Scale(Box<Scaling>),
     /// Link to the shards: the coordinator's own, and those at these addresses.
     Attach {
         generation: Generation,
@@ -186,6 +190,9 @@ pub enum WorkerReply {
     /// What became of its share of each file, and the rows' labels.
     Loaded((Vec<Tally>, Labels)),
     DataStats(DataStats),
+    Findings(Box<Findings>),
+    /// The rows' new statistics, if they have changed.
+    Scaled(Option<DataStats>),
     Sums(Vec<f64>),
     WorkerCheckpoint(WorkerCheckpoint),
     RoundTrip(Duration),

@@ -61,6 +61,9 @@ pub struct TrainFlags {
     /// Where the Huber loss turns from square to linear
     #[arg(long, help_heading = PROBLEM, value_name = "X", default_value = "1")]
     huber_delta: f64,
+    /// The share of the labels that the quantile loss leaves below its predictions [default: 0.5]
+    #[arg(long, help_heading = PROBLEM, value_name = "Q")]
+    quantile: Option<f64>,
     /// Keep the weights in an L1 ball of this radius
     #[arg(long, help_heading = PROBLEM, value_name = "R|auto")]
     radius: Option<Amount>,
@@ -70,6 +73,12 @@ pub struct TrainFlags {
     /// The L2 penalty
     #[arg(long, help_heading = PROBLEM, value_name = "X|auto")]
     l2: Option<Amount>,
+    /// Penalise each weight by its column's spread [default: off for a stated penalty, else from the data]
+    #[arg(long, help_heading = PROBLEM, overrides_with = "no_standardize")]
+    standardize: bool,
+    /// Penalise the weights of the values as they stand
+    #[arg(long, help_heading = PROBLEM, overrides_with = "standardize")]
+    no_standardize: bool,
     /// Fit no intercept
     #[arg(long, help_heading = PROBLEM)]
     no_intercept: bool,
@@ -150,11 +159,13 @@ impl TrainFlags {
             loss: loss_named(
                 self.loss.as_deref().unwrap_or(Loss::Logistic.name()),
                 self.huber_delta,
+                self.quantile,
             )?,
             radius: self.radius,
             l1: self.l1,
             l2: self.l2,
             intercept: !self.no_intercept,
+            standardize: (self.standardize || self.no_standardize).then_some(self.standardize),
             weights: self.weights,
             class_weight: self.class_weight,
             folds: self.folds,

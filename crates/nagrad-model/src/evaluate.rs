@@ -23,6 +23,7 @@ impl Model {
                 let entries = row.slots.iter().zip(row.values);
                 scorer
                     .row(entries.map(|(&slot, &x)| (slots[slot as usize], x.into())), &mut scores);
+                scores.iter_mut().for_each(|score| *score += row.offset);
                 let target = classes.get(row.target as usize).copied().unwrap_or(Some(row.target));
                 ScoredRow::new(self.header(), &mut scores, target, row.weight)
             });

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use nagrad_core::{Result, invalid};
+use nagrad_core::{Link, Result, invalid};
 use nagrad_data::{Format, quote};
 
 use crate::{AtomicFile, Model};
@@ -50,6 +50,9 @@ impl Model {
         let refuse = |why: String| {
             Err(invalid!("LIBLINEAR cannot hold this model: {why}; try --format csv"))
         };
+        if header.loss.properties().link == Link::Log {
+            return refuse("it would predict the score, and not e to that power".into());
+        }
         if header.schema.format != Format::Libsvm {
             return refuse("its features are names, not numbers".into());
         }

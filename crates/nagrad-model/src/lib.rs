@@ -14,6 +14,7 @@ mod reader;
 mod report;
 mod scorer;
 mod unknown;
+mod validation;
 mod writer;
 
 pub use atomic_file::{AtomicFile, unwritable};
@@ -23,6 +24,7 @@ pub use model::{Model, ModelHeader, NamedWeight, WeightSink};
 pub use overrides::ReadOverrides;
 pub use predict::{Prediction, one_line};
 pub use report::write_report;
+pub use validation::{HeldOutRows, Validation};
 pub use writer::ModelWriter;
 
 /// The version of the trace.

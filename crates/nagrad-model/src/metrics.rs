@@ -80,7 +80,8 @@ impl ScoredRow {
         target: Option<f64>,
         weight: f64,
     ) -> Self {
-        let (chosen, first_score) = (header.choose(scores), scores[0]);
+        let (chosen, first_score) =
+            (header.choose(scores), header.loss.properties().link.value(scores[0]));
         let loss = target.map_or(0.0, |target| header.loss.differentiate(scores, target));
         Self { target, weight, chosen, first_score, loss }
     }

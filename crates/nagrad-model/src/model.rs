@@ -68,7 +68,7 @@ impl ModelHeader {
         match (self.loss.properties().link, scores) {
             (Link::Logit, [score]) => *score = sigmoid(*score),
             (Link::Logit, scores) => _ = softmax(scores),
-            (Link::Identity, _) => {
+            (Link::Identity | Link::Log, _) => {
                 let loss = self.loss.name();
                 return Err(invalid!(
                     "only --loss logistic gives probabilities; this model's is {loss}"

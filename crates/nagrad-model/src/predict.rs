@@ -92,10 +92,14 @@ impl Model {
         let (scorer, mut unknown) = (Scorer::new(self), UnknownCheck::new(self));
         let options =
             ScanOptions { tag, ..ScanOptions::new(&self.header().schema, LabelUse::Ignore) };
+        let link = self.header().loss.properties().link;
         for source in sources {
             let score = |batch: &RowBatch, (buffers, results): &mut (ScoreBuffers, T)| {
                 scorer.batch(batch, buffers, |row, scores| {
-                    if !scores.iter().all(|score| score.is_finite()) {
+                    if !scores
+                        .iter()
+                        .all(|&score| score.is_finite() && link.value(score).is_finite())
+                    {
                         return Err(invalid!("the score overflows").at(source.place(batch, row)));
                     }
                     add(batch, row, scores, results)
@@ -124,6 +128,7 @@ impl Model {
                 text.extend([&one_line(&header.classes[header.choose(scores)]), "\n"]);
                 return Ok(());
             }
+            Prediction::Label => scores[0] = header.loss.properties().link.value(scores[0]),
             Prediction::Probability => header.to_probabilities(scores)?,
             _ => {}
         }

@@ -25,6 +25,7 @@ struct ModelJson<'a> {
     format: u64,
     loss: String,
     huber_delta: Option<f64>,
+    quantile: Option<f64>,
     classes: Option<Vec<Value>>,
     input: Option<Schema>,
     #[serde(default)]
@@ -142,7 +143,13 @@ impl ModelJson<'_> {
         if delta <= 0.0 {
             return Err("huber_delta is not above zero".into());
         }
-        Loss::named(&self.loss, delta).ok_or_else(|| format!("unknown loss {}", quote(&self.loss)))
+        match (Loss::named(&self.loss, delta), self.quantile.unwrap_or(0.5)) {
+            (Some(Loss::Quantile { .. }), level) if level > 0.0 && level < 1.0 => {
+                Ok(Loss::Quantile { level })
+            }
+            (Some(Loss::Quantile { .. }), _) => Err("quantile is not between 0 and 1".into()),
+            (loss, _) => loss.ok_or_else(|| format!("unknown loss {}", quote(&self.loss))),
+        }
     }
 
     fn classes(&self) -> Result<Vec<String>, String> {

@@ -9,6 +9,7 @@
 mod balance;
 mod bound;
 mod evaluator;
+mod held_out;
 mod oracle;
 mod restricted;
 mod screen;
@@ -18,9 +19,9 @@ mod weights;
 pub use balance::Balance;
 pub use bound::{DualPoint, lower_bound};
 pub use evaluator::Evaluator;
+pub use held_out::HeldOut;
 pub use oracle::{
-    Focus, Fold, HeldOut, LARGEST_HESSIAN, Losses, Moments, Oracle, PassCost, Query, Sweep,
-    restrict,
+    Focus, Fold, LARGEST_HESSIAN, Losses, Moments, Oracle, PassCost, Query, Sweep, restrict,
 };
 pub use restricted::{Restricted, least_loss, mean_loss, second_moment};
 pub use screen::{Screen, Screened};

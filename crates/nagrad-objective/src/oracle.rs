@@ -66,6 +66,13 @@ pub enum Query {
     Conjugate { balance: Balance, scales: Vec<f64> },
     /// Gives the mean, over the training rows, of the least loss that any scores could give each.
     LeastLoss,
+    /// Gives the number of copies that the rows of each class stand for; one number in regression.
+    Copies,
+    /// Gives the sums from which [`HeldOut`](crate::HeldOut) follows.
+    HeldOut,
+    /// Lists the target, weight, offset and scores of about one held-out row in `stride`. The workers'
+    /// answers are not added up but joined.
+    HeldOutRows { stride: u32 },
 }
 
 impl Query {
@@ -77,16 +84,8 @@ impl Query {
 
     pub fn losses(self, oracle: &mut dyn Oracle) -> Result<Losses> {
         let sums = self.ask(oracle, Losses::LENGTH)?;
-        let [exact, smoothed, smoothing_gap, loss, mistakes, slope, curved] =
-            std::array::from_fn(|i| sums[i]);
-        Ok(Losses {
-            exact,
-            smoothed,
-            smoothing_gap,
-            held_out: HeldOut { loss, mistakes },
-            slope,
-            curved,
-        })
+        let [exact, smoothed, smoothing_gap, slope, curved] = std::array::from_fn(|i| sums[i]);
+        Ok(Losses { exact, smoothed, smoothing_gap, slope, curved })
     }
 }
 
@@ -110,7 +109,7 @@ pub struct Focus {
     pub round: u32,
 }
 
-/// One of `count` parts of the rows, of equal size and with the same mix of classes.
+/// One of `count` parts of the rows, of about equal size.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Fold {
     pub index: u32,
@@ -127,7 +126,6 @@ pub struct Losses {
     pub smoothed: f64,
     /// The share of the duality gap that the smoothing causes.
     pub smoothing_gap: f64,
-    pub held_out: HeldOut,
     /// The smoothed loss's derivative along the line, after [`Query::StepAlong`].
     pub slope: f64,
     /// The number of rows that add to the Hessian.
@@ -135,28 +133,11 @@ pub struct Losses {
 }
 
 impl Losses {
-    const LENGTH: usize = 7;
+    const LENGTH: usize = 5;
 
     pub(crate) fn sums(self) -> Vec<f64> {
-        let Self { exact, smoothed, smoothing_gap, held_out, slope, curved } = self;
-        vec![exact, smoothed, smoothing_gap, held_out.loss, held_out.mistakes, slope, curved]
-    }
-}
-
-/// The loss and the misclassifications of the held-out rows, each divided by the weight of all
-/// rows.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct HeldOut {
-    /// Measured from each row's least loss, so that it is never negative.
-    pub loss: f64,
-    pub mistakes: f64,
-}
-
-impl std::iter::Sum for HeldOut {
-    fn sum<I: Iterator<Item = Self>>(parts: I) -> Self {
-        let add =
-            |a: Self, b: Self| Self { loss: a.loss + b.loss, mistakes: a.mistakes + b.mistakes };
-        parts.fold(Self::default(), add)
+        let Self { exact, smoothed, smoothing_gap, slope, curved } = self;
+        vec![exact, smoothed, smoothing_gap, slope, curved]
     }
 }
 

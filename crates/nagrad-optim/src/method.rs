@@ -92,7 +92,15 @@ impl Method {
             Needs::Ball if penalty.radius.is_none() => {
                 Err(invalid!("{name} works within a ball: give --radius, or use --method adanag"))
             }
-            Needs::SmoothLoss | Needs::SmoothObjective if loss.smoothness(1).is_none() => {
+            Needs::SmoothLoss | Needs::SmoothObjective
+                if loss.smoothness(1).is_none() && !loss.has_kink() =>
+            {
+                Err(invalid!(
+                    "{name} needs a loss of bounded curvature, which {} is not: use --method auto or adanag",
+                    loss.name()
+                ))
+            }
+            Needs::SmoothLoss | Needs::SmoothObjective if loss.has_kink() => {
                 let smooth = if loss.classifies() { "squared-hinge" } else { "huber" };
                 Err(invalid!(
                     "{name} needs a smooth loss, and {} has a kink: \

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::str::FromStr;
 
-use nagrad_core::{DataStats, Problem, Result, invalid};
+use nagrad_core::{DataStats, Link, LossProperties, Problem, Result, invalid};
 use serde::{Deserialize, Serialize};
 
 use crate::gradient::BatchSize;
@@ -85,17 +85,22 @@ impl Setup {
         positive_or_one((self.profile.squares / self.profile.weight + intercept).sqrt())
     }
 
-    /// The typical size of a fitted score: 1 for classes, else that of the targets.
+    /// The typical size of a fitted score: 1 for classes and logarithms, else that of the targets.
     pub fn score_size(&self) -> f64 {
-        if self.problem.loss.classifies() {
-            return 1.0;
-        }
+        let LossProperties { classifies, link, .. } = self.problem.loss.properties();
+        if classifies || link == Link::Log { 1.0 } else { self.target_size() }
+    }
+
+    fn target_size(&self) -> f64 {
         positive_or_one((self.profile.target_squares / self.profile.weight).sqrt())
     }
 
     /// The typical size of the loss's derivative when all weights are zero.
     pub fn slope_size(&self) -> f64 {
         let loss = self.problem.loss;
+        if loss.properties().link == Link::Log {
+            return self.target_size().max(1.0);
+        }
         positive_or_one(loss.scalar(0.0, self.score_size()).1.abs())
     }
 

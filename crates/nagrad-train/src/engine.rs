@@ -4,17 +4,22 @@ use std::time::Duration;
 
 use nagrad_core::{DataStats, Result};
 use nagrad_data::{Classes, Fingerprint, Schema};
-use nagrad_objective::{Oracle, Weights};
+use nagrad_objective::{Oracle, Query, Weights};
 use nagrad_optim::Projection;
 use nagrad_optim::gradient::BatchSize;
 
-use crate::{Account, RunStats, Segment, ShardReply, ShardRequest, Staleness, WorkerCheckpoint};
+use crate::shard::FoundFeature;
+use crate::{
+    Account, RunStats, Scaling, Segment, ShardReply, ShardRequest, Staleness, WorkerCheckpoint,
+};
 
 /// What is known of the rows once they are read.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct DataInfo {
     pub schema: Schema,
     pub classes: Classes,
+    pub scaling: Scaling,
+    /// Of the scaled rows.
     pub profile: DataStats,
     /// The distinct features on each shard. Slot `s` of shard `i` has the key `s * shards + i`.
     pub features: Vec<u32>,
@@ -71,6 +76,9 @@ pub trait Engine: Oracle {
     /// Sends the shards' model to every worker, for exact sums over its rows.
     fn broadcast_model(&mut self) -> Result<()>;
 
+    /// Every worker's answer to a query, end to end.
+    fn join(&mut self, query: &Query) -> Result<Vec<f64>>;
+
     /// What each worker must keep across a resume.
     fn worker_checkpoints(&mut self) -> Result<Vec<WorkerCheckpoint>>;
 
@@ -115,4 +123,16 @@ pub(crate) fn fetch_model(engine: &mut dyn Engine, data: &DataInfo) -> Result<We
         all.intercepts.extend(part.intercepts);
     }
     Ok(all)
+}
+
+/// The key and the model's weights of each of these features that the shards have.
+pub(crate) fn look_up(
+    engine: &mut dyn Engine,
+    data: &DataInfo,
+    ids: Vec<u64>,
+) -> Result<Vec<FoundFeature>> {
+    if ids.is_empty() {
+        return Ok(Vec::new());
+    }
+    Ok(ask!(engine, data.for_all_shards(ShardRequest::LookUp(ids)), Found)?.concat())
 }

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use nagrad_core::{Error, Place, Problem, Result, invalid};
 use nagrad_data::{ClassFinder, Classes, Labels};
 
+use crate::scaling::scale_weights;
 use crate::shard::NamedWeights;
 use crate::{DataInfo, Engine, ParameterShard, ShardRequest, TrainConfig};
 
@@ -74,7 +75,8 @@ pub(crate) fn start_from(
     parts[0].intercepts = (0..outputs).map(|output| model.intercept(output)).collect();
     // A hashed model has forgotten its names, so only the way of hashing can be compared.
     let bits = model.header().schema.hash_bits;
-    for (id, values) in features {
+    for (id, mut values) in features {
+        scale_weights(data.scaling.of(id), &mut values, &mut parts[0].intercepts);
         let name = model.name(id);
         if bits != data.schema.hash_bits || bits.is_none() && data.schema.id(&name) != Some(id) {
             let cause =

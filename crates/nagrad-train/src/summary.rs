@@ -1,7 +1,7 @@
 //! What a run says of itself. The fields' names are the JSON keys that users script against.
 
 use nagrad_data::ColumnSummary;
-use nagrad_model::Metrics;
+use nagrad_model::{Metrics, Validation};
 use serde::Serialize;
 
 use crate::account::FileSummary;
@@ -60,6 +60,10 @@ pub struct Summary {
     pub l2: f64,
     /// The ball's radius, as given or as chosen.
     pub radius: Option<f64>,
+    /// Whether the penalty, the ball and `l1_norm` measure each weight times its column's spread.
+    pub standardize: bool,
+    /// The results on the rows that the choice of a penalty held out. `None` for a stated penalty.
+    pub validation: Option<Validation>,
     /// From the start of this process's run to the saved model.
     pub seconds: f64,
     /// The part of `seconds` spent before training: reading, and waiting for workers.
@@ -163,6 +167,10 @@ pub struct Measure {
 impl Measure {
     pub(crate) fn meets(&self, tol: f64) -> bool {
         !self.searching
-            && self.gap.is_some_and(|gap| gap <= tol * (self.objective - self.least_loss).max(1e-9))
+            && self.gap.is_some_and(|gap| {
+                gap <= tol
+                    * (self.objective - self.least_loss)
+                        .max(nagrad_auto::least_objective(self.least_loss))
+            })
     }
 }

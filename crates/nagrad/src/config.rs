@@ -27,6 +27,7 @@ pub struct TrainConfigBuilder {
     settings: Settings,
     loss: Option<String>,
     huber_delta: Option<f64>,
+    quantile: Option<f64>,
     threads: Option<u16>,
     max_memory: Option<u64>,
     /// The first word that meant nothing, which `build` reports.
@@ -57,12 +58,16 @@ impl TrainConfigBuilder {
         loss(name: &str): loss = Some(name.into());
         /// Where the Huber loss turns from square to linear.
         huber_delta(delta: f64): huber_delta = Some(delta);
+        /// The share of the labels that the quantile loss leaves below its predictions.
+        quantile(share: f64): quantile = Some(share);
         /// The L1 penalty: a number, or [`Amount::Auto`].
         l1(amount: impl Into<Amount>): settings.job.l1 = Some(amount.into());
         /// The L2 penalty: a number, or [`Amount::Auto`].
         l2(amount: impl Into<Amount>): settings.job.l2 = Some(amount.into());
         /// The radius of an L1 ball that holds the weights: a number, or [`Amount::Auto`].
         radius(amount: impl Into<Amount>): settings.job.radius = Some(amount.into());
+        /// Whether to penalise each weight by its column's spread.
+        standardize(on: bool): settings.job.standardize = Some(on);
         /// Whether to fit an intercept.
         intercept(fit: bool): settings.job.intercept = fit;
         /// A file with one weight for each row.
@@ -205,11 +210,11 @@ impl TrainConfigBuilder {
 
     /// Checks the settings, alone and together. The error names the [setting](crate::Error::setting).
     pub fn build(self) -> Result<TrainConfig> {
-        let Self { mut settings, loss, huber_delta, threads, max_memory, error } = self;
+        let Self { mut settings, loss, huber_delta, quantile, threads, max_memory, error } = self;
         error.map_or(Ok(()), Err)?;
         settings.job.read.may_regress = loss.is_none();
         let loss = loss.as_deref().unwrap_or(settings.job.loss.name());
-        settings.job.loss = loss_named(loss, huber_delta.unwrap_or(1.0))?;
+        settings.job.loss = loss_named(loss, huber_delta.unwrap_or(1.0), quantile)?;
         Ok(TrainConfig { checked: settings.check()?, threads, max_memory })
     }
 }

@@ -54,7 +54,7 @@ pub use error::{Error, ErrorKind, Result};
 pub use model::Model;
 pub use nagrad_core::Place;
 pub use nagrad_data::ColumnSummary;
-pub use nagrad_model::{ClassMetrics, Classification, Metrics, Regression};
+pub use nagrad_model::{ClassMetrics, Classification, Metrics, Regression, Validation};
 pub use nagrad_train::{Amount, FileSummary, StalenessSummary, Stop, Summary, WorkerSummary};
 pub use rows::Rows;
 pub use run::{Trained, train};

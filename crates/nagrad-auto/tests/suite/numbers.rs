@@ -74,8 +74,12 @@ fn separable_data_gives_a_finite_model() {
                 ..table.plan(table.problem(true, penalty(0.0, 0.0, None)), None)
             });
             assert_eq!(status.end, Some(Termination::Converged), "{loss:?} {choose:?} {status:?}");
-            assert!(auto.weights().values.iter().all(|weight| weight.abs() < 1e3), "{loss:?}");
-            assert!(choose == Choose::Kind || status.objective < 1e-6, "{loss:?}");
+            assert!(
+                auto.weights().values.iter().all(|weight| weight.abs() < 1e3),
+                "{loss:?} {choose:?} {:?}",
+                auto.weights()
+            );
+            assert!(choose == Choose::Kind || status.objective - table.least() < 1e-6, "{loss:?}");
         }
     }
 }

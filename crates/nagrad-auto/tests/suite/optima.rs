@@ -42,7 +42,7 @@ pub(crate) fn check(table: &Table, problem: Problem) {
             assert!(status.lower_bound.is_none_or(|bound| bound <= best), "{context}");
         }
         let objective = table.objective(&problem.penalty, &weights);
-        let unit = last.objective.max(1e-9);
+        let unit = (last.objective - table.least()).max(1e-9);
         assert_eq!(last.end, Some(Termination::Converged), "{context}");
         assert!((objective - last.objective).abs() <= 1e-10 * unit, "{context}");
         assert!((objective - best).abs() <= 1.01 * TOL * unit, "{context}");
@@ -139,7 +139,8 @@ fn the_default_accuracy_is_high() {
                 "{loss:?} {penalty:?}"
             );
             assert!(
-                found.objective <= proven.lower_bound.unwrap() * 1.0011,
+                found.objective - table.least()
+                    <= (proven.lower_bound.unwrap() - table.least()) * 1.0011,
                 "{loss:?} {penalty:?}"
             );
         }
@@ -190,7 +191,7 @@ fn the_looser_stop_on_large_data_is_still_near_the_optimum() {
             let ((auto, status), best) =
                 (table.solve(plan), proximal_gradient_optimum(&table, penalty));
             let (error, bound) = (
-                table.objective(&penalty, &auto.weights()) / best - 1.0,
+                (table.objective(&penalty, &auto.weights()) - best) / (best - table.least()),
                 status.lower_bound.unwrap(),
             );
             let context = format!("{loss:?} {penalty:?}: {status:?} is off by {error:e}");

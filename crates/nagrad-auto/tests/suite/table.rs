@@ -62,6 +62,7 @@ impl Table {
             }
             let target = match scores[..] {
                 [score] if loss.classifies() => f64::from(score > 0.0),
+                [score] if loss == Loss::Poisson => (2.0 * (score / 3.0).tanh()).exp().floor(),
                 [score] => score + 1.0,
                 _ => (0..outputs).max_by(|&a, &b| scores[a].total_cmp(&scores[b])).unwrap() as f64,
             };
@@ -167,6 +168,12 @@ impl Table {
             }
         }
         (loss, gradient)
+    }
+
+    /// The mean loss if every row had its best score, from which relative errors are measured.
+    pub(crate) fn least(&self) -> f64 {
+        let total: f64 = self.rows.iter().map(|row| row.weight).sum();
+        self.rows.iter().map(|row| row.weight / total * self.loss.least(row.target)).sum()
     }
 
     pub(crate) fn objective(&self, penalty: &Penalty, weights: &Weights) -> f64 {

@@ -88,6 +88,11 @@ impl Engine for Coordinator<'_> {
         })
     }
 
+    fn join(&mut self, query: &Query) -> Result<Vec<f64>> {
+        let request = |_| WorkerRequest::Sum(query.clone());
+        self.with_workers(|it| Ok(it.ask(request, payload!(WorkerReply::Sums))?.concat()))
+    }
+
     fn worker_checkpoints(&mut self) -> Result<Vec<WorkerCheckpoint>> {
         self.with_workers(|coordinator| {
             coordinator.ask(|_| WorkerRequest::SaveState, payload!(WorkerReply::WorkerCheckpoint))

@@ -7,7 +7,9 @@ use std::time::Duration;
 use nagrad_core::{DataStats, Error, Result, failed};
 use nagrad_data::{Labels, Schema};
 use nagrad_net::Link;
-use nagrad_train::{DataInfo, Engine, ShardRequest, Staleness, agree_classes};
+use nagrad_train::{
+    DataInfo, Engine, Scaling, ShardRequest, Staleness, agree_classes, agree_scaling,
+};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::account;
@@ -176,7 +178,7 @@ impl Coordinator<'_> {
         let profiles = self
             .ask(|_| WorkerRequest::Classify(classes.clone()), payload!(WorkerReply::DataStats))?;
         self.active.rows = profiles.iter().map(|profile| profile.rows).collect();
-        let found = profiles.into_iter().fold(DataStats::default(), DataStats::merge);
+        let (scaling, found) = self.scale_rows(&schema, profiles)?;
         let profile = self.data.as_ref().map_or(found, |data| data.profile);
         if found.rows != profile.rows
             || (found.weight - profile.weight).abs() > 1e-9 * profile.weight
@@ -219,7 +221,14 @@ impl Coordinator<'_> {
         self.context.monitor.update(|status| status.rows = profile.rows);
         Ok(self
             .data
-            .get_or_insert(DataInfo { schema, classes, profile, features, files: contents })
+            .get_or_insert(DataInfo {
+                schema,
+                classes,
+                scaling,
+                profile,
+                features,
+                files: contents,
+            })
             .clone())
     }
 
@@ -231,6 +240,30 @@ impl Coordinator<'_> {
             least.iter_mut().zip(times).for_each(|(least, time)| *least = time.min(*least));
         }
         Ok(least)
+    }
+
+    /// Has the workers scale their rows as the job's first generation did. Takes each worker's
+    /// statistics, and returns those of all the scaled rows.
+    fn scale_rows(
+        &mut self,
+        schema: &Schema,
+        profiles: Vec<DataStats>,
+    ) -> Result<(Scaling, DataStats)> {
+        let total =
+            |parts: Vec<DataStats>| parts.into_iter().fold(DataStats::default(), DataStats::merge);
+        let scaling = match &self.data {
+            Some(data) => data.scaling.clone(),
+            None => {
+                agree_scaling(&self.config.job, schema, &total(profiles.clone()), &mut |survey| {
+                    let request = |_| WorkerRequest::Survey(survey.clone());
+                    let found = self.ask(request, payload!(WorkerReply::Findings))?;
+                    Ok(found.into_iter().map(|findings| *findings).collect())
+                })?
+            }
+        };
+        let request = |_| WorkerRequest::Scale(Box::new(scaling.clone()));
+        let scaled = self.ask(request, payload!(WorkerReply::Scaled))?.into_iter().zip(profiles);
+        Ok((scaling, total(scaled.map(|(after, before)| after.unwrap_or(before)).collect())))
     }
 
     /// Dismisses the workers that joined since the last good generation, as the likely cause of this

@@ -63,11 +63,9 @@ impl WorkerFiles {
         let sources = self.sources.iter().map(|(source, _)| source.clone());
         let parts: Vec<_> = sources.zip(shares.iter().copied()).collect();
         let options = LoadOptions {
-            classes: job.loss.classifies(),
-            max_memory: self.max_memory,
             weights: self.weights.clone().or_else(|| job.weights.clone()),
             fingerprints: true,
-            origins: false,
+            ..job.load_options(self.max_memory)
         };
         let loaded = nagrad_data::load(&parts, schema, &options);
         for (index, (source, id)) in self.sources.iter().enumerate().take(parts.len()) {

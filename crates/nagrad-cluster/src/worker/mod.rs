@@ -79,6 +79,12 @@ impl Worker {
                     .reserve(dataset)?;
                 WorkerReply::DataStats(DataStats::of(&**dataset)?)
             }
+            (WorkerRequest::Survey(survey), Stage::Loaded(_, dataset)) => {
+                WorkerReply::Findings(Box::new(survey.answer(dataset)?))
+            }
+            (WorkerRequest::Scale(scaling), Stage::Loaded(_, dataset)) => {
+                WorkerReply::Scaled(scaling.apply(dataset)?)
+            }
             (WorkerRequest::Attach { generation, rank, problem, total_weight, shards }, _) => {
                 let Stage::Loaded(job, dataset) = self.leave(net) else {
                     return Err(out_of_turn());

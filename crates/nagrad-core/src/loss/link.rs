@@ -7,6 +7,16 @@ pub enum Link {
     Identity,
     /// Log-odds: [`sigmoid`] turns one score into a probability, and [`softmax`] several.
     Logit,
+    /// The logarithm of the predicted value.
+    Log,
+}
+
+impl Link {
+    /// The value that a regression's score predicts.
+    #[inline]
+    pub fn value(self, score: f64) -> f64 {
+        if self == Self::Log { score.exp() } else { score }
+    }
 }
 
 /// The probability of the positive class at a logistic score.

@@ -7,6 +7,8 @@ mod huber;
 mod link;
 mod logistic;
 mod piecewise;
+mod poisson;
+mod quantile;
 mod squared;
 mod squared_hinge;
 
@@ -61,6 +63,8 @@ table! {
     squared::Squared,
     absolute::Absolute,
     huber::Huber { delta },
+    poisson::Poisson,
+    quantile::Quantile { level },
 }
 
 /// Gives [`Loss`] the methods of [`Definition`], which documents them.

@@ -25,6 +25,8 @@ use crate::{limits, text};
 pub struct LoadOptions {
     /// Labels are classes, not numbers.
     pub classes: bool,
+    /// Labels are numbers from 0 up.
+    pub counts: bool,
     /// The bytes that rows may take in memory; the rest go to a cache on disk.
     pub max_memory: Option<u64>,
     /// A file with one weight for each row of all the files in order, whatever the shares.
@@ -72,6 +74,14 @@ pub fn load(
     let (mut tallies, mut earlier_bytes) = (Vec::new(), 0);
     for (source, share) in parts {
         let find = |batch: &RowBatch, slots: &mut Vec<u32>| {
+            let counts = if options.counts { 0..batch.len() } else { 0..0 };
+            if let Some(row) = counts.into_iter().find(|&row| batch.target(row) < 0.0) {
+                let cause = invalid!(
+                    "the label {} is negative, and --loss poisson needs counts",
+                    batch.target(row)
+                );
+                return Err(cause.at(source.place(batch, row)));
+            }
             vocabulary.read().unwrap_or_else(PoisonError::into_inner).find(batch, slots)
         };
         let append = |batch: &RowBatch, slots: &mut Vec<u32>| {

@@ -181,6 +181,19 @@ impl Evaluator {
                 let row_loss = self.row_loss()?;
                 add_up(&mut self.partitions, |partition| Ok(vec![partition.least_loss(row_loss)]))
             }
+            Query::Copies => Ok(self.copies()),
+            Query::HeldOut => {
+                let row_loss = self.row_loss()?;
+                add_up(&mut self.partitions, |partition| Ok(partition.held_out(row_loss)))
+            }
+            Query::HeldOutRows { stride } => {
+                let (width, total) = (self.row_loss()?.width, self.total_weight);
+                Ok(self
+                    .partitions
+                    .iter()
+                    .flat_map(|it| it.held_rows(width, *stride, total))
+                    .collect())
+            }
             Query::Hessian => self.hessian(),
             Query::Flows => {
                 let row_loss = self.row_loss()?;
@@ -259,6 +272,18 @@ impl Evaluator {
         Ok(())
     }
 
+    fn copies(&self) -> Vec<f64> {
+        let classifies = self.problem.loss.classifies();
+        let mut copies = vec![0.0; if classifies { self.problem.outputs.max(2) } else { 1 }];
+        for partition in &self.partitions {
+            for (&target, share) in partition.targets.iter().zip(&partition.weights) {
+                let weight = share * self.total_weight / self.rows.class_weight(target);
+                copies[if classifies { target as usize } else { 0 }] += folds::copies(weight);
+            }
+        }
+        copies
+    }
+
     fn restrict(&mut self, keys: &[u32]) -> Result<Vec<f64>> {
         let set = match self.set.take() {
             Some(set) if set.keys == keys => set,
@@ -283,7 +308,7 @@ impl Evaluator {
             return Err(failed!("the problem has no part {focus:?}"));
         }
         if self.fold != focus.fold {
-            folds::hold_out(&mut self.partitions, focus.fold, loss.classifies());
+            folds::hold_out(&mut self.partitions, focus.fold, &*self.rows, self.total_weight);
             self.fold = focus.fold;
         }
         let row_loss = RowLoss::new(loss, outputs, focus);

@@ -7,6 +7,7 @@ use super::row_loss::{LossTerms, RowLoss};
 use super::row_range::{ReadFrom, RowRange};
 use super::sparse::SparseRow;
 use crate::balance::{Balance, add_flows, flow_count};
+use crate::held_out::HeldOutSums;
 use crate::oracle::Losses;
 use crate::vector::dot;
 
@@ -15,8 +16,11 @@ pub(super) struct Partition {
     pub targets: Vec<f64>,
     /// Each row's share of the mean over all rows.
     pub weights: Vec<f64>,
-    /// Each row's share of the training loss: zero if it is held out.
+    /// Each row's share of the training loss: zero if it is held out whole.
     pub shares: Vec<f64>,
+    pub held: Vec<HeldRow>,
+    /// What is added to each row's scores. The rows past its end have none.
+    offsets: Vec<f64>,
     // The rest hold a number for each row and output in focus.
     /// Empty where they are all zero.
     pub multipliers: Vec<f64>,
@@ -28,10 +32,27 @@ pub(super) struct Partition {
     change: Vec<f64>,
 }
 
+/// A row of which some copies are held out.
+pub(super) struct HeldRow {
+    pub row: usize,
+    pub copies: f64,
+    /// Their share of the mean over all rows.
+    pub weight: f64,
+    /// Random, and the same on any worker.
+    pub draw: u32,
+}
+
 /// One row's numbers in an array that holds `width` for each.
 #[inline]
 fn of_row(numbers: &[f64], row: usize, width: usize) -> &[f64] {
     &numbers[row * width..][..width]
+}
+
+/// Adds each row's offset, times `sign`, to all its scores.
+fn add_offsets(scores: &mut [f64], width: usize, offsets: &[f64], sign: f64) {
+    for (scores, offset) in scores.chunks_exact_mut(width).zip(offsets) {
+        scores.iter_mut().for_each(|score| *score += sign * offset);
+    }
 }
 
 fn is_zero(numbers: &[f64]) -> bool {
@@ -40,8 +61,12 @@ fn is_zero(numbers: &[f64]) -> bool {
 
 impl Partition {
     pub(super) fn new(rows: RowRange, total_weight: f64) -> Result<Self> {
-        let (mut targets, mut weights) = (Vec::new(), Vec::new());
-        rows.for_rows(|_, row| {
+        let (mut targets, mut weights, mut offsets) = (Vec::new(), Vec::new(), Vec::new());
+        rows.for_rows(|index, row| {
+            if row.offset != 0.0 {
+                offsets.resize(index, 0.0);
+                offsets.push(row.offset);
+            }
             targets.push(row.target);
             weights.push(row.weight / total_weight);
         })?;
@@ -52,6 +77,8 @@ impl Partition {
             targets,
             weights,
             shares,
+            held: Vec::new(),
+            offsets,
             multipliers,
             scores,
             slopes,
@@ -84,6 +111,7 @@ impl Partition {
     ) -> Result<Vec<f64>> {
         let room = std::mem::take(&mut self.scores);
         self.scores = self.multiply(source, point, row_loss.width, room)?;
+        add_offsets(&mut self.scores, row_loss.width, &self.offsets, 1.0);
         self.change.clear();
         Ok(self.evaluate(row_loss))
     }
@@ -103,8 +131,9 @@ impl Partition {
     pub(super) fn set_radial_direction(&mut self, row_loss: RowLoss) -> Vec<f64> {
         self.origin.clone_from(&self.scores);
         self.change.clone_from(&self.scores);
+        add_offsets(&mut self.change, row_loss.width, &self.offsets, -1.0);
         let (mut slope, mut curvature, mut product) = (0.0, 0.0, vec![0.0; row_loss.width]);
-        for (row, scores) in self.scores.chunks_exact(row_loss.width).enumerate() {
+        for (row, scores) in self.change.chunks_exact(row_loss.width).enumerate() {
             product.iter_mut().zip(scores).for_each(|(product, score)| *product = *score);
             row_loss.hessian_times(
                 of_row(&self.curvatures, row, row_loss.width),
@@ -179,10 +208,6 @@ impl Partition {
         let (slopes, curvatures) =
             (&mut self.slopes[span.clone()], &mut self.curvatures[span.clone()]);
         if share == 0.0 {
-            let wrong = row_loss.is_wrong(&self.scores[span], self.targets[row]);
-            losses.held_out.loss +=
-                self.weights[row] * (terms.exact - row_loss.least(self.targets[row]));
-            losses.held_out.mistakes += self.weights[row] * f64::from(wrong);
             slopes.fill(0.0);
             curvatures.fill(0.0);
             return;
@@ -326,6 +351,34 @@ impl Partition {
         Ok(blocks)
     }
 
+    pub(super) fn held_out(&self, row_loss: RowLoss) -> Vec<f64> {
+        let (mut sums, mut slopes) = (HeldOutSums::new(), vec![0.0; row_loss.width]);
+        let mut curvatures = slopes.clone();
+        for &HeldRow { row, copies, weight, .. } in &self.held {
+            let (scores, target) = (of_row(&self.scores, row, row_loss.width), self.targets[row]);
+            let loss = row_loss.at(scores, &[], target, &mut slopes, &mut curvatures).exact;
+            sums.add(
+                loss - row_loss.least(target),
+                row_loss.is_wrong(scores, target),
+                copies,
+                weight,
+            );
+        }
+        sums.0
+    }
+
+    pub(super) fn held_rows(&self, width: usize, stride: u32, total_weight: f64) -> Vec<f64> {
+        let mut numbers = Vec::new();
+        for &HeldRow { row, weight, .. } in
+            self.held.iter().filter(|it| it.draw % stride.max(1) == 0)
+        {
+            let offset = self.offsets.get(row).copied().unwrap_or(0.0);
+            numbers.extend([self.targets[row], weight * total_weight, offset]);
+            numbers.extend(of_row(&self.scores, row, width));
+        }
+        numbers
+    }
+
     pub(super) fn least_loss(&self, row_loss: RowLoss) -> f64 {
         let rows = self.shares.iter().zip(&self.targets);
         rows.fold(0.0, |sum, (share, &target)| sum + share * row_loss.least(target))
@@ -361,13 +414,20 @@ impl Partition {
             if let Some(kernels) = kernels {
                 (kernels.conjugate)(&mut values);
             }
+            // An offset o makes the conjugate ℓ*(u) − u·o.
+            for (row, (value, offset)) in values.iter_mut().zip(&self.offsets).enumerate() {
+                let slopes = of_row(&self.slopes, row, row_loss.width);
+                balance.apply(slopes, self.targets[row] as usize, scale, &mut dual);
+                *value -= offset * dual.iter().sum::<f64>();
+            }
             sums.push(dot(&self.shares, &values));
         }
         let mut magnitude = 0.0;
         for (row, slopes) in self.slopes.chunks_exact(row_loss.width).enumerate() {
             let (label, share) = (row_loss.label(self.targets[row], 0), self.shares[row]);
+            let others = label.abs() + self.offsets.get(row).map_or(0.0, |offset| offset.abs());
             for (slope, score) in slopes.iter().zip(of_row(&self.scores, row, row_loss.width)) {
-                magnitude += share * slope.abs() * (score.abs() + label.abs());
+                magnitude += share * slope.abs() * (score.abs() + others);
             }
         }
         sums.push(magnitude);

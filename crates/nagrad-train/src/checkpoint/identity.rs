@@ -29,6 +29,8 @@ impl Identity {
         let files: Vec<_> = data.files.iter().map(key_of).collect();
         // Nine digits, since the order of the sums depends on the workers.
         let sums = [data.profile.weight, data.profile.squares].map(|sum| format!("{sum:.8e}"));
+        // Scaling changes the squares, and the first release had none.
+        let sums = &sums[..if data.scaling.scales.is_empty() { 2 } else { 1 }];
         let mut fields = flags(&config.job);
         fields.extend([
             ("--loss".into(), json!(config.job.problem(data.classes.names.len()).loss.name())),
@@ -79,6 +81,7 @@ impl Identity {
                     let words = "one of the two runs in one process, and the other through workers";
                     other = other.or(Some(words));
                 }
+                "sums" if now[1].is_null() && then[0] == now[0] => {}
                 "sums" => {
                     other = other.or(Some("the rows' weights differ; see the workers' --weights"))
                 }
@@ -146,6 +149,7 @@ fn flags(job: &Job) -> Map<String, Value> {
         "--no-header": dialect.no_header,
     });
     let readings = json!({
+        "--standardize": job.standardize == Some(true), "--no-standardize": job.standardize == Some(false),
         "--offset-column": job.read.offset_column, "--numeric": job.read.numeric,
         "--text": job.read.text, "--date": job.read.date, "--not-missing": job.read.not_missing,
         "--date-order": dialect.date_order,

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use nagrad_auto::Choose;
 use nagrad_core::{Loss, Penalty, Problem, Result, invalid};
-use nagrad_data::{ClassWeight, ReadOptions};
+use nagrad_data::{ClassWeight, LoadOptions, ReadOptions};
 use nagrad_optim::gradient::{BatchSize, Compression};
 use nagrad_optim::{Build, MethodOptions};
 use serde::{Deserialize, Serialize};
@@ -20,6 +20,7 @@ pub struct Job {
     pub l1: Option<Amount>,
     pub l2: Option<Amount>,
     pub intercept: bool,
+    pub standardize: Option<bool>,
     pub weights: Option<PathBuf>,
     pub class_weight: Option<ClassWeight>,
     pub folds: Option<u32>,
@@ -50,6 +51,7 @@ impl Default for Job {
             l1: None,
             l2: None,
             intercept: true,
+            standardize: None,
             weights: None,
             class_weight: None,
             folds: None,
@@ -85,6 +87,23 @@ impl Job {
         }
     }
 
+    /// How the training rows are loaded.
+    pub fn load_options(&self, max_memory: Option<u64>) -> LoadOptions {
+        LoadOptions {
+            classes: self.loss.classifies(),
+            counts: self.loss == Loss::Poisson,
+            max_memory,
+            weights: self.weights.clone(),
+            fingerprints: false,
+            origins: self.centres(),
+        }
+    }
+
+    /// Whether columns may be centred. That changes no optimum, but it changes a published rule's steps.
+    pub(crate) fn centres(&self) -> bool {
+        self.intercept && (self.is_auto() || self.standardize == Some(true))
+    }
+
     pub(crate) fn is_auto(&self) -> bool {
         matches!(self.method.build, Build::Auto)
     }
@@ -117,10 +136,20 @@ impl Job {
 }
 
 /// The loss with this name, in any case.
-pub fn loss_named(name: &str, huber_delta: f64) -> Result<Loss> {
+pub fn loss_named(name: &str, huber_delta: f64, quantile: Option<f64>) -> Result<Loss> {
     if !(huber_delta.is_finite() && huber_delta > 0.0) {
         return Err(invalid!("expected a number above 0, not {huber_delta}").about("huber-delta"));
     }
     let unknown = || invalid!("`{name}` is not one of {}", Loss::NAMES.join(", ")).about("loss");
-    Loss::named(&name.to_lowercase(), huber_delta).ok_or_else(unknown)
+    match (Loss::named(&name.to_lowercase(), huber_delta).ok_or_else(unknown)?, quantile) {
+        (Loss::Quantile { .. }, None) => Ok(Loss::Quantile { level: 0.5 }),
+        (Loss::Quantile { .. }, Some(level)) if level > 0.0 && level < 1.0 => {
+            Ok(Loss::Quantile { level })
+        }
+        (Loss::Quantile { .. }, Some(level)) => {
+            Err(invalid!("expected a number between 0 and 1, not {level}").about("quantile"))
+        }
+        (_, Some(_)) => Err(invalid!("it needs --loss quantile").about("quantile")),
+        (loss, None) => Ok(loss),
+    }
 }

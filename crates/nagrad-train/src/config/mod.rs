@@ -81,6 +81,8 @@ fn inherit_penalty(job: &mut Job, ModelHeader { loss, training, .. }: &ModelHead
         let amount = |key| training[key].as_f64().filter(|&it| it > 0.0).map(Amount::Given);
         [job.l1, job.l2, job.radius] = ["l1", "l2", "radius"].map(amount);
         if job.choice() == Choose::Nothing {
+            job.standardize =
+                job.standardize.or(training["standardize"].as_bool().filter(|&on| on));
             tracing::info!("keeping the penalty of the --init model");
         }
     }

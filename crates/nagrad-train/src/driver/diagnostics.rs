@@ -57,7 +57,7 @@ pub(crate) fn check_outcome(
     let goal = job.tol.map_or("the default accuracy".into(), |tol| format!("--tol {tol}"));
     match stop {
         Stop::Stalled => tracing::warn!(
-            "stopped short of {goal}, as no step helps any more: {proven}. Try a larger --tol or penalty, or rescale extreme columns"
+            "stopped short of {goal}, as no step helps any more: {proven}. Try a larger --tol or penalty, or --standardize"
         ),
         Stop::Epochs | Stop::Steps | Stop::MaxTime if job.tol.is_some() => tracing::warn!(
             "the budget ran out before {goal} was met: {proven}. Try a larger budget{}",
@@ -92,5 +92,6 @@ fn penalty_flags(summary: &Summary) -> String {
         [("l1", positive(summary.l1)), ("l2", positive(summary.l2)), ("radius", summary.radius)];
     let flag = |(name, amount): (&str, Option<f64>)| Some(format!("--{name} {:e}", amount?));
     let flags: Vec<_> = amounts.into_iter().filter_map(flag).collect();
-    if flags.is_empty() { "--l2 0".into() } else { flags.join(" ") }
+    let flags = if flags.is_empty() { "--l2 0".into() } else { flags.join(" ") };
+    if summary.standardize { flags + " --standardize" } else { flags }
 }

@@ -2,11 +2,12 @@
 
 use nagrad_core::{Norms, Problem, Result};
 use nagrad_model::WeightSink;
+use nagrad_objective::vector::add_scaled;
 use nagrad_optim::{Mass, Projection};
 use serde::Serialize;
 
-use crate::engine::ask;
-use crate::{DataInfo, Engine, ShardRequest};
+use crate::engine::{ask, look_up};
+use crate::{DataInfo, Engine, Job, ShardRequest};
 
 /// A saved model stays this share inside the ball, so that it is feasible however its norm is summed.
 const MARGIN: f64 = 1e-12;
@@ -47,22 +48,42 @@ pub(crate) struct Weight {
     weight: f64,
 }
 
-/// Streams the model into a sink, and returns the largest.
+/// The intercepts that go with raw values.
+fn intercepts(engine: &mut dyn Engine, job: &Job, data: &DataInfo) -> Result<Vec<f64>> {
+    let Problem { loss, outputs, .. } = job.problem(data.classes.names.len());
+    let mut intercepts =
+        ask!(engine, vec![(0, ShardRequest::Intercepts)], Weights)?.remove(0).intercepts;
+    intercepts.resize(outputs, 0.0);
+    let centres = data.scaling.centres();
+    for feature in look_up(engine, data, centres.keys().copied().collect())? {
+        let centre = centres.get(&feature.id).copied().unwrap_or(0.0);
+        add_scaled(&mut intercepts, -centre, &feature.weights);
+    }
+    // A common constant changes no probability. A published rule keeps the one that it came to.
+    if loss.is_softmax(outputs) && job.centres() {
+        let mean = intercepts.iter().sum::<f64>() / outputs as f64;
+        intercepts.iter_mut().for_each(|intercept| *intercept -= mean);
+    }
+    Ok(intercepts)
+}
+
+/// Streams the model for raw values into a sink, and returns the largest weights.
 pub(crate) fn export(
     engine: &mut dyn Engine,
+    job: &Job,
     data: &DataInfo,
-    outputs: usize,
     sink: &mut dyn WeightSink,
 ) -> Result<Vec<Weight>> {
     let mut largest: Vec<Weight> = Vec::new();
-    for output in 0..outputs {
+    for (output, intercept) in intercepts(engine, job, data)?.into_iter().enumerate() {
+        sink.output(intercept)?;
         for shard in 0..data.shards() {
             for page in 0.. {
                 let pages =
                     ask!(engine, vec![(shard, ShardRequest::Export { output, page })], Page)?;
-                let Some(named) = pages.into_iter().flatten().next() else { break };
-                if (shard, page) == (0, 0) {
-                    sink.output(named.intercepts.first().copied().unwrap_or(0.0))?;
+                let Some(mut named) = pages.into_iter().flatten().next() else { break };
+                for (weight, &id) in named.values.iter_mut().zip(&named.features.ids) {
+                    *weight *= data.scaling.of(id).factor;
                 }
                 sink.weights(&named.features, &named.values)?;
                 for (place, (&weight, id)) in

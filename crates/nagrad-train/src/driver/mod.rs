@@ -5,6 +5,7 @@ mod finish;
 mod measure;
 mod results;
 mod trace;
+mod validation;
 
 use std::path::Path;
 use std::time::Duration;

@@ -79,11 +79,11 @@ impl Driver<'_> {
     fn score_test(&mut self) -> Result<Option<Metrics>> {
         let Some(test) = &self.test else { return Ok(None) };
         let mut model = Model::empty(self.header(serde_json::Value::Null));
-        measure::export(self.engine, self.data, self.given.outputs, &mut model)?;
+        measure::export(self.engine, &self.config.job, self.data, &mut model)?;
         model.evaluate(test).map(Some).map_err(|error| error.about("test"))
     }
 
-    fn header(&self, training: serde_json::Value) -> ModelHeader {
+    pub(super) fn header(&self, training: serde_json::Value) -> ModelHeader {
         let (classes, schema) = (self.data.classes.names.clone(), self.data.schema.clone());
         ModelHeader { loss: self.given.loss, classes, schema, training }
     }
@@ -118,22 +118,24 @@ impl Driver<'_> {
     ) -> Result<Outcome> {
         let stop = self.conclude(stop, hooks.observer)?;
         let measure = self.retrying(|driver| driver.measure(true))?;
+        let validation = self.retrying(Self::validate)?;
         let (job, problem) = (&self.config.job, self.problem());
-        let mut summary = self.summary(stop, measure.clone(), load_seconds);
+        let mut summary =
+            Summary { validation, ..self.summary(stop, measure.clone(), load_seconds) };
         diagnostics::check_outcome(self.config, &problem, &self.data.profile, &summary, &measure)?;
         let header = self.header(json!({
             "method": summary.method, "l1": summary.l1, "l2": summary.l2, "radius": summary.radius,
             "intercept": problem.intercept, "seed": job.seed, "rows": summary.rows,
-            "features": summary.features,
+            "features": summary.features, "standardize": summary.standardize,
             "steps": summary.steps, "objective": summary.objective, "gap": summary.gap, "stop": stop,
         }));
         let (largest, model) = if let Some(path) = hooks.model {
             let mut writer = ModelWriter::create(path, &header)?;
-            let largest = measure::export(self.engine, self.data, problem.outputs, &mut writer)?;
+            let largest = measure::export(self.engine, job, self.data, &mut writer)?;
             writer.finish().map(|()| (largest, None))?
         } else {
             let mut model = Model::empty(header);
-            (measure::export(self.engine, self.data, problem.outputs, &mut model)?, Some(model))
+            (measure::export(self.engine, job, self.data, &mut model)?, Some(model))
         };
         (summary.seconds, summary.bytes_sent) =
             (self.engine.now().as_secs_f64(), self.engine.bytes_sent());
@@ -142,6 +144,9 @@ impl Driver<'_> {
         if let Some(trace) = &mut self.trace {
             let mut end = json!(summary);
             end["largest"] = json!(largest);
+            if let Some(search) = self.optimizer.validation() {
+                end["curve"] = json!(search.curve);
+            }
             trace.write("progress", progress);
             trace.write("end", end);
         }
@@ -179,6 +184,8 @@ impl Driver<'_> {
             l1: penalty.l1,
             l2: penalty.l2,
             radius: penalty.radius,
+            standardize: self.data.scaling.standardized,
+            validation: None,
             seconds: 0.0,
             load_seconds,
             stop: if met {

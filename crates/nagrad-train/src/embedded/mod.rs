@@ -225,6 +225,10 @@ impl Engine for Embedded<'_> {
         self.worker.load_model(shard.model(&buffers.coordinates))
     }
 
+    fn join(&mut self, query: &Query) -> Result<Vec<f64>> {
+        self.worker.evaluator.answer(query)
+    }
+
     fn worker_checkpoints(&mut self) -> Result<Vec<WorkerCheckpoint>> {
         Ok(vec![self.worker.checkpoint()])
     }

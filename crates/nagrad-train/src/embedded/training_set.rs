@@ -8,7 +8,7 @@ use nagrad_core::{DataStats, Result, Rows};
 use nagrad_data::{LoadOptions, RowSource, Schema, Share, Vocabulary};
 
 use crate::outputs::protect_inputs;
-use crate::{DataInfo, FileSummary, Footprint, TrainConfig, agree_classes};
+use crate::{DataInfo, FileSummary, Footprint, TrainConfig, agree_classes, agree_scaling};
 
 /// Rows that are read and labelled, on which any number of runs can train.
 pub struct TrainingSet {
@@ -39,11 +39,8 @@ impl TrainingSet {
         let schema = Schema::infer(&job.read, sample)?;
 
         let options = LoadOptions {
-            classes: job.loss.classifies(),
-            max_memory,
-            weights: job.weights.clone(),
             fingerprints: config.checkpoint.is_some(),
-            origins: false,
+            ..job.load_options(max_memory)
         };
         let parts: Vec<_> = sources.iter().map(|source| (source.clone(), Share::WHOLE)).collect();
         let mut dataset = nagrad_data::load(&parts, &schema, &options)?;
@@ -58,10 +55,14 @@ impl TrainingSet {
         dataset.classify(&classes)?;
         let problem = job.problem(classes.names.len());
         Footprint::of_worker(&dataset, job, problem).with_shard().reserve(&mut dataset)?;
+        let profile = DataStats::of(&dataset)?;
+        let scaling =
+            agree_scaling(job, &schema, &profile, &mut |it| Ok(vec![it.answer(&dataset)?]))?;
+        let profile = scaling.apply(&mut dataset)?.unwrap_or(profile);
         let vocabulary = dataset.vocabulary().clone();
-        let (profile, features) = (DataStats::of(&dataset)?, vec![vocabulary.ids.len() as u32]);
+        let features = vec![vocabulary.ids.len() as u32];
         let prints = dataset.tallies().iter().filter_map(|tally| tally.fingerprint).collect();
-        let data = DataInfo { schema, classes, profile, features, files: prints };
+        let data = DataInfo { schema, classes, scaling, profile, features, files: prints };
         Ok(Self { rows: Arc::new(dataset), vocabulary, data, files, reading: started.elapsed() })
     }
 }

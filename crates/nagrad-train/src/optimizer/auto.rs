@@ -1,10 +1,15 @@
 //! The default method, which keeps its working set beside the driver and measures itself.
 
-use nagrad_auto::{Auto, AutoPlan, AutoStatus, Choose};
+use std::collections::HashMap;
+
+use nagrad_auto::{Auto, AutoPlan, AutoStatus, Choose, Validation};
 use nagrad_core::{Penalty, Problem, Result, State};
+use nagrad_data::Scale;
 use nagrad_objective::Weights;
 
 use super::interface::Optimizer;
+use crate::engine::{fetch_model, look_up};
+use crate::scaling::scale_weights;
 use crate::{Budget, DataInfo, Engine, Job, RunStats, ShardRequest};
 
 pub(super) struct AutoOptimizer {
@@ -13,15 +18,27 @@ pub(super) struct AutoOptimizer {
     /// The best model of a search that has to begin again, as it was saved and as it is published.
     /// It stands in for the search's own until that takes a step.
     stand_in: Option<(State, Auto)>,
+    /// By key, for the raw weights of such a checkpoint.
+    scales: HashMap<u32, Scale>,
+    standardized: bool,
 }
 
 impl AutoOptimizer {
-    pub(super) fn begin(job: &Job, data: &DataInfo, problem: Problem, start: Weights) -> Self {
+    pub(super) fn begin(
+        engine: &mut dyn Engine,
+        job: &Job,
+        data: &DataInfo,
+        problem: Problem,
+    ) -> Result<Self> {
+        let start = fetch_model(engine, data)?;
+        let scaled = look_up(engine, data, data.scaling.features.ids.clone())?;
+        let scales = scaled.iter().map(|it| (it.key, data.scaling.of(it.id))).collect();
         let Job { tol, folds, seed, .. } = *job;
         let (choose, profile) = (job.choice(), data.profile);
         let plan =
             AutoPlan { problem, choose, tol, folds, seed, profile, start: Weights::default() };
-        Self { auto: Auto::new(AutoPlan { start, ..plan.clone() }), plan, stand_in: None }
+        let auto = Auto::new(AutoPlan { start, ..plan.clone() });
+        Ok(Self { auto, plan, stand_in: None, scales, standardized: data.scaling.standardized })
     }
 
     /// Goes on from a checkpoint that holds only a penalty and weights, as those of format 1 do.
@@ -31,11 +48,20 @@ impl AutoOptimizer {
         let (l1, l2) = (amount("l1")?, amount("l2")?);
         let radius =
             state.take_if("radius", |it: &Option<f64>| it.is_none_or(|radius| radius >= 0.0))?;
+        // A penalty that was chosen for the raw values says nothing of the scaled ones.
+        let radius = radius.filter(|_| !self.standardized);
         let problem = Problem { penalty: Penalty { l1, l2, radius }, ..self.plan.problem };
-        let start = Weights::load(&mut state, problem.outputs)?;
+        let mut start = Weights::load(&mut state, problem.outputs)?;
+        for (key, weights) in start.keys.iter().zip(start.values.chunks_mut(problem.outputs)) {
+            scale_weights(
+                *self.scales.get(key).unwrap_or(&Scale::NONE),
+                weights,
+                &mut start.intercepts,
+            );
+        }
         let fit =
             Auto::new(AutoPlan { problem, choose: Choose::Nothing, start, ..self.plan.clone() });
-        if state.take("searching")? {
+        if state.take("searching")? || self.standardized {
             self.stand_in = Some((saved, fit));
         } else {
             self.auto = fit;
@@ -79,6 +105,10 @@ impl Optimizer for AutoOptimizer {
 
     fn problem(&self) -> Option<Problem> {
         Some(self.model().problem())
+    }
+
+    fn validation(&self) -> Option<&Validation> {
+        self.auto.validation()
     }
 
     fn status(&self) -> Option<&AutoStatus> {

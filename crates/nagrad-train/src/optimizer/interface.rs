@@ -1,6 +1,6 @@
 //! What the driver asks of any method.
 
-use nagrad_auto::AutoStatus;
+use nagrad_auto::{AutoStatus, Validation};
 use nagrad_core::{Problem, Result, State};
 
 use crate::{Budget, Engine, RunStats, ShardRequest};
@@ -31,6 +31,11 @@ pub(crate) trait Optimizer {
 
     /// The latest status of a method that measures its own objective and bound.
     fn status(&self) -> Option<&AutoStatus> {
+        None
+    }
+
+    /// What its search for a penalty found, once that has ended.
+    fn validation(&self) -> Option<&Validation> {
         None
     }
 

@@ -11,7 +11,7 @@ use nagrad_optim::gradient::Compression;
 use nagrad_optim::{Build, Setup};
 
 pub(crate) use self::interface::Optimizer;
-use crate::engine::fetch_model;
+
 use crate::{DataInfo, Engine, Job, Staleness};
 
 /// Starts the job's method from the shards' model.
@@ -71,5 +71,5 @@ pub(crate) fn begin_auto(
     data: &DataInfo,
     problem: Problem,
 ) -> Result<Box<dyn Optimizer>> {
-    Ok(Box::new(auto::AutoOptimizer::begin(job, data, problem, fetch_model(engine, data)?)))
+    Ok(Box::new(auto::AutoOptimizer::begin(engine, job, data, problem)?))
 }

@@ -15,8 +15,8 @@ use xxhash_rust::xxh3::Xxh3;
 
 use self::injection::Injector;
 use self::model::ModelShard;
-pub(crate) use self::model::NamedWeights;
 pub use self::model::select;
+pub(crate) use self::model::{FoundFeature, NamedWeights};
 pub(crate) use self::pruning::Cut;
 use self::pruning::Pruning;
 use crate::Bias;
@@ -54,6 +54,10 @@ pub enum ShardRequest {
         output: usize,
         page: usize,
     },
+    /// Give the model's intercepts alone.
+    Intercepts,
+    /// Find the features with these ids in the model.
+    LookUp(Vec<u64>),
     /// A piece of the saved state; the first one takes the snapshot, and an empty one ends it.
     Save(usize),
     /// A piece of the state to restore; an empty one ends it.
@@ -70,6 +74,7 @@ pub enum ShardReply {
     Norms(Norms),
     Page(Option<NamedWeights>),
     Piece(State),
+    Found(Vec<FoundFeature>),
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -239,6 +244,8 @@ impl ParameterShard {
                 ShardReply::Norms(model.shrink(0.0, 1.0))
             }
             ShardRequest::Export { output, page } => ShardReply::Page(model.export(output, page)),
+            ShardRequest::Intercepts => ShardReply::Weights(model.intercepts()),
+            ShardRequest::LookUp(ids) => ShardReply::Found(model.look_up(&ids)),
             ShardRequest::Save(piece) => ShardReply::Piece(self.save(piece)),
             ShardRequest::Load(piece) => ShardReply::Done(self.load(piece)?),
         })

@@ -1,7 +1,7 @@
 //! One shard's part of a plain weight vector, beside its features' names: the start of a run, and
 //! later the model that is measured and saved.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use nagrad_core::{Norms, Problem, Result, failed, invalid};
 use nagrad_data::Vocabulary;
@@ -17,8 +17,16 @@ const PAGE: usize = 1 << 16;
 pub struct NamedWeights {
     pub(crate) features: Vocabulary,
     pub(crate) values: Vec<f64>,
-    /// Empty on all shards but the first, and without an intercept.
+    /// Only in the start that the first shard is given.
     pub(crate) intercepts: Vec<f64>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct FoundFeature {
+    pub(crate) id: u64,
+    pub(crate) key: u32,
+    /// One for each output, or none if all are zero.
+    pub(crate) weights: Vec<f64>,
 }
 
 pub(crate) struct ModelShard {
@@ -131,9 +139,12 @@ impl ModelShard {
         self.weights.split_at(self.constrained().min(self.weights.len()))
     }
 
+    pub(crate) fn intercepts(&self) -> Weights {
+        Weights { intercepts: self.split().1.to_vec(), ..Weights::default() }
+    }
+
     pub(crate) fn fetch(&self) -> Weights {
-        let (weights, intercepts) = self.split();
-        let mut fetched = Weights { intercepts: intercepts.to_vec(), ..Weights::default() };
+        let (weights, mut fetched) = (self.split().0, self.intercepts());
         for (slot, values) in weights.chunks(self.outputs).enumerate() {
             if values.iter().any(|&value| value != 0.0) {
                 fetched.keys.push(self.key_of(slot));
@@ -141,6 +152,15 @@ impl ModelShard {
             }
         }
         fetched
+    }
+
+    pub(crate) fn look_up(&self, ids: &[u64]) -> Vec<FoundFeature> {
+        let wanted: HashSet<_> = ids.iter().collect();
+        let found = |(slot, &id): (usize, &u64)| {
+            let weights = self.split().0.chunks(self.outputs).nth(slot).unwrap_or_default();
+            FoundFeature { id, key: self.key_of(slot), weights: weights.into() }
+        };
+        self.ids().iter().enumerate().filter(|(_, id)| wanted.contains(id)).map(found).collect()
     }
 
     pub(crate) fn mass(&self, threshold: f64) -> Mass {
@@ -161,7 +181,7 @@ impl ModelShard {
 
     /// One output's non-zero weights in one page of slots, or `None` past the last page.
     pub(crate) fn export(&self, output: usize, page: usize) -> Option<NamedWeights> {
-        let (weights, intercepts) = self.split();
+        let weights = self.split().0;
         let first = page.checked_mul(PAGE).filter(|&first| first == 0 || first < self.slots())?;
         let weight =
             |slot: usize| weights.get(slot * self.outputs + output).copied().unwrap_or(0.0);
@@ -170,7 +190,7 @@ impl ModelShard {
         Some(NamedWeights {
             features: select(&self.vocabulary, kept.iter().copied()),
             values: kept.into_iter().map(weight).collect(),
-            intercepts: intercepts.get(output).copied().into_iter().collect(),
+            intercepts: Vec::new(),
         })
     }
 }

@@ -6,6 +6,7 @@ use nagrad_core::{Result, failed};
 use nagrad_data::{check_outputs, is_standard_output};
 use nagrad_flags::{Topology, TrainFlags};
 use nagrad_model::AtomicFile;
+use nagrad_model::{Metrics, Validation};
 use nagrad_net::Monitor;
 use nagrad_train::{Hooks, Outcome, Progress, Settings, Stop, Summary, TrainConfig};
 
@@ -96,7 +97,7 @@ fn describe(summary: &Summary, model: &std::path::Path) -> String {
         .gap
         .map_or(String::new(), |gap| format!(", proven within {gap:.1e} of the optimum"));
     let objective =
-        if *objective < 1e-3 { format!("{objective:.3e}") } else { format!("{objective:.6}") };
+        if objective.abs() < 1e-3 { format!("{objective:.3e}") } else { format!("{objective:.6}") };
     let columns = crate::columns::describe(&summary.columns);
     let mut text = format!(
         "data       {rows} rows, {features} features\n\
@@ -125,16 +126,21 @@ fn describe(summary: &Summary, model: &std::path::Path) -> String {
             summary.projection_rounds
         );
     }
+    if let Some(Validation { metrics, baseline, .. }) = &summary.validation {
+        text += &format!("held out   {}; a constant gets {}\n", scores(metrics), scores(baseline));
+    }
     if let Some(test) = &summary.test {
-        let accuracy =
-            test.classification.iter().map(|it| format!("accuracy {:.2}%", 100.0 * it.accuracy));
-        let score: String = accuracy
-            .chain(test.regression.iter().map(|it| format!("RMSE {:.6}", it.rmse)))
-            .collect();
-        text += &format!("test       {score}, loss {:.6}\n", test.loss);
+        text += &format!("test       {}\n", scores(test));
     }
     text + &format!(
         "model      {}: {nonzeros} non-zero weights, L1 norm {l1_norm:.4}\n",
         model.display()
     )
+}
+
+fn scores(metrics: &Metrics) -> String {
+    let accuracy =
+        metrics.classification.iter().map(|it| format!("accuracy {:.2}%", 100.0 * it.accuracy));
+    let rmse = metrics.regression.iter().map(|it| format!("RMSE {:.6}", it.rmse));
+    format!("{}, loss {:.6}", accuracy.chain(rmse).collect::<String>(), metrics.loss)
 }
