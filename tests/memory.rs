@@ -42,5 +42,5 @@ fn an_allocation_that_no_estimate_foresaw_ends_with_a_reason() {
     scratch.write("data", "1 1:1\n");
     let script =
         "echo '{' > m.json; truncate -s 1G m.json; ulimit -d 200000; nagrad predict m.json data";
-    scratch.shell(script).failed(2, &["out of memory"]);
+    scratch.shell(script).failed(2, &["out of memory, with", "--max-memory"]);
 }

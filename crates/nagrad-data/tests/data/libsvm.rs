@@ -53,7 +53,7 @@ fn a_bad_line_is_named() {
     assert_refused("1 1:1\n2:1 3:1\n", &["line 2", "no label"]);
     assert_refused("1 1:1e39\n", &["line 1", "limit"]);
     assert_refused("1 1:3e38 1:3e38\n", &["line 1", "limit"]);
-    assert_refused(b"caf\xe9 1:1\n", &["line 1", "--encoding"]);
+    assert_refused(b"\xCC\xEE\xF1\xEA 1:1\n", &["line 1", "--encoding"]);
 }
 
 #[test]
