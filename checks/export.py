@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Checks that other programs score a model as nagrad does.
 
-`liblinear-predict` reads the exported model, and the Python in docs/formats.md reads the JSON one.
+`liblinear-predict` reads the exported model, and the Python in the docs reads the JSON one.
 
 Usage: checks/export.py [NAGRAD_BINARY]
 """
@@ -15,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -57,12 +58,12 @@ def write_rows(path: Path, labeller: Labeller, last_id: int) -> list[Row]:
     return rows
 
 
-def documented_scorer() -> Callable[[Any, Row], list[float]]:
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/formats.md").read_text(), re.DOTALL)
+def documented(page: str, function: str) -> Callable[..., Any]:
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
     names: dict[str, Any] = {}
     exec(blocks[0], names)
-    scorer: Callable[[Any, Row], list[float]] = names["scores"]
-    return scorer
+    found: Callable[..., Any] = names[function]
+    return found
 
 
 def require_same(what: str, theirs: list[float], ours: list[float], tolerance: float) -> None:
@@ -91,10 +92,47 @@ def check(folder: Path, flags: str, labeller: Labeller) -> None:
     # Some versions of liblinear-predict print six digits.
     require_same(f"LIBLINEAR, {flags}", labels, predict("label"), 1e-5)
 
-    model, scorer = json.loads((folder / "m.json").read_text()), documented_scorer()
+    model, scorer = json.loads((folder / "m.json").read_text()), documented("formats.md", "scores")
     scores = [score for row in rows for score in scorer(model, row)]
     require_same(f"Python, {flags}", scores, predict("score"), 1e-12)
     print(f"ok: {flags}")
+
+
+def write_table(path: Path, words: list[str]) -> list[dict[str, Any]]:
+    rows, lines = [], ["price,placed,note,shop,label"]
+    for _ in range(300):
+        row: dict[str, Any] = {
+            "price": random.randint(1, 900),
+            "placed": datetime(2024, 1, 1) + timedelta(minutes=random.randint(0, 500_000)),
+            "note": " ".join(random.choices(words, k=6)),
+            "shop": random.choice(["north", "south"]),
+        }
+        cells = [f"${row['price']}", f"{row['placed']:%d/%m/%Y %H:%M}", row["note"], row["shop"]]
+        if (blank := random.randint(0, 12)) < len(cells):
+            row[list(row)[blank]], cells[blank] = None, "NULL"
+        rows.append(row)
+        lines.append(",".join([*cells, random.choice("abc")]))
+    path.write_text("\n".join(lines))
+    return rows
+
+
+def check_table(folder: Path) -> None:
+    words = ["It's", "late", "LATE", "déjà-vu", "3.5", "stars!", *"abcdefgh"]
+    write_table(folder / "train.csv", words)
+    rows = write_table(folder / "test.csv", [*words, "unseen"])
+    train = [NAGRAD, *"train train.csv -o m.json --quiet --l2 0.1 --standardize".split()]
+    subprocess.run(train, cwd=folder, check=True)
+    predict = [NAGRAD, *"predict m.json test.csv --output score".split()]
+    ours = list(map(float, subprocess.check_output(predict, cwd=folder).split()))
+
+    model = json.loads((folder / "m.json").read_text())
+    features, scorer = documented("tables.md", "features"), documented("formats.md", "scores")
+    theirs: list[float] = []
+    for row in rows:
+        parts = (features(column, row[column["name"]]) for column in model["input"]["columns"])
+        theirs += scorer(model, {name: x for part in parts for name, x in part.items()})
+    require_same("Python, a table", theirs, ours, 1e-9)
+    print("ok: a table with every kind of column")
 
 
 def main() -> None:
@@ -105,6 +143,8 @@ def main() -> None:
     for flags, labeller in CASES:
         with tempfile.TemporaryDirectory() as folder:
             check(Path(folder), flags, labeller)
+    with tempfile.TemporaryDirectory() as folder:
+        check_table(Path(folder))
 
 
 if __name__ == "__main__":

@@ -35,4 +35,5 @@ mod scoring;
 mod staleness;
 mod stored;
 mod support;
+mod tables;
 mod training;

@@ -39,7 +39,7 @@ fn as_saved_today(model: &str, name: &str) -> String {
 
 fn with_rows() -> Scratch {
     let scratch = Scratch::new();
-    for name in ["rows.svm", "rows.csv", "rows.vw"] {
+    for name in ["rows.svm", "rows.csv", "rows.vw", "readings.csv"] {
         fs::copy(fixture(name), scratch.path(name)).unwrap();
     }
     scratch
@@ -105,13 +105,14 @@ fn a_checkpoint_of_every_method_resumes() {
 #[test]
 fn a_model_of_every_format_still_reads_and_scores_its_rows() {
     for (name, rows, count, flags) in [
-        ("table", "rows.csv", 6 * 3, "--label kind"),
-        ("words", "rows.vw", 4, "--loss hinge"),
-        ("hashed", "rows.vw", 4, "--hash-bits 8 --loss huber --huber-delta 0.5"),
-        ("regression", "rows.svm", 12, "--loss squared"),
+        ("format-1/table", "rows.csv", 6 * 3, "--label kind"),
+        ("format-1/words", "rows.vw", 4, "--loss hinge"),
+        ("format-1/hashed", "rows.vw", 4, "--hash-bits 8 --loss huber --huber-delta 0.5"),
+        ("format-1/regression", "rows.svm", 12, "--loss squared"),
+        ("format-2/readings", "readings.csv", 6, "--label paid --text note --offset-column fee"),
     ] {
         let scratch = with_rows();
-        let [model, scores] = ["json", "scores"].map(|kind| format!("format-1/{name}.{kind}"));
+        let [model, scores] = ["json", "scores"].map(|kind| format!("{name}.{kind}"));
         let predict = || scratch.run(&format!("predict m.json {rows} --output score")).succeeded();
         if !fixture(&model).exists() {
             scratch.run(&format!("train {rows} {flags} --l2 0.01 -o m.json")).succeeded();

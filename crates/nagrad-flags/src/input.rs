@@ -8,7 +8,7 @@ use crate::parse::one_of;
 #[derive(clap::Args)]
 #[command(about = None, long_about = None, next_help_heading = "Tables")]
 pub(crate) struct TableFlags {
-    /// The column to predict [default: the one named "label"]
+    /// A table's column to predict [default: the one named "label"]
     #[arg(long, value_name = "COLUMN")]
     label: Option<String>,
     /// Columns to leave out

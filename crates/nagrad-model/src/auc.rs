@@ -40,6 +40,27 @@ impl ScoreHistogram {
         });
     }
 
+    /// At most about `points` points of the ROC curve; none unless both classes occur.
+    pub(crate) fn curve(&mut self, points: usize) -> Vec<(f64, f64)> {
+        self.merge_ties();
+        let total =
+            |class: usize| self.entries.iter().map(|(_, weights)| weights[class]).sum::<f64>();
+        let (negatives, positives) = (total(0), total(1));
+        if negatives == 0.0 || positives == 0.0 {
+            return Vec::new();
+        }
+        let (mut curve, mut at, mut drawn) = (vec![(0.0, 0.0)], (0.0, 0.0), 0.0);
+        for (_, [negative, positive]) in self.entries.iter().rev() {
+            at = (at.0 + negative / negatives, at.1 + positive / positives);
+            if at.0 + at.1 - drawn >= 2.0 / points as f64 {
+                drawn = at.0 + at.1;
+                curve.push((at.0.min(1.0), at.1.min(1.0)));
+            }
+        }
+        curve.push((1.0, 1.0));
+        curve
+    }
+
     /// The chance that a positive row outscores a negative one, a tie counting half.
     pub(crate) fn area(mut self) -> Option<f64> {
         self.merge_ties();

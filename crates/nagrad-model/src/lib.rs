@@ -4,6 +4,8 @@
 
 mod atomic_file;
 mod auc;
+mod diagnostics;
+mod effect;
 mod evaluate;
 mod export;
 mod metrics;
@@ -18,9 +20,11 @@ mod validation;
 mod writer;
 
 pub use atomic_file::{AtomicFile, unwritable};
+pub use diagnostics::Diagnostics;
+pub use effect::{NamedWeight, Strongest};
 pub use export::Export;
 pub use metrics::{ClassMetrics, Classification, Metrics, Regression};
-pub use model::{Model, ModelHeader, NamedWeight, WeightSink};
+pub use model::{Model, ModelHeader, WeightSink};
 pub use overrides::ReadOverrides;
 pub use predict::{Prediction, one_line};
 pub use report::write_report;

@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 use nagrad_core::{Link, Loss, Result, failed, invalid, sigmoid, softmax};
 use nagrad_data::{Schema, Vocabulary};
-use serde::Serialize;
+
 use serde_json::{Value, json};
 
 /// How many of the losses, in their order, format 1 has.
@@ -121,15 +121,6 @@ pub(crate) struct OutputWeights {
     pub(crate) weights: HashMap<u64, f64>,
 }
 
-/// One weight, as a user knows it.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-pub struct NamedWeight {
-    pub feature: String,
-    /// The class whose score it adds to, if the model has classes.
-    pub class: Option<String>,
-    pub weight: f64,
-}
-
 impl Model {
     /// A model with no outputs yet, to be filled as a [`WeightSink`].
     pub fn empty(header: ModelHeader) -> Self {
@@ -182,26 +173,6 @@ impl Model {
     /// The sum of the weights' absolute values.
     pub fn l1_norm(&self) -> f64 {
         (0..self.outputs()).flat_map(|k| self.weights(k)).fold(0.0, |sum, (_, w)| sum + w.abs())
-    }
-
-    /// The `count` weights of the greatest magnitude, greatest first.
-    pub fn largest(&self, count: usize) -> Vec<NamedWeight> {
-        let of =
-            |k: usize| self.outputs[k].weights.iter().map(move |(&id, &weight)| (weight, k, id));
-        let mut all: Vec<_> = (0..self.outputs()).flat_map(of).collect();
-        let order = |a: &(f64, usize, u64), b: &(f64, usize, u64)| {
-            b.0.abs().total_cmp(&a.0.abs()).then((a.1, a.2).cmp(&(b.1, b.2)))
-        };
-        if count < all.len() {
-            all.select_nth_unstable_by(count, order);
-            all.truncate(count);
-        }
-        all.sort_unstable_by(order);
-        let show = |(weight, output, id)| {
-            let class = self.header.class_of(output).map(String::from);
-            NamedWeight { feature: self.name(id), class, weight }
-        };
-        all.into_iter().map(show).collect()
     }
 
     /// Each output's score for one row of ids and values.

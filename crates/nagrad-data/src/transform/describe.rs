@@ -83,6 +83,7 @@ impl Schema {
 pub struct FeatureColumns<'a> {
     /// Each column and, for text, the squared length that its rows have before they are scaled.
     by_name: HashMap<&'a str, (&'a Column, f64)>,
+    reading: Reading,
 }
 
 /// The share of the rows that have a word with this inverse document frequency.
@@ -97,7 +98,7 @@ impl<'a> FeatureColumns<'a> {
             idf.sort_unstable_by(f64::total_cmp);
             (&*column.name, (column, idf.iter().map(|&idf| share_of_word(idf) * idf * idf).sum()))
         };
-        Self { by_name: schema.columns.iter().map(entry).collect() }
+        Self { by_name: schema.columns.iter().map(entry).collect(), reading: schema.reading }
     }
 
     /// The feature's column, and what follows `column=` in its name.
@@ -114,7 +115,7 @@ impl<'a> FeatureColumns<'a> {
     /// The feature's standard deviation over the training rows. It is an estimate for a word, a
     /// part of a date, and one of too many categories to list.
     pub fn spread(&self, feature: &str) -> Option<f64> {
-        let (column, part) = self.find(feature)?;
+        let (column, part) = self.find(feature).filter(|_| self.reading == Reading::Auto)?;
         let Some(part) = part else { return Some(column.spread) };
         let (share, value) = match column.kind {
             ColumnKind::Category => {

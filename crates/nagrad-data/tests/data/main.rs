@@ -7,6 +7,7 @@ mod libsvm;
 mod loading;
 mod memory;
 mod properties;
+mod tables;
 mod vw;
 
 use nagrad_core::{Error, Result, Rows};

@@ -1,10 +1,10 @@
-//! Line charts and bar charts, as markup that needs no script.
+//! Line charts, scatter plots and bar charts, as markup that needs no script.
 
 use super::text::{escape, figure};
 
 const WIDTH: f64 = 420.0;
 const HEIGHT: f64 = 250.0;
-const LEFT: f64 = 58.0;
+const LEFT: f64 = 66.0;
 const RIGHT: f64 = WIDTH - 18.0;
 const TOP: f64 = 10.0;
 const BOTTOM: f64 = HEIGHT - 42.0;
@@ -14,7 +14,7 @@ const MOST_POINTS: usize = 800;
 const COLOURS: usize = 8;
 
 /// The class that gives a run its colour.
-pub(super) fn colour(run: usize) -> String {
+fn colour(run: usize) -> String {
     format!("c{}", run % COLOURS)
 }
 
@@ -51,51 +51,150 @@ impl ChartAxis {
     }
 }
 
-/// A chart with one curve for each run; nothing if no run has a point.
-pub(super) fn lines(
-    title: &str,
-    across: &str,
-    mut curves: Vec<Vec<(f64, f64)>>,
-    log: bool,
-) -> String {
-    for curve in &mut curves {
-        curve.iter_mut().filter(|_| log).for_each(|(_, y)| *y = y.log10());
-        curve.retain(|(x, y)| x.abs() < 1e300 && y.abs() < 1e300);
+/// The points of one run, or of one part of it.
+#[derive(Default)]
+pub(super) struct Series {
+    /// Its entry in the chart's own legend, if it has one.
+    pub(super) name: &'static str,
+    pub(super) points: Vec<(f64, f64)>,
+    /// The point to single out.
+    pub(super) mark: Option<(f64, f64)>,
+}
+
+impl Series {
+    /// A curve that is marked where it ends.
+    pub(super) fn ending(points: Vec<(f64, f64)>) -> Self {
+        Self { mark: points.last().copied(), points, ..Self::default() }
     }
-    let points = || curves.iter().flatten();
-    if points().next().is_none() {
-        return String::new();
+}
+
+/// A faint line against which to judge the points.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) enum Guide {
+    #[default]
+    None,
+    Diagonal,
+    Zero,
+}
+
+#[derive(Default)]
+pub(super) struct Chart<'a> {
+    pub(super) title: &'a str,
+    /// What the horizontal axis shows.
+    pub(super) across: &'a str,
+    /// What the vertical axis shows, if the title does not say.
+    pub(super) up: &'a str,
+    pub(super) log_x: bool,
+    pub(super) log_y: bool,
+    /// The points are not joined.
+    pub(super) scattered: bool,
+    pub(super) guide: Guide,
+}
+
+impl Chart<'_> {
+    /// Each series has the colour of its place. It draws nothing unless one has two points.
+    pub(super) fn draw(&self, mut series: Vec<Series>) -> String {
+        let scale = |value: f64, log| if log { value.log10() } else { value };
+        let scaled = |(x, y)| {
+            let point = (scale(x, self.log_x), scale(y, self.log_y));
+            (point.0.abs() < 1e300 && point.1.abs() < 1e300).then_some(point)
+        };
+        for Series { points, mark, .. } in &mut series {
+            (*points, *mark) =
+                (points.iter().copied().filter_map(scaled).collect(), mark.and_then(scaled));
+        }
+        if series.iter().all(|series| series.points.len() < 2) {
+            return String::new();
+        }
+        let points = || series.iter().flat_map(|series| series.points.iter().copied());
+        let (xs, ys) = (points().map(|point| point.0), points().map(|point| point.1));
+        let axis = |values: &mut dyn Iterator<Item = f64>, log| ChartAxis::spanning(values, log);
+        let (x_axis, y_axis) = match self.guide {
+            Guide::Diagonal => {
+                let both = || axis(&mut points().flat_map(<[f64; 2]>::from).chain([0.0]), false);
+                (both(), both())
+            }
+            Guide::Zero => (axis(&mut { xs }, false), axis(&mut ys.chain([0.0]), false)),
+            Guide::None => (axis(&mut { xs }, self.log_x), axis(&mut { ys }, self.log_y)),
+        };
+        let place = |(x, y)| (x_axis.place(x, LEFT, RIGHT), y_axis.place(y, BOTTOM, TOP));
+        let mut svg = self.frame(&x_axis, &y_axis);
+        for (index, series) in series.iter().enumerate() {
+            svg += &self.plot(series, &colour(index), place);
+        }
+        let named = series
+            .iter()
+            .enumerate()
+            .filter(|(_, it)| !it.name.is_empty() && !it.points.is_empty());
+        let legend: String =
+            named.map(|(index, it)| format!("<small>{}</small>", key(index, it.name))).collect();
+        let (title, across) = (escape(self.title), self.across);
+        format!(
+            "<figure><figcaption>{title} {legend}</figcaption>\
+             <svg viewBox=\"0 0 {WIDTH} {HEIGHT}\" role=\"img\" aria-label=\"{title} against {across}\">{svg}</svg></figure>\n"
+        )
     }
-    let x_axis = ChartAxis::spanning(points().map(|point| point.0).chain([0.0]), false);
-    let y_axis = ChartAxis::spanning(points().map(|point| point.1), log);
-    let (x, y) = (|v| x_axis.place(v, LEFT, RIGHT), |v| y_axis.place(v, BOTTOM, TOP));
-    let mut svg = String::new();
-    for &tick in &y_axis.ticks {
-        let (at, label) = (y(tick), y_axis.label(tick));
-        svg += &format!(r#"<path class="grid" d="M{LEFT} {at:.1}H{RIGHT}"/>"#);
-        svg += &format!(r#"<text class="y" x="{}" y="{:.1}">{label}</text>"#, LEFT - 6.0, at + 4.0);
+
+    /// The grid, the guide, and the axes' numbers and names.
+    fn frame(&self, x_axis: &ChartAxis, y_axis: &ChartAxis) -> String {
+        let mut svg = String::new();
+        for &tick in &y_axis.ticks {
+            let (at, label) = (y_axis.place(tick, BOTTOM, TOP), y_axis.label(tick));
+            svg += &format!(r#"<path class="grid" d="M{LEFT} {at:.1}H{RIGHT}"/>"#);
+            svg += &format!(
+                r#"<text class="y" x="{}" y="{:.1}">{label}</text>"#,
+                LEFT - 6.0,
+                at + 4.0
+            );
+        }
+        for &tick in &x_axis.ticks {
+            let (at, label) = (x_axis.place(tick, LEFT, RIGHT), x_axis.label(tick));
+            svg += &format!(r#"<text x="{at:.1}" y="{}">{label}</text>"#, BOTTOM + 17.0);
+        }
+        let (middle, centre) = ((LEFT + RIGHT) / 2.0, -(TOP + BOTTOM) / 2.0);
+        svg += &format!(r#"<text x="{middle}" y="{}">{}</text>"#, HEIGHT - 6.0, self.across);
+        svg += &format!(r#"<text transform="rotate(-90)" x="{centre}" y="11">{}</text>"#, self.up);
+        let guide = match self.guide {
+            Guide::None => return svg,
+            Guide::Diagonal => format!("M{LEFT} {BOTTOM}L{RIGHT} {TOP}"),
+            Guide::Zero => format!("M{LEFT} {:.1}H{RIGHT}", y_axis.place(0.0, BOTTOM, TOP)),
+        };
+        svg + &format!(r#"<path class="guide" d="{guide}"/>"#)
     }
-    for &tick in &x_axis.ticks {
-        svg += &format!(
-            r#"<text x="{:.1}" y="{}">{}</text>"#,
-            x(tick),
-            BOTTOM + 17.0,
-            x_axis.label(tick)
-        );
+
+    fn plot(
+        &self,
+        series: &Series,
+        colour: &str,
+        place: impl Fn((f64, f64)) -> (f64, f64),
+    ) -> String {
+        let Series { points, mark, .. } = series;
+        let step = points.len().div_ceil(MOST_POINTS).max(1);
+        let shown = points
+            .iter()
+            .step_by(step)
+            .chain(points.last().filter(|_| step > 1))
+            .map(|&it| place(it));
+        let dot = |class: &str, radius: f64, (x, y): (f64, f64)| {
+            format!(r#"<circle class="{colour}{class}" cx="{x:.1}" cy="{y:.1}" r="{radius}"/>"#)
+        };
+        let drawn = if self.scattered {
+            shown
+                .map(|point| {
+                    if points.len() > 50 { dot(" faint", 2.0, point) } else { dot("", 3.0, point) }
+                })
+                .collect()
+        } else {
+            let path: String = shown.map(|(x, y)| format!("{x:.1},{y:.1} ")).collect();
+            format!(r#"<polyline class="{colour}" points="{path}"/>"#)
+        };
+        drawn + &mark.map_or(String::new(), |mark| dot("", 3.5, place(mark)))
     }
-    svg += &format!(r#"<text x="{}" y="{}">{across}</text>"#, (LEFT + RIGHT) / 2.0, HEIGHT - 6.0);
-    for (run, curve) in curves.iter().enumerate() {
-        let Some(last) = curve.last() else { continue };
-        let shown = curve.iter().step_by(curve.len().div_ceil(MOST_POINTS)).chain([last]);
-        let path: String = shown.map(|&(a, b)| format!("{:.1},{:.1} ", x(a), y(b))).collect();
-        let (colour, end_x, end_y) = (colour(run), x(last.0), y(last.1));
-        svg += &format!(r#"<polyline class="{colour}" points="{path}"/>"#);
-        svg += &format!(r#"<circle class="{colour}" cx="{end_x:.1}" cy="{end_y:.1}" r="3"/>"#);
-    }
-    format!(
-        "<figure><figcaption>{title}</figcaption>\
-         <svg viewBox=\"0 0 {WIDTH} {HEIGHT}\" role=\"img\" aria-label=\"{title} against {across}\">{svg}</svg></figure>\n"
-    )
+}
+
+/// A name after a mark in its colour.
+pub(super) fn key(index: usize, name: &str) -> String {
+    format!("<i class=\"key {}\"></i>{}", colour(index), escape(name))
 }
 
 /// One bar for each named value of one run; nothing if there is none.

@@ -79,11 +79,12 @@ impl TracedRun {
         events.filter_map(|event| event.pointer(pointer)).next()?.as_f64()
     }
 
-    /// One figure against another, wherever the trace has both.
+    /// One figure against another, wherever the trace has both. A search is left out, since each
+    /// penalty that it tries has an objective of its own.
     pub(super) fn curve(&self, x: &str, y: &str) -> Vec<(f64, f64)> {
         let point =
             |event: &Value| Some((event.pointer(x)?.as_f64()?, event.pointer(y)?.as_f64()?));
-        self.progress.iter().filter_map(point).collect()
+        self.progress.iter().filter(|event| event["searching"] != true).filter_map(point).collect()
     }
 
     /// The seconds until which method `auto` was trying penalties, if it was.

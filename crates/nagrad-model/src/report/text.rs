@@ -26,3 +26,12 @@ pub(super) fn count(number: f64) -> String {
     let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
     groups.join(",")
 }
+
+pub(super) fn percent(share: f64) -> String {
+    format!("{:.2}%", 100.0 * share)
+}
+
+/// A number between about 0 and 1, to four places.
+pub(super) fn places(number: f64) -> String {
+    format!("{:.4}", (number * 1e4).round() / 1e4 + 0.0)
+}

@@ -1,5 +1,7 @@
+use std::iter::once;
+
 use nagrad_core::Result;
-use nagrad_model::{Classification, Metrics, one_line};
+use nagrad_model::{ClassMetrics, Classification, Metrics, one_line};
 use serde_json::json;
 
 use super::predict::Scoring;
@@ -13,10 +15,13 @@ Examples:
   nagrad eval model.json test.svm
   nagrad eval model.json test.csv.gz --json | jq .accuracy";
 
+/// The most classes whose confusion matrix is printed.
+const MOST_CONFUSED: usize = 12;
+
 /// Measure a model on labelled rows
 ///
-/// For classes: accuracy, AUC, log loss, and each class's precision and recall. For regression: RMSE
-/// and MAE.
+/// For classes: accuracy, AUC, log loss, F1, each class's precision and recall, and the confusion
+/// matrix. For regression: RMSE, MAE and R².
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
@@ -50,18 +55,47 @@ fn describe(metrics: &Metrics, loss: &str) -> String {
     if let Some(errors) = metrics.regression {
         text += &line("RMSE", format!("{:.6}", errors.rmse));
         text += &line("MAE", format!("{:.6}", errors.mae));
+        text.extend(errors.r2.map(|r2| line("R²", format!("{r2:.4}"))));
     }
-    let Some(Classification { accuracy, auc, classes, .. }) = &metrics.classification else {
+    let Some(Classification { accuracy, auc, f1, classes, confusion, .. }) =
+        &metrics.classification
+    else {
         return text;
     };
     text += &line("accuracy", percent(Some(*accuracy)));
     text.extend(auc.map(|auc| line("AUC", format!("{auc:.4}"))));
-    let width = classes.iter().map(|it| it.class.chars().count()).fold(5, usize::max).min(WIDEST);
-    text += &format!("\n{:width$}  {:>9}  precision   recall\n", "class", "rows");
-    for it in classes {
-        let (class, precision, recall) =
-            (one_line(&it.class), percent(it.precision), percent(it.recall));
-        text += &format!("{class:width$}  {:>9}  {precision:>9}  {recall:>7}\n", it.rows);
+    text.extend(
+        f1.map(|f1| line(if classes.len() > 2 { "mean F1" } else { "F1" }, percent(Some(f1)))),
+    );
+    let names = classes.iter().map(|it| one_line(&it.class).into_owned());
+    let of_class = |(name, it): (String, &ClassMetrics)| {
+        vec![name, it.rows.to_string(), percent(it.precision), percent(it.recall), percent(it.f1)]
+    };
+    let titles = ["class", "rows", "precision", "recall", "F1"].map(String::from).into();
+    text += &table(titles, names.clone().zip(classes).map(of_class));
+    if let Some(matrix) = confusion.as_ref().filter(|_| classes.len() <= MOST_CONFUSED) {
+        let titles = once("class \\ predicted".into()).chain(names.clone()).collect();
+        let row = |(name, counts): (String, &Vec<u64>)| {
+            once(name).chain(counts.iter().map(u64::to_string)).collect()
+        };
+        text += &table(titles, names.zip(matrix).map(row));
+    }
+    text
+}
+
+/// A blank line, then columns of which all but the first are aligned to the right.
+fn table(titles: Vec<String>, rows: impl Iterator<Item = Vec<String>>) -> String {
+    let rows: Vec<_> = once(titles).chain(rows).collect();
+    let width =
+        |at: usize| rows.iter().map(|row| row[at].chars().count().min(WIDEST)).fold(0, usize::max);
+    let widths: Vec<_> = (0..rows[0].len()).map(width).collect();
+    let mut text = String::from("\n");
+    for row in &rows {
+        text += &format!("{:1$}", row[0], widths[0]);
+        text.extend(
+            row.iter().zip(&widths).skip(1).map(|(cell, &width)| format!("  {cell:>width$}")),
+        );
+        text += "\n";
     }
     text
 }

@@ -4,7 +4,7 @@ use nagrad_core::Result;
 use nagrad_model::{Model, ModelHeader, NamedWeight, one_line};
 use serde_json::{Value, json};
 
-use crate::console;
+use crate::{columns, console};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -14,7 +14,10 @@ Examples:
 /// The most classes, or intercepts, to list on one line.
 const LISTED: usize = 12;
 
-/// Show a model's settings, sparsity and largest weights
+/// Show a model's settings, columns, sparsity and strongest features
+///
+/// A table's features are ranked by effect: the weight times the feature's standard deviation, which
+/// no unit changes. Others are ranked by weight.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
@@ -32,12 +35,12 @@ pub(super) fn run(args: Args) -> Result<()> {
     let model = Model::load(&args.model)?;
     let ModelHeader { loss, classes, schema, training } = model.header();
     let intercepts: Vec<_> = (0..model.outputs()).map(|output| model.intercept(output)).collect();
-    let largest = model.largest(args.top);
+    let largest = model.strongest(args.top);
     if args.json {
         let facts = json!({
             "loss": loss.name(), "classes": classes, "input": model.header().input(), "training": training,
             "nonzeros": model.nonzeros(), "l1_norm": model.l1_norm(), "intercepts": intercepts,
-            "largest": largest,
+            "largest": largest, "columns": schema.summary(),
         });
         return console::print(&format!("{facts}\n"));
     }
@@ -61,7 +64,9 @@ pub(super) fn run(args: Args) -> Result<()> {
     let line =
         |(title, text): &(&str, String)| format!("{:10} {}\n", one_line(title), one_line(text));
     let facts: String = facts.iter().filter(|(_, text)| !text.is_empty()).map(line).collect();
-    console::print(&(facts + &table(&largest, model.outputs() > 1)))
+    console::print(
+        &(facts + &columns::describe(&schema.summary()) + &table(&largest, model.outputs() > 1)),
+    )
 }
 
 fn plain(value: &Value) -> String {
@@ -89,16 +94,22 @@ fn sparsity(model: &Model) -> String {
     format!("{nonzeros} non-zero{of}, L1 norm {:.6}", model.l1_norm())
 }
 
-fn table(largest: &[NamedWeight], by_class: bool) -> String {
-    let line = |NamedWeight { feature, class, weight }: &NamedWeight| {
-        let class = class
-            .as_ref()
-            .filter(|_| by_class)
-            .map(|class| format!("  (class {})", one_line(class)));
-        let weight =
-            if weight.abs() < 1e-3 { format!("{weight:+.3e}") } else { format!("{weight:+.6}") };
-        format!("{weight:>12}  {}{}\n", one_line(feature), class.unwrap_or_default())
+fn table(strongest: &[NamedWeight], by_class: bool) -> String {
+    let has_effects = strongest.iter().any(|it| it.effect.is_some());
+    let row = |effect: &str, weight: &str, feature: &str| {
+        let effect = if has_effects { format!("{effect:>12}  ") } else { String::new() };
+        format!("{effect}{weight:>12}  {feature}\n")
     };
-    let title = (!largest.is_empty()).then(|| format!("\n{:>12}  feature\n", "weight"));
-    title.into_iter().chain(largest.iter().map(line)).collect()
+    let show = |number: f64| match number.abs() {
+        1e-3..1e4 => format!("{number:+.6}"),
+        _ => format!("{number:+.3e}"),
+    };
+    let line = |NamedWeight { feature, class, weight, effect, .. }: &NamedWeight| {
+        let class = class.as_ref().filter(|_| by_class).map(|class| format!("  (class {class})"));
+        let feature = feature.clone() + &class.unwrap_or_default();
+        row(&effect.map_or(String::new(), show), &show(*weight), &one_line(&feature))
+    };
+    let title =
+        (!strongest.is_empty()).then(|| "\n".to_owned() + &row("effect", "weight", "feature"));
+    title.into_iter().chain(strongest.iter().map(line)).collect()
 }

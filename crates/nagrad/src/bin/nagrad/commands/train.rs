@@ -1,5 +1,6 @@
 use std::path::PathBuf;
 
+use clap::Arg;
 use nagrad_core::Result;
 use nagrad_flags::Topology;
 use nagrad_train::TrainingSet;
@@ -10,18 +11,44 @@ use crate::session::Session;
 
 const EXAMPLES: &str = "\
 Examples:
+  nagrad train people.csv --label income -o model.json --report model.html
   nagrad train data.svm -o model.json
   nagrad train data.svm -o model.json --l1 1e-4 --tol 1e-6 --test test.svm
   nagrad train data.svm -o model.json --method adanag --loss hinge --radius 10 --workers 2
   zcat part-*.gz | nagrad train - -o model.json --loss squared --l2 auto";
 
-/// Train a model on this machine
+/// The flags that the help starts with: all that most tables need.
+const FIRST_FLAGS: [&str; 12] = [
+    "label",
+    "output",
+    "test",
+    "report",
+    "ignore",
+    "categorical",
+    "numeric",
+    "text",
+    "date",
+    "loss",
+    "class-weight",
+    "json",
+];
+
+fn lead_with_tables(arg: Arg) -> Arg {
+    match FIRST_FLAGS.iter().position(|&flag| arg.get_long() == Some(flag)) {
+        Some(place) => arg.help_heading(None).display_order(place),
+        None => arg,
+    }
+}
+
+/// Train a model on this machine. For a table, name the column to predict with --label
 ///
-/// Without --workers the run stays in one process and opens no socket. With it, that many worker
+/// nagrad detects how to read each column and whether to classify or regress, and chooses a penalty
+/// on held-out rows. Without --workers the run stays in one process and opens no socket. With it, that many worker
 /// processes push to a server over gRPC on loopback.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES, mut_arg("output", |arg| arg.required(true)))]
-#[command(mut_arg("workers", |arg| arg.help("Train with this many worker processes")))]
+#[command(mut_arg("workers", |arg| arg.help("Train with this many worker processes").help_heading("Cluster")))]
+#[command(mut_arg("servers", |arg| arg.help_heading("Cluster")), mut_args(lead_with_tables))]
 pub(crate) struct Args {
     /// Files, folders of files, or - for standard input
     #[arg(required = true)]
