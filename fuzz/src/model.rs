@@ -23,7 +23,7 @@ pub(crate) fn check(bytes: &[u8]) -> bool {
     assert_eq!(scores.len(), header.outputs());
     assert!(!header.loss.classifies() || header.choose(&scores) < header.classes.len());
     model.save(&file).unwrap();
-    assert_eq!(Model::load(&file).unwrap().largest(usize::MAX), model.largest(usize::MAX));
+    assert_eq!(Model::load(&file).unwrap().strongest(usize::MAX), model.strongest(usize::MAX));
 
     _ = model.export(Export::Csv, &out);
     // That format has a line for every id up to the largest.
