@@ -106,7 +106,7 @@ fn a_named_loss_or_class_keeps_numbers_as_classes() {
         );
     }
     let labels: Vec<i32> = (100..140).collect();
-    let rows = || nagrad::Rows::from_rows((0..40).map(|k| [(k, 1.0)]));
+    let rows = || nagrad::Rows::from_pairs((0..40).map(|k| [(k, 1.0)]));
     let config = nagrad::TrainConfig::builder().l2(1.0).build().unwrap();
     assert_eq!(config.train(&rows().with_classes(&labels)).unwrap().model.classes().len(), 40);
     assert!(config.train(&rows().with_labels(&labels)).unwrap().model.classes().is_empty());

@@ -76,6 +76,24 @@ pub(crate) fn plain(text: &Lookahead, at: usize) -> Option<(f64, usize)> {
     Some((scaled as i64 as f64 / DIVISORS[places][negative], at + length + 1 + places))
 }
 
+/// The value of `text`, if it is all one plain decimal of at most 15 digits.
+#[inline(always)]
+pub(crate) fn short(text: &[u8]) -> Option<f64> {
+    let (negative, digits) = text.strip_prefix(b"-").map_or((0, text), |rest| (1, rest));
+    if !(1..16).contains(&digits.len()) {
+        return None;
+    }
+    let (mut scaled, mut point) = (0, None);
+    for (at, &byte) in digits.iter().enumerate() {
+        match byte {
+            b'0'..=b'9' => scaled = scaled * 10 + i64::from(byte - b'0'),
+            b'.' if point.is_none() && at > 0 => point = Some(digits.len() - 1 - at),
+            _ => return None,
+        }
+    }
+    Some(scaled as f64 / DIVISORS[point.unwrap_or(0)][negative])
+}
+
 /// The value and the length of the number that `text` starts with, if a feature may have it.
 #[inline(never)]
 pub(crate) fn leading(text: &[u8]) -> Option<(f64, usize)> {

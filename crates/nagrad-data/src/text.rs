@@ -17,16 +17,14 @@ pub(crate) fn words(text: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {
 /// same whichever system wrote it.
 #[inline]
 pub(crate) fn name(bytes: &[u8]) -> Result<Cow<'_, str>> {
-    decoded(short(bytes)?)
-}
-
-/// Refuses text that is too long for a name.
-#[inline]
-pub(crate) fn short<T: AsRef<[u8]> + ?Sized>(text: &T) -> Result<&T> {
-    if text.as_ref().len() > limits::NAME {
-        return Err(invalid!("{} is longer than the limit of {} bytes", quote(text), limits::NAME));
+    if bytes.len() > limits::NAME {
+        return Err(invalid!(
+            "{} is longer than the limit of {} bytes",
+            quote(bytes),
+            limits::NAME
+        ));
     }
-    Ok(text)
+    decoded(bytes)
 }
 
 /// Like [`name`], for text of any length.

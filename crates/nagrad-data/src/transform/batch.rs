@@ -186,6 +186,15 @@ impl RowBatch {
         self.push(id, value);
     }
 
+    /// Like [`Self::push_named`], for a feature whose id is known.
+    #[inline]
+    pub(crate) fn push_known(&mut self, schema: &Schema, (id, name): &(u64, String), value: f64) {
+        if schema.hash_bits.is_none() {
+            self.names.push(&[name]);
+        }
+        self.push(*id, value);
+    }
+
     /// Where the row that is being parsed starts.
     pub(crate) fn open_row(&self) -> usize {
         self.rows.last().map_or(0, |row| row.entries.end)

@@ -6,6 +6,7 @@ use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::cell::TableCell;
 use super::words;
 use crate::number;
 use crate::text::fold;
@@ -78,11 +79,18 @@ impl ValueSample {
     }
 
     #[inline]
-    pub(super) fn count(&mut self, text: &str) {
-        self.insert(xxh3_64(text.as_bytes()), text, 1);
+    pub(super) fn count(&mut self, cell: &impl TableCell) {
+        let hash = xxh3_64(cell.bytes());
+        match self.by_hash.get_mut(&hash) {
+            Some((_, count)) => *count += 1,
+            // What is not text is reported when its row is read.
+            None if hash <= self.ceiling => {
+                self.insert(hash, &cell.written().unwrap_or_default(), 1)
+            }
+            None => {}
+        }
     }
 
-    #[inline]
     fn insert(&mut self, hash: u64, text: &str, rows: u64) {
         if hash <= self.ceiling {
             let start = || text.char_indices().take_while(|&(at, _)| at < KEPT).map(|(_, it)| it);
@@ -123,6 +131,16 @@ impl ValueSample {
         self.mean(|_, rows| usize::from(rows == 1))
     }
 
+    /// The share of the distinct values that are codes such as `V74`, `3+` or `2012-13`.
+    pub(super) fn codes(&self) -> f64 {
+        let is_code = |text: &str| {
+            text.starts_with(char::is_alphanumeric)
+                && text.contains(char::is_numeric)
+                && !text.contains(' ')
+        };
+        self.mean(|text, _| usize::from(is_code(text)))
+    }
+
     /// The mean number of words in a distinct value.
     pub(super) fn length(&self) -> f64 {
         self.mean(|text, _| words::length(text))
@@ -130,14 +148,18 @@ impl ValueSample {
 
     /// The count of each category under its commonest spelling, and whether any had several.
     pub(super) fn categories(&self) -> (Vec<(String, u64)>, bool) {
-        let mut spellings = BTreeMap::<_, Vec<_>>::new();
+        let mut spellings = BTreeMap::<_, BTreeMap<_, u64>>::new();
         for (text, rows) in self.by_hash.values() {
-            spellings.entry(canonical(text)).or_default().push((*rows, text.as_str()));
+            let count = spellings.entry(canonical(text)).or_default().entry(text).or_default();
+            *count = count.saturating_add(*rows);
         }
-        let commonest = |all: &Vec<(u64, &'_ str)>| {
-            let rows = all.iter().fold(0, |sum, (rows, _)| rows.saturating_add(sum));
-            Some((all.iter().max()?.1.to_owned(), rows))
+        let commonest = |all: &BTreeMap<&String, u64>| {
+            let rows = all.values().fold(0, |sum, rows| rows.saturating_add(sum));
+            Some((all.iter().max_by_key(|&(_, rows)| rows)?.0.to_string(), rows))
         };
-        (spellings.values().filter_map(commonest).collect(), spellings.len() < self.by_hash.len())
+        (
+            spellings.values().filter_map(commonest).collect(),
+            spellings.values().any(|all| all.len() > 1),
+        )
     }
 }

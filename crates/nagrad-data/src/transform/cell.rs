@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use nagrad_core::{Error, Result, invalid};
 
 use super::date::WrittenDate;
+use crate::text;
 
 /// A cell as its format presents it. A text format works the value out from the spelling; a format
 /// with typed columns knows it.
@@ -14,14 +15,22 @@ pub(crate) trait TableCell {
     /// Whether its value is [`CellValue::Missing`].
     fn is_missing(&self) -> bool;
 
-    /// The cell as it is written, in Unicode's composed form.
-    fn written(&self) -> Result<Cow<'_, str>>;
+    /// The cell as it is written. It need not be valid UTF-8.
+    fn bytes(&self) -> &[u8];
 
     /// Whether it is a word such as `Total`, which marks a row of sums.
     fn says_total(&self) -> bool;
 
+    /// The cell as it is written, in Unicode's composed form.
+    #[inline]
+    fn written(&self) -> Result<Cow<'_, str>> {
+        text::decoded(self.bytes())
+    }
+
     /// The cell in quotes, for a message.
-    fn quoted(&self) -> String;
+    fn quoted(&self) -> String {
+        text::quote(self.bytes())
+    }
 
     /// The cell as it is written, unless it is missing.
     #[inline]

@@ -26,6 +26,7 @@ pub(super) fn names_codes(name: &str) -> bool {
         || matches!(
             words[..],
             ["id", ..]
+                | ["unnamed", .., "0"]
                 | [.., "id" | "zip" | "zipcode" | "postcode"]
                 | [.., "zip" | "postal", "code"]
         )
@@ -63,9 +64,21 @@ impl CellCounts {
         self.dates.as_ref().map_or(0.0, |dates| dates.all.count as f64)
     }
 
-    /// The cells that are neither words nor missing.
-    pub(super) fn has_numbers_or_dates(&self) -> bool {
-        self.filled() > self.words.count as f64
+    /// Adds to the sample of values the cells that were sampled apart, if it then covers all cells.
+    pub(super) fn sample_all(&mut self) -> bool {
+        let measured = self.units.iter().map(|(_, sort)| sort.count as f64).sum::<f64>();
+        let sampled = if self.distinct_numbers.len() > FEW_NUMBERS { 0.0 } else { measured };
+        let covers = self.filled() <= self.words.count as f64 + sampled;
+        if covers {
+            self.values.add(&self.measured);
+        }
+        covers
+    }
+
+    /// Whether it is mostly measurements, which make poor categories.
+    pub(super) fn looks_measured(&self) -> bool {
+        self.distinct_numbers.len() > FEW_NUMBERS
+            && 2.0 * self.numbers.fractions as f64 > self.filled()
     }
 
     /// The commonest unit, and the cells that are, or were meant as, numbers with it.
@@ -87,12 +100,16 @@ impl CellCounts {
             return Err(LeftOut::Empty);
         }
         let (numbers, any_numbers) = (self.commonest_unit().1, filled - words - dates);
-        let few_words = self.values.distinct() <= FEW_WORDS;
-        if dates >= 0.9 * filled || (few_words && dates + words == filled && 2.0 * dates >= filled)
-        {
+        let (few_words, has_codes) =
+            (self.values.distinct() <= FEW_WORDS, self.values.codes() >= 0.9);
+        // Seasons such as `2012-13` are codes, of which some could be months.
+        let others_are_strays = any_numbers == 0.0 && few_words && (!has_codes || words == 1.0);
+        if dates >= 0.9 * filled || (others_are_strays && dates >= 2.0) {
             return Ok(ColumnKind::Date);
         }
-        let are_numbers = if are_codes && self.numbers.fractions == 0 {
+        let are_numbers = if (are_codes && self.numbers.fractions == 0)
+            || (has_codes && !few_words && words >= 0.01 * filled)
+        {
             false
         } else if self.distinct_numbers.len() > FEW_NUMBERS {
             numbers >= 0.9 * filled

@@ -84,6 +84,8 @@ pub(crate) struct CellCounts {
     pub(super) distinct_numbers: Vec<f64>,
     /// Of the words and the placeholders; or of all cells, if they are or may be categories.
     pub(super) values: ValueSample,
+    /// Of the numbers with a unit, while the numbers are few. They may be grades such as `9th`.
+    pub(super) measured: ValueSample,
     /// A sampled cell is like `7.0`.
     pub(super) zero_fraction: bool,
     pub(super) vocabulary: WordCounts,
@@ -111,10 +113,12 @@ impl CellCounts {
     ) -> Result<()> {
         self.rows += 1;
         if let Counting::As(kind @ (ColumnKind::Category | ColumnKind::Text)) = counting {
-            match cell.text().map_err(|error| error.at(place()))? {
-                None => self.blanks += 1,
-                Some(text) if kind == ColumnKind::Text => self.vocabulary.count(&text),
-                Some(text) => self.sample(&text),
+            if cell.is_missing() {
+                self.blanks += 1;
+            } else if kind == ColumnKind::Text {
+                self.vocabulary.count(&cell.written().map_err(|error| error.at(place()))?);
+            } else {
+                self.sample(cell);
             }
             return Ok(());
         }
@@ -129,7 +133,12 @@ impl CellCounts {
                     None => self.words.count(example),
                 }
             }
-            CellValue::Number(value, unit) => self.count_number(value, unit, weight, example),
+            CellValue::Number(value, unit) => {
+                self.count_number(value, unit, weight, example);
+                if !unit.is_empty() && self.distinct_numbers.len() <= FEW_NUMBERS {
+                    self.measured.count(cell);
+                }
+            }
             CellValue::Malformed(why) => {
                 self.malformed.count(example);
                 if self.fault.is_empty() {
@@ -142,16 +151,20 @@ impl CellCounts {
                 sampled = counting != Counting::Sorts;
             }
         }
-        if sampled && let Some(text) = cell.text().map_err(|error| error.at(place()))? {
-            self.sample(&text);
+        if sampled {
+            self.sample(cell);
         }
         Ok(())
     }
 
     #[inline]
-    fn sample(&mut self, text: &str) {
-        self.values.count(text);
-        self.zero_fraction |= without_zero_fraction(text).len() < text.len();
+    fn sample(&mut self, cell: &impl TableCell) {
+        self.values.count(cell);
+        if cell.bytes().ends_with(b".0")
+            && let Ok(text) = cell.written()
+        {
+            self.zero_fraction |= without_zero_fraction(&text).len() < text.len();
+        }
     }
 
     #[inline]
@@ -230,6 +243,7 @@ impl CellCounts {
             later.distinct_numbers.iter().for_each(|&value| self.note_distinct(value));
         }
         self.values.add(&later.values);
+        self.measured.add(&later.measured);
         self.zero_fraction |= later.zero_fraction;
         self.vocabulary.add(&later.vocabulary);
     }

@@ -1,7 +1,9 @@
 //! The features that a cell gives, for each kind of column.
 
+use foldhash::HashMap;
 use nagrad_core::Result;
 
+use super::batch::RowBatch;
 use super::category::{Aliases, without_zero_fraction};
 use super::cell::{self, CellValue, NOT_A_DATE, OTHER_ORDER, TableCell, UNPROVEN_ORDER};
 use super::column::{Column, ColumnKind, MISSING};
@@ -14,79 +16,82 @@ use crate::{number, text};
 /// A column that is ready to read cells.
 pub(super) struct ColumnReader<'a> {
     column: &'a Column,
-    reading: Reading,
+    schema: &'a Schema,
     order: Option<DateOrder>,
-
+    /// The id and the name of its number, and of each category that it lists.
+    number: (u64, String),
+    listed: HashMap<&'a [u8], (u64, String)>,
     aliases: Aliases<'a>,
 }
 
 impl<'a> ColumnReader<'a> {
-    pub(super) fn new(column: &'a Column, schema: &Schema) -> Self {
+    pub(super) fn new(column: &'a Column, schema: &'a Schema) -> Self {
+        let feature = |name: String| (schema.hash(&name), name);
+        let category = |it: &'a String| (it.as_bytes(), feature(format!("{}={it}", column.name)));
         Self {
             column,
-            reading: schema.reading,
+            schema,
             order: schema.dialect.date_order.or(column.order),
-
+            number: feature(column.name.clone()),
+            listed: column.categories.keys().map(category).collect(),
             aliases: Aliases::new(&column.categories),
         }
     }
 
-    /// Hands `push` each feature of a cell: the parts of its name, and its value. Says whether the
-    /// cell is unknown: a category that training did not see, or mostly such words.
+    /// Adds a cell's features to the batch's open row. Says whether the cell is unknown: a category
+    /// that training did not see, or mostly such words.
     #[inline]
-    pub(super) fn features(
-        &self,
-        cell: &impl TableCell,
-        mut push: impl FnMut(&[&str], f64),
-    ) -> Result<bool> {
-        let name = &*self.column.name;
+    pub(super) fn features(&self, cell: &impl TableCell, batch: &mut RowBatch) -> Result<bool> {
         match self.column.kind {
-            ColumnKind::Number => self.number(cell::number(cell, &self.column.unit)?, push)?,
+            ColumnKind::Number => self.number(cell::number(cell, &self.column.unit)?, batch)?,
             ColumnKind::Date => {
                 let moment = self.moment(cell)?;
-                self.number(moment.map(Moment::days), &mut push)?;
+                self.number(moment.map(Moment::days), batch)?;
                 moment
                     .into_iter()
-                    .for_each(|it| date_parts(it, |part| push(&[name, "=", part], 1.0)));
+                    .for_each(|it| date_parts(it, |part| self.push(part, 1.0, batch)));
             }
-            ColumnKind::Category => {
-                if let Some(text) = cell.text()? {
-                    let Some(category) = self.category(text::short(&*text)?) else {
-                        return Ok(true);
-                    };
-                    push(&[name, "=", category], 1.0);
-                }
-            }
+            _ if cell.is_missing() => {}
+            ColumnKind::Category => match self.listed.get(cell.bytes()) {
+                Some(feature) => batch.push_known(self.schema, feature, 1.0),
+                None => match self.category(&text::name(cell.bytes())?) {
+                    Some(category) => self.push(category, 1.0, batch),
+                    None => return Ok(true),
+                },
+            },
             ColumnKind::Text => {
-                if let Some(text) = cell.text()? {
-                    let push = |word: &str, value| push(&[name, "=", word], value);
-                    return Ok(words::features(&text, &self.column.words, push));
-                }
+                let push = |word: &str, value| self.push(word, value, batch);
+                return Ok(words::features(&cell.written()?, &self.column.words, push));
             }
         }
         Ok(false)
     }
 
+    /// Adds the feature `column=part`.
     #[inline]
-    fn number(&self, value: Option<f64>, mut push: impl FnMut(&[&str], f64)) -> Result<()> {
-        let Column { name, mean, missing, .. } = self.column;
-        if value.is_none() && *missing > 0.0 {
-            push(&[name, "=", MISSING], 1.0);
+    fn push(&self, part: &str, value: f64, batch: &mut RowBatch) {
+        batch.push_named(self.schema, &[&self.column.name, "=", part], value);
+    }
+
+    #[inline]
+    fn number(&self, value: Option<f64>, batch: &mut RowBatch) -> Result<()> {
+        if value.is_none() && self.column.missing > 0.0 {
+            self.push(MISSING, 1.0, batch);
         }
-        let value = value.unwrap_or(*mean);
+        let value = value.unwrap_or(self.column.mean);
         if value != 0.0 {
-            push(&[name], number::storable(value)?);
+            batch.push_known(self.schema, &self.number, number::storable(value)?);
         }
         Ok(())
     }
 
+    /// The category of a cell whose bytes are not listed.
     #[inline]
     fn category<'t>(&'t self, text: &'t str) -> Option<&'t str> {
-        let listed = &self.column.categories;
-        match self.reading {
+        match self.schema.reading {
             Reading::Plain => Some(text),
-            Reading::Auto if listed.is_empty() => Some(without_zero_fraction(text)),
-            Reading::Auto if listed.contains_key(text) => Some(text),
+            Reading::Auto if self.listed.is_empty() => Some(without_zero_fraction(text)),
+            Reading::Auto if self.listed.contains_key(text.as_bytes()) => Some(text),
             Reading::Auto => self.aliases.find(text),
         }
     }

@@ -55,8 +55,7 @@ impl<'a> TableReader<'a> {
             return Ok(Parsed::Skipped(reason));
         }
         for (index, (column, at)) in self.columns.iter().enumerate() {
-            let push = |name: &[&str], value| batch.push_named(self.schema, name, value);
-            if column.features(&cell(*at), push).map_err(in_column(*at))? {
+            if column.features(&cell(*at), batch).map_err(in_column(*at))? {
                 batch.unknown.push(index);
             }
         }

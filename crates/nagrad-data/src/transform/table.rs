@@ -55,7 +55,7 @@ impl TableSample {
         (schema.reading, schema.keep_totals) = (options.reading(), options.keep_totals);
         (schema.missing, schema.not_missing) = options.missing_words();
         let mut again = options.clone();
-        for (at, (name, counts)) in self.columns.into_iter().enumerate() {
+        for (at, (name, mut counts)) in self.columns.into_iter().enumerate() {
             let counting = roles.counting[at];
             let kind = match counting {
                 Counting::As(kind) => Ok(kind),
@@ -75,9 +75,16 @@ impl TableSample {
                     again.text.push(name)
                 }
                 (_, Ok(kind)) => {
-                    let sampled_all =
-                        counting != Counting::Everything || !counts.has_numbers_or_dates();
-                    if kind == ColumnKind::Category && !sampled_all && counts.values.is_complete() {
+                    let is_detected =
+                        kind == ColumnKind::Category && counting == Counting::Everything;
+                    if is_detected && counts.looks_measured() {
+                        tracing::warn!(
+                            "{} is mostly numbers, but so many cells are not that it is read as categories; --numeric names the first",
+                            quote(&name)
+                        );
+                    }
+                    let sampled_all = !is_detected || counts.sample_all();
+                    if !sampled_all && counts.values.is_complete() {
                         again.categorical.push(name);
                     } else {
                         schema.columns.push(column(

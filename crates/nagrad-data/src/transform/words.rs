@@ -26,13 +26,12 @@ fn lower_case(text: &str) -> String {
     if lower.contains('’') { lower.replace('’', "'") } else { lower }
 }
 
-/// How many words a reader would see. A code such as `a1-b2-c3` is one.
+/// How many words a reader would see. A code such as `a1-b2-c3` is one, and a number is none.
 pub(super) fn length(text: &str) -> usize {
-    if text.is_ascii() && !text.contains(char::is_whitespace) {
-        1
-    } else {
-        text.unicode_words().count()
+    if text.is_ascii() && !text.contains(|it: char| it.is_whitespace() || ",;|".contains(it)) {
+        return 1;
     }
+    text.unicode_words().filter(|word| word.contains(char::is_alphabetic)).count()
 }
 
 /// Hands `push` each word that `idf` has, with the value (1 + ln count) · idf, scaled so that the

@@ -75,6 +75,7 @@ fn a_unit_all_down_a_column_is_dropped() {
     ] {
         assert_eq!(features(&cells), ["a:609", "a:-2.5", "a:1200"], "{cells:?}");
     }
+    assert_eq!(features(&["₹12,34,567", "₹1,200"]), ["a:1234567", "a:1200"]);
     assert_eq!(features(&["$5", "0", "$7"]), ["a:5", "", "a:7"]);
     assert_eq!(later(&["$5", "$7"], &["6"]).unwrap(), ["a:6"]);
     assert_invalid(later(&["$5", "$7"], &["€6"]), &["€6", "not in $"]);
@@ -90,6 +91,17 @@ fn mixed_columns_are_categories_but_strays_are_errors() {
     assert_eq!(kind(column((0..200).map(|k| ["0", "1", "2", "3+"][k % 4]))), "category");
     let seat = |k: usize| format!("{}{}", k % 40 + 1, ["A", "B", "C", "D", "E", "F"][k % 6]);
     assert_eq!(kind(column((0..400).map(seat))), "category");
+    let diagnosis = |k: usize| format!("{}{}", if k % 20 == 0 { "V" } else { "" }, k % 97);
+    assert_eq!(kind(column((0..400).map(diagnosis))), "category");
+    assert_eq!(
+        kind(column((0..40).map(|k| format!("20{}-{}", 10 + k % 4, 11 + k % 4)))),
+        "category"
+    );
+    assert_eq!(
+        kind(column((0..90).map(|k| format!("{k} {}", ["Main St", "Elm Rd"][k % 2])))),
+        "text"
+    );
+    assert_eq!(features(&["9th", "HS-grad", "Masters", "11th"])[3], "a=11th:1");
     for (every, distinct) in [(200, 200), (200, 2), (5, 200)] {
         let cell =
             |k: usize| if k % every == 3 { "oops".into() } else { (k % distinct).to_string() };
@@ -282,4 +294,19 @@ fn labels_are_quantities_only_where_that_is_plain() {
     assert!(!are_quantities(of(900, |k| f64::from(k % 10))));
     assert!(!are_quantities(of(900, |k| f64::from(100 * (k % 12)))));
     assert!(!are_quantities(of(900, |k| if k == 5 { 0.5 } else { f64::from(k % 2) })));
+}
+
+#[test]
+fn a_short_decimal_is_read_as_the_nearest_float() {
+    let digits = |k: u64| k.wrapping_mul(0x9E37_79B9_7F4A_7C15) % 10u64.pow(k as u32 % 10);
+    let cells: Vec<_> = (0..3000)
+        .map(|k| format!("{}{}.{}", ["", "-"][k as usize % 2], digits(k / 7), digits(k)))
+        .collect();
+    let text = cells.iter().fold("a,label\n".to_owned(), |text, cell| text + "1," + cell + "\n");
+    let files = Files::new(&[text]);
+    let schema = files.schema(&ReadOptions::default()).unwrap();
+    let data = files.load_share(&schema, Share::WHOLE, &LoadOptions::default()).unwrap();
+    let found =
+        show(&data).into_iter().map(|row| row.split(' ').next().unwrap().parse::<f64>().unwrap());
+    assert!(found.eq(cells.iter().map(|cell| cell.parse::<f64>().unwrap())));
 }

@@ -1,13 +1,9 @@
 //! What a cell holds: nothing, a number in its file's spelling, a date, or something else.
 
-use std::borrow::Cow;
-
-use nagrad_core::Result;
-
-use super::unit::Quantity;
+use super::unit::{Quantity, without_lakhs};
 use crate::number;
 use crate::options::{Decimal, Reading};
-use crate::text::{self, quote};
+
 use crate::transform::{CellValue, TableCell, WrittenDate};
 
 const AMBIGUOUS: &str = "could be a fraction or thousands; say --decimal point or --decimal comma";
@@ -34,6 +30,9 @@ const TOTALS: [&str; 10] = [
     "合計",
 ];
 
+/// In bytes: no word for a missing value is longer.
+const LONGEST: usize = 7;
+
 #[inline]
 fn is_among(cell: &[u8], words: &[impl AsRef<str>]) -> bool {
     words.iter().any(|word| word.as_ref().as_bytes().eq_ignore_ascii_case(cell))
@@ -57,18 +56,14 @@ impl TableCell for CsvCell<'_> {
     }
 
     #[inline]
-    fn written(&self) -> Result<Cow<'_, str>> {
-        text::decoded(self.text)
+    fn bytes(&self) -> &[u8] {
+        self.text
     }
 
     #[inline]
     fn says_total(&self) -> bool {
         matches!(self.text, [b'T' | b't' | b'G' | b'g' | b'S' | b's' | 0xE5, ..])
             && is_among(self.text, &TOTALS)
-    }
-
-    fn quoted(&self) -> String {
-        quote(self.text)
     }
 }
 
@@ -95,17 +90,23 @@ impl CellSyntax {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn is_missing(&self, cell: &[u8]) -> bool {
         let is_usual = match cell {
             [] => return true,
             [b'?'] | [b'N' | b'n', b'A' | b'a'] => true,
             [b'N' | b'n' | b'#' | b'\\' | b'<' | b'(', ..] | [b'-', b'N' | b'n', ..] => {
-                self.reading == Reading::Auto && is_among(cell, &MISSING)
+                self.is_among(cell, &MISSING)
             }
             _ => false,
         };
         (is_usual && !is_among(cell, &self.not_missing)) || is_among(cell, &self.missing)
+    }
+
+    /// Whether a cell is one of these usual words, which the plain reading does not know.
+    #[inline]
+    fn is_among(&self, cell: &[u8], usual: &[&str]) -> bool {
+        cell.len() <= LONGEST && self.reading == Reading::Auto && is_among(cell, usual)
     }
 
     #[inline]
@@ -113,8 +114,15 @@ impl CellSyntax {
         if self.is_missing(cell) {
             return CellValue::Missing;
         }
+        // Most cells that are not words are short decimals.
+        if self.decimal != Some(Decimal::Comma)
+            && !self.semicolons
+            && let Some(value) = number::short(cell)
+        {
+            return CellValue::Number(value, "");
+        }
         if !cell.iter().any(u8::is_ascii_digit) {
-            let is_placeholder = self.reading == Reading::Auto && is_among(cell, &PLACEHOLDERS);
+            let is_placeholder = self.is_among(cell, &PLACEHOLDERS);
             return if is_placeholder && !is_among(cell, &self.not_missing) {
                 CellValue::Placeholder
             } else {
@@ -156,9 +164,14 @@ impl CellSyntax {
         if let Some(date) = WrittenDate::parse(text) {
             return Some(CellValue::Date(date));
         }
+        if text.starts_with("0000-00-00") {
+            return Some(CellValue::Placeholder);
+        }
         let Quantity { digits, negative, unit } = Quantity::split(text)?;
+        let digits = without_lakhs(digits);
         // Those who write $1,200 mean more than a thousand.
-        let implied = (!self.semicolons && ["$", "£"].contains(&unit)).then_some(Decimal::Point);
+        let implied =
+            (!self.semicolons && ["$", "£", "₹"].contains(&unit)).then_some(Decimal::Point);
         Some(match self.number(digits.as_bytes(), self.decimal.or(implied))? {
             Ok(value) => CellValue::Number(if negative { -value } else { value }, unit),
             Err(why) => CellValue::Malformed(why),

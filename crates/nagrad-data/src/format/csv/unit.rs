@@ -1,5 +1,7 @@
 //! Parts a number from its currency or its unit.
 
+use std::borrow::Cow;
+
 const CURRENCY_CODES: [&str; 16] = [
     "USD", "EUR", "GBP", "JPY", "CNY", "INR", "CHF", "CAD", "AUD", "BRL", "SEK", "NOK", "DKK",
     "PLN", "Rs", "Rs.",
@@ -64,10 +66,27 @@ impl<'a> Quantity<'a> {
     }
 }
 
-/// Like `%`, `€`, `°C`, `km/h` or `m2`.
+/// Takes the commas out of a number that is grouped as in India: `12,34,567`.
+pub(super) fn without_lakhs(digits: &str) -> Cow<'_, str> {
+    let mut groups = digits.split('.').next().unwrap_or(digits).split(',').map(str::len);
+    let fits = matches!(
+        (groups.next(), groups.next_back(), groups.next()),
+        (Some(1..=2), Some(3), Some(2))
+    );
+    if fits && groups.all(|length| length == 2) {
+        digits.replace(',', "").into()
+    } else {
+        digits.into()
+    }
+}
+
+/// Like `%`, `€`, `°C`, `km/h`, `m2` or `sq ft`, but not the `Main St` of an address.
 fn is_unit(text: &str) -> bool {
     let starts = |first: char| first.is_alphabetic() || is_currency(first) || "%‰°".contains(first);
+    let is_name =
+        text.contains(' ') && text.starts_with(char::is_uppercase) && !text.starts_with("Sq");
     text.len() <= LONGEST_UNIT
+        && !is_name
         && text.starts_with(starts)
         && !text
             .strip_suffix(['2', '3'])
