@@ -198,6 +198,12 @@ fn a_feature_is_ranked_by_its_effect_whatever_its_unit() {
         assert_eq!(largest[rank]["feature"], feature);
         assert!((largest[rank]["effect"].as_f64().unwrap() - effect).abs() < 1e-3, "{largest}");
     }
+    scratch.write(
+        "data.svm",
+        table("", 40, |k| format!("{} 1:{} 2:{}", 10 * (k % 3) + k % 4, 1000 * (k % 3), k % 4)),
+    );
+    scratch.run("train data.svm --loss squared -o m.json").succeeded();
+    assert_eq!(scratch.json("inspect m.json")["largest"][0]["feature"], "1");
 }
 
 #[test]

@@ -36,6 +36,8 @@ pub struct Schema {
     pub not_missing: Vec<String>,
     /// `Total` is a value in this table, and does not mark a row to skip.
     pub keep_totals: bool,
+    /// In other formats: by id, the spread of each feature that training scaled.
+    pub spreads: BTreeMap<u64, f64>,
 
     // The rest belongs to one run, and a model does not store it.
     pub dialect: Dialect,

@@ -1,17 +1,16 @@
 //! From a method's state to a model: made feasible, measured on all rows, and exported in pages.
 
 use nagrad_core::{Norms, Problem, Result};
-use nagrad_model::WeightSink;
+use nagrad_data::Vocabulary;
+use nagrad_model::{Strongest, WeightSink};
 use nagrad_objective::vector::add_scaled;
 use nagrad_optim::{Mass, Projection};
-use serde::Serialize;
 
 use crate::engine::{ask, look_up};
 use crate::{DataInfo, Engine, Job, ShardRequest};
 
 /// A saved model stays this share inside the ball, so that it is feasible however its norm is summed.
 const MARGIN: f64 = 1e-12;
-const LARGEST: usize = 30;
 
 /// Projects the model once, exactly, if they are outside the ball.
 pub(crate) fn project(
@@ -41,13 +40,6 @@ pub(crate) fn objective(engine: &mut dyn Engine, problem: &Problem, norms: Norms
     Ok(nagrad_objective::mean_loss(engine)? + problem.penalty.value(norms))
 }
 
-#[derive(Serialize)]
-pub(crate) struct Weight {
-    feature: String,
-    output: usize,
-    weight: f64,
-}
-
 /// The intercepts that go with raw values.
 fn intercepts(engine: &mut dyn Engine, job: &Job, data: &DataInfo) -> Result<Vec<f64>> {
     let Problem { loss, outputs, .. } = job.problem(data.classes.names.len());
@@ -67,14 +59,14 @@ fn intercepts(engine: &mut dyn Engine, job: &Job, data: &DataInfo) -> Result<Vec
     Ok(intercepts)
 }
 
-/// Streams the model for raw values into a sink, and returns the largest weights.
+/// Streams the model for raw values into a sink, and offers each weight to `strongest`.
 pub(crate) fn export(
     engine: &mut dyn Engine,
     job: &Job,
     data: &DataInfo,
     sink: &mut dyn WeightSink,
-) -> Result<Vec<Weight>> {
-    let mut largest: Vec<Weight> = Vec::new();
+    mut strongest: Option<&mut Strongest>,
+) -> Result<()> {
     for (output, intercept) in intercepts(engine, job, data)?.into_iter().enumerate() {
         sink.output(intercept)?;
         for shard in 0..data.shards() {
@@ -86,23 +78,15 @@ pub(crate) fn export(
                     *weight *= data.scaling.of(id).factor;
                 }
                 sink.weights(&named.features, &named.values)?;
-                for (place, (&weight, id)) in
-                    named.values.iter().zip(&named.features.ids).enumerate()
-                {
-                    if largest
-                        .get(LARGEST - 1)
-                        .is_none_or(|least| weight.abs() > least.weight.abs())
-                    {
-                        let name = named.features.names.as_ref().and_then(|names| names.get(place));
-                        let feature = name.cloned().unwrap_or_else(|| id.to_string());
-                        let rank =
-                            largest.partition_point(|other| other.weight.abs() >= weight.abs());
-                        largest.insert(rank, Weight { feature, output, weight });
-                        largest.truncate(LARGEST);
+                if let Some(strongest) = &mut strongest {
+                    let Vocabulary { ids, names } = &named.features;
+                    for (place, (&weight, &id)) in named.values.iter().zip(ids).enumerate() {
+                        let name = names.as_ref().and_then(|names| names.get(place));
+                        strongest.offer(output, id, name.map(String::as_str), weight);
                     }
                 }
             }
         }
     }
-    Ok(largest)
+    Ok(())
 }

@@ -127,6 +127,7 @@ impl<'a> Driver<'a> {
                 "format": nagrad_model::TRACE_FORMAT, "method": method.name, "loss": given.loss.name(),
                 "rows": data.profile.rows, "features": data.feature_count(), "classes": data.classes.names,
                 "workers": engine.worker_rows().len(), "servers": data.shards(),
+                "label": data.schema.label,
             });
             trace.write("start", start);
         }

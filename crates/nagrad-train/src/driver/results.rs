@@ -2,14 +2,20 @@
 
 use std::time::Duration;
 
+use std::collections::BTreeMap;
+
 use nagrad_core::{Error, Norms, Result};
-use nagrad_model::{Metrics, Model, ModelHeader, ModelWriter};
+use nagrad_data::{Format, Schema};
+use nagrad_model::{Metrics, Model, ModelHeader, ModelWriter, Strongest};
 use serde_json::json;
 
 use super::{Driver, Hooks, Outcome, diagnostics, measure};
 use crate::{Account, FileSummary, Measure, Progress, Stop, Summary, WorkerSummary};
 
 const LEAST_PATIENCE: Duration = Duration::from_millis(250);
+
+/// The strongest weights that a trace lists.
+const TRACED_WEIGHTS: usize = 30;
 
 impl Driver<'_> {
     /// Takes the model from the method's state.
@@ -79,12 +85,19 @@ impl Driver<'_> {
     fn score_test(&mut self) -> Result<Option<Metrics>> {
         let Some(test) = &self.test else { return Ok(None) };
         let mut model = Model::empty(self.header(serde_json::Value::Null));
-        measure::export(self.engine, &self.config.job, self.data, &mut model)?;
+        measure::export(self.engine, &self.config.job, self.data, &mut model, None)?;
         model.evaluate(test).map(Some).map_err(|error| error.about("test"))
     }
 
     pub(super) fn header(&self, training: serde_json::Value) -> ModelHeader {
         let (classes, schema) = (self.data.classes.names.clone(), self.data.schema.clone());
+        // A table's columns have spreads of their own.
+        let spreads = if schema.format == Format::Csv {
+            BTreeMap::new()
+        } else {
+            self.data.scaling.spreads()
+        };
+        let schema = Schema { spreads, ..schema };
         ModelHeader { loss: self.given.loss, classes, schema, training }
     }
 
@@ -129,13 +142,15 @@ impl Driver<'_> {
             "features": summary.features, "standardize": summary.standardize,
             "steps": summary.steps, "objective": summary.objective, "gap": summary.gap, "stop": stop,
         }));
-        let (largest, model) = if let Some(path) = hooks.model {
+        let mut strongest = self.trace.is_some().then(|| Strongest::new(&header, TRACED_WEIGHTS));
+        let model = if let Some(path) = hooks.model {
             let mut writer = ModelWriter::create(path, &header)?;
-            let largest = measure::export(self.engine, job, self.data, &mut writer)?;
-            writer.finish().map(|()| (largest, None))?
+            measure::export(self.engine, job, self.data, &mut writer, strongest.as_mut())?;
+            writer.finish().map(|()| None)?
         } else {
-            let mut model = Model::empty(header);
-            (measure::export(self.engine, job, self.data, &mut model)?, Some(model))
+            let mut model = Model::empty(header.clone());
+            measure::export(self.engine, job, self.data, &mut model, strongest.as_mut())?;
+            Some(model)
         };
         (summary.seconds, summary.bytes_sent) =
             (self.engine.now().as_secs_f64(), self.engine.bytes_sent());
@@ -143,7 +158,10 @@ impl Driver<'_> {
         (hooks.observer)(&progress);
         if let Some(trace) = &mut self.trace {
             let mut end = json!(summary);
-            end["largest"] = json!(largest);
+            end["largest"] = json!(strongest.map(Strongest::finish));
+            let scored =
+                summary.test.as_ref().or(summary.validation.as_ref().map(|it| &it.metrics));
+            end["diagnostics"] = json!(scored.map(|metrics| &metrics.diagnostics));
             if let Some(search) = self.optimizer.validation() {
                 end["curve"] = json!(search.curve);
             }

@@ -13,7 +13,7 @@ mod choice;
 mod spread;
 mod survey;
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use nagrad_core::{DataStats, Result};
 use nagrad_data::{Dataset, Scale, Vocabulary};
@@ -21,6 +21,8 @@ use serde::{Deserialize, Serialize};
 
 pub use self::choice::agree_scaling;
 pub use self::survey::{Findings, Survey};
+
+const MOST_SPREADS: usize = 100_000;
 
 /// How the rows that a run trains on differ from those that were read.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -42,6 +44,14 @@ impl Scaling {
 
     pub(crate) fn of(&self, id: u64) -> Scale {
         self.features.ids.binary_search(&id).map_or(Scale::NONE, |place| self.scales[place])
+    }
+
+    /// The spreads by which features were divided, unless they would bloat a model.
+    pub(crate) fn spreads(&self) -> BTreeMap<u64, f64> {
+        let stored = self.standardized && self.scales.len() <= MOST_SPREADS;
+        let scales = self.features.ids.iter().zip(&self.scales);
+        let divided = scales.filter(|(_, scale)| stored && scale.factor > 0.0);
+        divided.map(|(&id, scale)| (id, 1.0 / scale.factor)).collect()
     }
 
     /// The centres that are not zero, each in its column's new unit, by id.

@@ -16,8 +16,8 @@ const LISTED: usize = 12;
 
 /// Show a model's settings, columns, sparsity and strongest features
 ///
-/// A table's features are ranked by effect: the weight times the feature's standard deviation, which
-/// no unit changes. Others are ranked by weight.
+/// Features are ranked by effect: the weight times the feature's standard deviation, which no unit
+/// changes. Sparse data that training did not scale is ranked by weight.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
