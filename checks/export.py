@@ -74,20 +74,23 @@ def require_same(what: str, theirs: list[float], ours: list[float], tolerance: f
             sys.exit(f"{what}: value {row} is {a}, and nagrad's is {b}")
 
 
-def check(folder: Path, flags: str, labeller: Labeller) -> None:
-    def run(program: Path | str, words: str) -> str:
-        return subprocess.check_output([program, *words.split()], cwd=folder, text=True)
+def run(folder: Path, program: Path | str, words: str) -> str:
+    return subprocess.check_output([program, *words.split()], cwd=folder, text=True)
 
+
+def check(folder: Path, flags: str, labeller: Labeller) -> None:
     def predict(output: str) -> list[float]:
-        return list(map(float, run(NAGRAD, f"predict m.json test --output {output}").split()))
+        return list(
+            map(float, run(folder, NAGRAD, f"predict m.json test --output {output}").split())
+        )
 
     write_rows(folder / "train", labeller, last_id=12)
     # Unseen features must count as zero, even the one that has the id of LIBLINEAR's intercept.
     rows = write_rows(folder / "test", labeller, last_id=15)
-    run(NAGRAD, f"train train -o m.json --quiet {flags}")
-    run(NAGRAD, "export m.json --format liblinear -o m.txt")
+    run(folder, NAGRAD, f"train train -o m.json --quiet {flags}")
+    run(folder, NAGRAD, "export m.json --format liblinear -o m.txt")
 
-    run("liblinear-predict", "-q test m.txt labels")
+    run(folder, "liblinear-predict", "-q test m.txt labels")
     labels = list(map(float, (folder / "labels").read_text().split()))
     # Some versions of liblinear-predict print six digits.
     require_same(f"LIBLINEAR, {flags}", labels, predict("label"), 1e-5)
@@ -120,10 +123,8 @@ def check_table(folder: Path) -> None:
     words = ["It's", "late", "LATE", "déjà-vu", "3.5", "stars!", *"abcdefgh"]
     write_table(folder / "train.csv", words)
     rows = write_table(folder / "test.csv", [*words, "unseen"])
-    train = [NAGRAD, *"train train.csv -o m.json --quiet --l2 0.1 --standardize".split()]
-    subprocess.run(train, cwd=folder, check=True)
-    predict = [NAGRAD, *"predict m.json test.csv --output score".split()]
-    ours = list(map(float, subprocess.check_output(predict, cwd=folder).split()))
+    run(folder, NAGRAD, "train train.csv -o m.json --quiet --l2 0.1 --standardize")
+    ours = list(map(float, run(folder, NAGRAD, "predict m.json test.csv --output score").split()))
 
     model = json.loads((folder / "m.json").read_text())
     features, scorer = documented("tables.md", "features"), documented("formats.md", "scores")

@@ -104,7 +104,7 @@ fn classes_are_measured() {
     assert_near(found["loss"].as_f64().unwrap(), losses.iter().sum::<f64>() / 5.0);
     assert_eq!(
         found["classes"][0],
-        json!({"class": "-1", "rows": 2, "precision": 0.5, "recall": 0.5})
+        json!({"class": "-1", "rows": 2, "precision": 0.5, "recall": 0.5, "f1": 0.5})
     );
     assert!(scratch.run("eval m.json data").succeeded().contains("60.00%"));
 }
@@ -112,7 +112,10 @@ fn classes_are_measured() {
 #[test]
 fn regression_is_measured_by_the_rows_weights() {
     let found = with(NAMED, "4 3 | age:2\n0 | x\n").json("eval m.json data");
-    assert_eq!(found, json!({"rows": 2, "loss": 13.0 / 8.0, "rmse": 3.25f64.sqrt(), "mae": 1.75}));
+    assert_eq!(
+        found,
+        json!({"rows": 2, "loss": 13.0 / 8.0, "rmse": 3.25f64.sqrt(), "mae": 1.75, "r2": 1.0 - 13.0 / 12.0})
+    );
 }
 
 #[test]
@@ -128,7 +131,10 @@ fn a_label_that_is_no_class_is_never_passed_over() {
 fn inspect_lists_the_largest_weights() {
     let scratch = with(BINARY, "");
     let found = scratch.json("inspect m.json --top 1");
-    assert_eq!(found["largest"], json!([{"feature": "17", "class": "1", "weight": -1.25}]));
+    assert_eq!(
+        found["largest"],
+        json!([{"feature": "17", "class": "1", "weight": -1.25, "output": 0, "effect": null}])
+    );
     assert_eq!((&found["nonzeros"], &found["l1_norm"]), (&json!(2), &json!(1.75)));
     assert!(
         scratch.run("inspect m.json").succeeded().ends_with("-1.250000  17\n   +0.500000  3\n")

@@ -30,6 +30,9 @@ pub struct ColumnSummary {
 impl ColumnSummary {
     /// What is worth knowing besides the kind, in a few words.
     pub fn details(&self) -> Vec<String> {
+        if ["identifier", "empty"].contains(&&*self.kind) {
+            return vec!["left out".into()];
+        }
         let counted = if self.kind == "text" { "words" } else { "values" };
         let missing = self.missing.filter(|&share| share > 0.0).map(|share| match 100.0 * share {
             ..0.95 => "under 1% missing".into(),

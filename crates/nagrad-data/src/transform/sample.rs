@@ -9,8 +9,10 @@ use super::header::ColumnNames;
 use super::roles::{ColumnRoles, Role};
 use crate::options::{ReadOptions, Reading};
 
-/// The most rows of totals at the end of a file.
+/// The most rows of totals in a file.
 const MOST_TOTALS: u64 = 2;
+/// In a file of this many rows, so few are totals wherever they stand. In a shorter one, only at its end.
+const MANY_ROWS: u64 = 50;
 
 /// What one file's columns hold.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -19,7 +21,7 @@ pub(crate) struct TableSample {
     pub(super) columns: Vec<(String, CellCounts)>,
     /// A column that has values but no name was left out.
     pub(super) has_unnamed: bool,
-    /// Rows that say `Total` are not just at the end, so the word is a value like any other.
+    /// Rows that say `Total` are many, or amid a few others, so the word is a value like any other.
     pub(super) has_inner_totals: bool,
 }
 
@@ -29,6 +31,8 @@ pub(crate) struct TableCounts {
     columns: Vec<CellCounts>,
     /// The numbers of the first rows that say `Total`.
     totals: Vec<u64>,
+    /// The number of the last row that was counted.
+    last: Option<u64>,
 }
 
 impl TableCounts {
@@ -36,6 +40,7 @@ impl TableCounts {
     pub(crate) fn absorb(&mut self, next: &mut Self) {
         self.columns.resize_with(self.columns.len().max(next.columns.len()), CellCounts::default);
         self.columns.iter_mut().zip(&mut next.columns).for_each(|(own, next)| own.absorb(next));
+        self.last = self.last.max(next.last);
         self.totals.append(&mut next.totals);
         self.totals.truncate(MOST_TOTALS as usize + 1);
     }
@@ -85,6 +90,7 @@ impl<'a> TableSampler<'a> {
         // A weight that cannot be read is reported with its own column.
         let weight = self.weight.and_then(|at| cell::number(&cell(at), "").ok().flatten());
         let weight = weight.unwrap_or(1.0).max(0.0);
+        counts.last = Some(row);
         counts.columns.resize_with(self.header.len(), CellCounts::default);
         self.used.iter().try_for_each(|&at| {
             let place = || place().in_column(self.header.name(at));
@@ -99,12 +105,15 @@ impl<'a> TableSampler<'a> {
         let (columns, unnamed): (Vec<_>, Vec<_>) =
             names.zip(counts.columns).partition(|(name, _)| !name.is_empty());
         let totals = counts.totals.len() as u64;
-        let at_end = |&first: &u64| first + totals == rows && totals <= MOST_TOTALS.min(first);
+        let are_totals = |&first: &u64| {
+            totals <= MOST_TOTALS
+                && (rows >= MANY_ROWS || counts.last.is_some_and(|last| last < first))
+        };
         TableSample {
             file,
             columns,
             has_unnamed: unnamed.iter().any(|(_, counts)| counts.rows > counts.blanks),
-            has_inner_totals: !counts.totals.first().is_none_or(at_end),
+            has_inner_totals: !counts.totals.first().is_none_or(are_totals),
         }
     }
 }

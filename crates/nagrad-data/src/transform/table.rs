@@ -47,6 +47,9 @@ impl TableSample {
             self.merge(other, options).map_err(|error| error.at(Place::new(&other.file)))?;
         }
         if self.has_inner_totals && !options.keep_totals {
+            tracing::warn!(
+                "rows that say Total or Sum lie among the others, so they are trained on; remove any that are subtotals"
+            );
             return Ok(Some(ReadOptions { keep_totals: true, ..options.clone() }));
         }
         let placed = |error: Error| error.at(Place::new(&self.file));

@@ -184,7 +184,8 @@ fn every_spelling_of_a_date_gives_its_trend_and_parts() {
     ] {
         assert_eq!(features(&[cell, cell])[0], evening, "{cell}");
     }
-    assert_eq!(features(&["18:00", "12:00 am"]), ["a:0.75 a=18:00:1", ""]);
+    let labelled = ReadOptions { label: Some("label".into()), ..ReadOptions::default() };
+    assert_eq!(features_with(&["18:00", "12:00 am"], &labelled), ["a:0.75 a=18:00:1", ""]);
     let dates = ReadOptions { date: vec!["a".into()], ..ReadOptions::default() };
     assert_eq!(
         features_with(&["20240229", "1709229600", "1709229600000"], &dates),

@@ -28,7 +28,7 @@ impl ChartAxis {
     fn spanning(values: impl Iterator<Item = f64>, log: bool) -> Self {
         let (mut low, mut high) =
             values.fold((f64::MAX, f64::MIN), |(low, high), v| (low.min(v), high.max(v)));
-        if high - low <= 1e-4 * high.abs() {
+        if high - low <= 1e-3 * high.abs() {
             let margin = if high == 0.0 { 1.0 } else { high.abs() / 100.0 };
             (low, high) = (if low == 0.0 { 0.0 } else { low - margin }, high + margin);
         }
@@ -102,6 +102,7 @@ impl Chart<'_> {
         for Series { points, mark, .. } in &mut series {
             (*points, *mark) =
                 (points.iter().copied().filter_map(scaled).collect(), mark.and_then(scaled));
+            points.dedup();
         }
         if series.iter().all(|series| series.points.len() < 2) {
             return String::new();

@@ -112,18 +112,22 @@ fn comparison(runs: &[TracedRun]) -> String {
     table("", run_titles(runs), &(rows + &fact_rows(runs, &FACTS)))
 }
 
-/// The held-out loss at each penalty that was tried, with a mark at the one nearest to that chosen.
+/// The held-out loss at each penalty that was tried, with a mark at the one that was chosen.
 fn penalty_curve(run: &TracedRun, suffix: &str) -> String {
     let series = |(key, name): (&str, &'static str)| {
         let tried = items(&run.end["curve"]).filter(|trial| trial["kind"] == key);
         let point = |trial: &Value| trial["penalty"].as_f64().zip(trial["loss"].as_f64());
         let mut points: Vec<_> = tried.filter_map(point).collect();
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let nearest = |chosen: f64| {
-            let distance = |point: &(f64, f64)| (point.0 / chosen).ln().abs();
-            points.iter().copied().min_by(|a, b| distance(a).total_cmp(&distance(b)))
+        // The choice may lie between two trials.
+        let on_curve = |chosen: f64| {
+            let after =
+                points.partition_point(|point| point.0 < chosen).min(points.len().checked_sub(1)?);
+            let ((x0, y0), (x1, y1)) = (points[after.saturating_sub(1)], points[after]);
+            let along = if x0 < x1 { ((chosen / x0).ln() / (x1 / x0).ln()).min(1.0) } else { 0.0 };
+            Some((chosen.max(x0).min(x1), y0 + along * (y1 - y0)))
         };
-        let mark = run.end[key].as_f64().filter(|&chosen| chosen > 0.0).and_then(nearest);
+        let mark = run.end[key].as_f64().filter(|&chosen| chosen > 0.0).and_then(on_curve);
         Series { name, points, mark }
     };
     let title = &format!("Choice of penalty{suffix}");
