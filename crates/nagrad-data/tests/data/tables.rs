@@ -18,7 +18,8 @@ fn features_with(cells: &[&str], options: &ReadOptions) -> Vec<String> {
 
 #[track_caller]
 fn features(cells: &[&str]) -> Vec<String> {
-    features_with(cells, &ReadOptions::default())
+    // Naming the label says that this is a table, though `"1/2/24 18:00",0` could be LIBSVM.
+    features_with(cells, &ReadOptions { label: Some("label".into()), ..ReadOptions::default() })
 }
 
 #[track_caller]
@@ -184,8 +185,7 @@ fn every_spelling_of_a_date_gives_its_trend_and_parts() {
     ] {
         assert_eq!(features(&[cell, cell])[0], evening, "{cell}");
     }
-    let labelled = ReadOptions { label: Some("label".into()), ..ReadOptions::default() };
-    assert_eq!(features_with(&["18:00", "12:00 am"], &labelled), ["a:0.75 a=18:00:1", ""]);
+    assert_eq!(features(&["18:00", "12:00 am"]), ["a:0.75 a=18:00:1", ""]);
     let dates = ReadOptions { date: vec!["a".into()], ..ReadOptions::default() };
     assert_eq!(
         features_with(&["20240229", "1709229600", "1709229600000"], &dates),
@@ -233,6 +233,7 @@ fn rows_without_a_label_and_a_last_total_are_skipped() {
     assert_eq!(read(text).len(), 3);
     assert_eq!(read("a,label\n1,x\n2,y\nTotal,3\n"), ["x a:1", "y a:2"]);
     assert_eq!(read("a,label\n1,None\n2,mild\n"), ["None a:1", "mild a:2"]);
+    assert_eq!(read(column(0..60).replace("\"30\"", "Total")).len(), 59);
     assert_eq!(features(&["Shell", "Total", "BP", "Total"])[3], "a=Total:1");
 }
 
