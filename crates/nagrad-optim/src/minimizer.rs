@@ -61,7 +61,6 @@ impl Minimizer {
             batch: BatchSize::Full,
             contributors: 1,
             delay: 0.0,
-            feedback_delay: 0.0,
             look_ahead: false,
             feature_sizes: Vec::new(),
             smoothness: estimates.then(|| largest_curvature(function, start)).transpose()?,

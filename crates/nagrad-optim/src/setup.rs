@@ -31,8 +31,6 @@ pub struct Setup {
     pub contributors: u32,
     /// How many steps old a gradient is expected to be.
     pub delay: f64,
-    /// The further steps for which top-k's error feedback holds a typical value back.
-    pub feedback_delay: f64,
     /// Whether gradients are taken at [`Rule::query_ahead`](crate::Rule::query_ahead).
     pub look_ahead: bool,
     /// The root mean square of each feature's non-zero values, for the methods that ask for them.

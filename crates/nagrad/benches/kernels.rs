@@ -85,7 +85,6 @@ fn one_pass(rows: Arc<dyn Rows>) -> Result<()> {
         batch: size,
         contributors: 1,
         delay: 0.0,
-        feedback_delay: 0.0,
         look_ahead: false,
         feature_sizes: Vec::new(),
         smoothness: None,

@@ -23,9 +23,9 @@ pub struct Compression {
 }
 
 impl Compression {
-    /// The pushes for which a typical value waits for its turn.
-    pub fn wait(self) -> f64 {
-        self.top.map_or(0.0, |share| (share.recip() - 1.0) / 2.0)
+    /// Whether some values are not sent at all.
+    pub fn is_sparse(self) -> bool {
+        self.top.is_some_and(|share| share < 1.0)
     }
 }
 

@@ -53,7 +53,7 @@ pub(super) fn lasting(share: f64) -> f64 {
 /// The share of an unsent value that is owed, given its weight's size and the batch's mean one.
 #[inline]
 pub(super) fn owed(weight: f64, mean: f64) -> f64 {
-    const LEAST_OWED: f64 = 0.4;
+    const LEAST_OWED: f64 = 0.5;
     /// A weight below this share of the mean is nearly zero.
     const NEARLY_ZERO: f64 = 0.02;
     let liveness = if mean > 0.0 { weight / (weight + NEARLY_ZERO * mean) } else { 1.0 };

@@ -49,7 +49,6 @@ impl DenseProblem {
             batch: BatchSize::Rows(1),
             contributors: 1,
             delay: 0.0,
-            feedback_delay: 0.0,
             look_ahead: false,
             feature_sizes: Vec::new(),
             smoothness: None,

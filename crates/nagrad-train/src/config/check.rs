@@ -156,7 +156,6 @@ pub(super) fn combinations(settings: &Settings) -> Result<()> {
         batch: BatchSize::Full,
         contributors: 1,
         delay: 0.0,
-        feedback_delay: 0.0,
         look_ahead: false,
         feature_sizes: Vec::new(),
         smoothness: None,

@@ -126,7 +126,7 @@ impl Job {
 
     /// Whether compression has the error feedback that is top-k's default.
     pub(crate) fn feedback_fades(&self) -> bool {
-        self.error_feedback.is_none() && self.compress.is_some_and(|it| it.wait() > 0.0)
+        self.error_feedback.is_none() && self.compress.is_some_and(Compression::is_sparse)
     }
 
     /// Whether the method takes gradients of batches, and not exact sums.

@@ -7,7 +7,6 @@ mod solver;
 
 use nagrad_core::{Problem, Result};
 use nagrad_objective::{Screen, Sweep};
-use nagrad_optim::gradient::Compression;
 use nagrad_optim::{Build, Setup};
 
 pub(crate) use self::interface::Optimizer;
@@ -35,10 +34,6 @@ pub(crate) fn begin(
         batch,
         contributors: if job.staleness == Staleness::NONE { workers } else { 1 },
         delay: engine.expected_delay(job.staleness, batch) + f64::from(job.inject_delay),
-        feedback_delay: job
-            .compress
-            .filter(|_| job.feedback_fades())
-            .map_or(0.0, Compression::wait),
         look_ahead: job.looks_ahead(),
         feature_sizes: Vec::new(),
         smoothness: None,

@@ -43,6 +43,6 @@ fn step(setup: &Setup) -> WarmUp {
     let step_scale = adaptive::step_scale(setup);
     let warm_up = 0.75 * (step_scale * setup.scaled_length() + setup.delay.powf(1.5));
     let shortening = if setup.look_ahead { 1.0 } else { adaptive::excess_delay(setup) };
-    let for_delay = lengthening(setup.delay + setup.feedback_delay) / shortening;
+    let for_delay = lengthening(setup.delay) / shortening;
     WarmUp::or_given(setup, for_delay * step_scale * setup.scaled_distance(), warm_up)
 }
