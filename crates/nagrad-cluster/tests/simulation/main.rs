@@ -2,6 +2,7 @@
 //! delays and restarts. `NAGRAD_SEEDS=10000` runs more; `NAGRAD_SEEDS=17..18` repeats one.
 
 mod asynchrony;
+mod search;
 mod silence;
 mod tap;
 mod wires;
