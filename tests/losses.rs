@@ -115,3 +115,17 @@ fn what_makes_no_sense_for_them_is_refused() {
     scratch.json("train counts.svm -o m.json --loss poisson");
     scratch.run("export m.json --format liblinear -o m.txt").failed(2, &["LIBLINEAR cannot"]);
 }
+
+#[test]
+fn poisson_is_proven_on_counts_of_any_size() {
+    let scratch = Scratch::new();
+    for size in [1e-3, 1.0, 1e9] {
+        let line = |row: u32| {
+            let (x, noise) = (f64::from(row) / 200.0, f64::from(row * 7 % 5) / 20.0);
+            format!("{} 1:{x}\n", size * x.exp() * (0.9 + noise))
+        };
+        scratch.write("d", String::from_iter((0..200).map(line)));
+        assert_eq!(scratch.json("train d -o m.json --loss poisson")["stop"], "converged", "{size}");
+        assert!((scratch.model("m.json").weights().next().unwrap().2 - 1.0).abs() < 0.02, "{size}");
+    }
+}

@@ -1,6 +1,6 @@
 //! One thread's rows with their scores, and the sums over them.
 
-use nagrad_core::{PackedRows, Result, Vectorised};
+use nagrad_core::{Link, PackedRows, Result, Vectorised};
 
 use super::positions::Positions;
 use super::row_loss::{LossTerms, RowLoss};
@@ -422,12 +422,14 @@ impl Partition {
             }
             sums.push(dot(&self.shares, &values));
         }
-        let mut magnitude = 0.0;
+        let (mut magnitude, is_log) = (0.0, row_loss.loss.properties().link == Link::Log);
         for (row, slopes) in self.slopes.chunks_exact(row_loss.width).enumerate() {
             let (label, share) = (row_loss.label(self.targets[row], 0), self.shares[row]);
-            let others = label.abs() + self.offsets.get(row).map_or(0.0, |offset| offset.abs());
+            let offset = self.offsets.get(row).map_or(0.0, |offset| offset.abs());
+            // A label is in the scores' unit, but under a log link it is in the slopes'.
+            let (of_slope, of_score) = if is_log { (label, 1.0) } else { (0.0, label.abs()) };
             for (slope, score) in slopes.iter().zip(of_row(&self.scores, row, row_loss.width)) {
-                magnitude += share * slope.abs() * (score.abs() + others);
+                magnitude += share * (slope.abs() + of_slope) * (score.abs() + of_score + offset);
             }
         }
         sums.push(magnitude);
