@@ -20,7 +20,7 @@ const CLOSER: f64 = 0.95;
 /// A held-out loss this many times the best is more than a bump.
 const STEEP: f64 = 1.03;
 /// An objective below this share of a fold's held-out loss fits the training rows almost perfectly.
-const INTERPOLATING: f64 = 0.25;
+const INTERPOLATING: f64 = 0.15;
 
 /// The part of the penalty that is being chosen.
 #[derive(Clone, Copy, Debug, PartialEq)]
