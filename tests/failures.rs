@@ -244,9 +244,10 @@ fn kill_child(parent: &Running, role: &str) {
 #[cfg(target_os = "linux")]
 #[test]
 fn a_child_that_dies_is_started_again_but_not_for_ever() {
-    for role in ["server", "worker"] {
+    for (role, servers) in [("server", 2), ("worker", 1)] {
         let (cluster, _) = Cluster::start("--workers 1");
-        let train = format!("train all -o m.json {JOB} --workers 1 --servers 2 --timeout 1000");
+        let train =
+            format!("train all -o m.json {JOB} --workers 1 --servers {servers} --timeout 1000");
         let mut run = Running::start(&cluster.scratch, &format!("{train} {SAVING}"));
         cluster.wait_for_checkpoint();
         kill_child(&run, role);
