@@ -10,7 +10,7 @@ use nagrad_data::{
 use nagrad_net::proto::{Message, message::Body};
 use nagrad_net::{Link, Network};
 use nagrad_objective::{Query, Screen, Screened, Sweep};
-use nagrad_optim::{Mass, Pressure, Projection};
+use nagrad_optim::{Mass, Pressure};
 use nagrad_train::{
     Findings, Job, Scaling, Segment, ShardReply, ShardRequest, Staleness, Survey, WorkerCheckpoint,
 };
@@ -216,9 +216,9 @@ pub enum ServerRequest {
     ShardRequest(ShardRequest),
     /// Add up the sums that all workers have sent, and screen them.
     Screen(Sweep, Screen),
-    /// With the shard's own ball, if the job's is split.
-    Run(Schedule, Option<Projection>),
-    /// The new radius of that ball. Not answered.
+    /// With the shard's share of the radius, if the ball is split.
+    Run(Schedule, Option<f64>),
+    /// Its new share. Not answered.
     Share(f64),
     /// Apply the oldest push of one worker, or the sum of those of all. Answered only under a
     /// common ball.

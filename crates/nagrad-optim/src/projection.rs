@@ -62,16 +62,11 @@ impl Projection {
         self.radius
     }
 
-    /// The search of one of several shards, each in a ball of its own. Their tolerances add up.
-    pub fn part(&self, radius: f64, shards: usize) -> Self {
-        Self::new(Some(radius), self.search, self.tolerance / shards as f64)
+    pub fn tolerance(&self) -> f64 {
+        self.tolerance
     }
 
-    pub(crate) fn resize(&mut self, radius: f64) {
-        self.radius = Some(radius);
-    }
-
-    /// Counts probes that a [`part`](Self::part) has made.
+    /// Counts probes that a shard has made in a ball of its own.
     pub fn count_rounds(&mut self, rounds: u64) {
         self.rounds += rounds;
     }

@@ -1,21 +1,27 @@
 //! One L1 ball over shards that do not wait for each other.
 //!
-//! Each shard projects on a ball of its own. The radii never add up to more than the job's, so the
-//! whole is always feasible. An exact projection shrinks every shard by one threshold, so in the
-//! background radius moves towards the shards that have had to shrink the most:
+//! Each shard projects on a ball of its own, and the radii add up to the job's. An exact projection
+//! shrinks every shard by one threshold, so in the background radius moves towards the shards that
+//! have had to shrink the most:
 //!
 //! share += gain · slope · (its thresholds − the slope-weighted mean of all shards' thresholds)
+//!
+//! No one gain suits both a long way to go and noisy thresholds. As in Kesten's rule, it grows while
+//! radius keeps moving the same way, and falls when it turns back.
+
+use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
 use crate::{Mass, Projection};
 
-/// The steps over which a shard adds up its thresholds, at least, before it reports them.
-const PERIOD: u64 = 8;
-/// A gain of 1 would even out the last period's thresholds, and their noise with them.
-const GAIN: f64 = 0.02;
-/// The most of its share that a full shard gives up in one exchange.
-const MOST_GIVEN: f64 = 0.25;
+/// The steps that a shard takes on a new share before it reports.
+const PERIOD: u64 = 32;
+const FIRST_GAIN: f64 = 0.1;
+const GAINS: RangeInclusive<f64> = 0.01..=30.0;
+/// In one exchange, a shard gives up at most this part of an equal share, or this of what it left unused.
+const MOST_GIVEN: f64 = 0.5;
+const UNUSED_GIVEN: f64 = 0.25;
 
 /// How hard a shard has pressed against its share, summed over the steps since its last report.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -32,26 +38,32 @@ pub struct Pressure {
 
 /// A shard's side: it projects on its share, and reports once on each share that it is given.
 pub struct BallShare {
-    projection: Projection,
+    radius: f64,
+    share: f64,
     pressure: Pressure,
     /// The steps until the report, unless it is made.
     due_in: Option<u64>,
 }
 
 impl BallShare {
-    pub fn new(projection: Projection) -> Self {
-        Self { projection, pressure: Pressure::default(), due_in: Some(1) }
+    pub fn new(share: f64) -> Self {
+        Self { radius: share, share, pressure: Pressure::default(), due_in: Some(1) }
     }
 
     pub fn resize(&mut self, share: f64) {
-        self.projection.resize(share);
-        self.due_in = Some(PERIOD);
+        (self.share, self.due_in) = (share, Some(PERIOD));
     }
 
-    /// The threshold that brings the shard within its share.
+    /// The threshold that brings the shard within its ball.
     pub fn threshold(&mut self, floor: f64, mut probe: impl FnMut(f64) -> Mass) -> f64 {
-        let (pressure, rounds, mut slope) = (&mut self.pressure, self.projection.rounds(), 0.0);
-        let Ok::<_, std::convert::Infallible>(threshold) = self.projection.threshold(floor, |at| {
+        // The ball comes down to a smaller share ever more slowly. Momentum would keep a sudden
+        // shrink as a velocity, and the weights would bounce.
+        let left = self.due_in.unwrap_or(1).max(1) as f64;
+        self.radius =
+            self.share + (self.radius - self.share).max(0.0) * (left - 1.0) / (left + 1.0);
+        let (pressure, mut slope) = (&mut self.pressure, 0.0);
+        let mut projection = Projection::exact(Some(self.radius));
+        let Ok::<_, std::convert::Infallible>(threshold) = projection.threshold(floor, |at| {
             let mass = probe(at);
             pressure.peak = pressure.peak.max(mass.norm);
             slope = if mass.slope > 0.0 { mass.slope } else { slope };
@@ -60,7 +72,7 @@ impl BallShare {
         pressure.steps += 1;
         pressure.thresholds += threshold - floor;
         pressure.slopes += slope;
-        pressure.rounds += self.projection.rounds() - rounds;
+        pressure.rounds += projection.rounds();
         self.due_in = self.due_in.map(|steps| steps.saturating_sub(1));
         threshold
     }
@@ -74,24 +86,28 @@ impl BallShare {
 /// The coordinator's side: it moves radius between the shards.
 pub struct SplitBall {
     radius: f64,
-    /// The shares that the shards should have. They add up to the radius.
+    /// How much radius a shard may take before another has let go of it.
+    tolerance: f64,
+    /// The shares that the shards should have, and those that they were last given.
     targets: Vec<f64>,
-    /// Those that they were last given. A shard gets radius only once another has let go of it.
     shares: Vec<f64>,
     reports: Vec<Option<Pressure>>,
+    gain: f64,
+    /// What each shard asked for in the last exchange, before the gain.
+    wants: Vec<f64>,
 }
 
 impl SplitBall {
     /// Each shard starts with its present norm, and an equal part of what is left.
-    pub fn new(radius: f64, norms: &[f64]) -> Self {
+    pub fn new(radius: f64, tolerance: f64, norms: &[f64]) -> Self {
         let total: f64 = norms.iter().sum();
         let share = |norm: &f64| match total > radius {
             true => radius * norm / total,
             false => norm + (radius - total) / norms.len() as f64,
         };
         let shares: Vec<_> = norms.iter().map(share).collect();
-        let reports = vec![None; norms.len()];
-        Self { radius, targets: shares.clone(), shares, reports }
+        let (targets, reports) = (shares.clone(), vec![None; norms.len()]);
+        Self { radius, tolerance, targets, shares, reports, gain: FIRST_GAIN, wants: Vec::new() }
     }
 
     pub fn shares(&self) -> &[f64] {
@@ -103,15 +119,15 @@ impl SplitBall {
         self.reports.fill(None);
     }
 
-    /// Takes a shard's report at this step of the run. Says whether it was the last one due, so that there are new shares.
-    pub fn hear(&mut self, shard: usize, pressure: Pressure, step: u64) -> bool {
+    /// Takes a shard's report. Says whether it was the last one due, so that there are new shares.
+    pub fn hear(&mut self, shard: usize, pressure: Pressure) -> bool {
         self.reports[shard] = Some(pressure);
         if self.reports.contains(&None) {
             return false;
         }
         let reports: Vec<_> = self.reports.iter_mut().filter_map(Option::take).collect();
-        self.retarget(&reports, step);
-        let free = (self.radius - self.shares.iter().sum::<f64>()).max(0.0);
+        self.retarget(&reports);
+        let free = (self.radius + self.tolerance - self.shares.iter().sum::<f64>()).max(0.0);
         let lack = |(share, target): (&f64, &f64)| (target - share).max(0.0);
         let lacking: f64 = self.shares.iter().zip(&self.targets).map(lack).sum();
         let met = if lacking > free { free / lacking } else { 1.0 };
@@ -121,30 +137,34 @@ impl SplitBall {
         true
     }
 
-    fn retarget(&mut self, reports: &[Pressure], step: u64) {
+    fn retarget(&mut self, reports: &[Pressure]) {
         // Shards report after unequal numbers of steps, so their means are compared.
         let means = |it: &Pressure| [it.thresholds, it.slopes].map(|sum| sum / it.steps as f64);
         let means: Vec<_> = reports.iter().map(means).collect();
         let common = means.iter().map(|[threshold, slope]| threshold * slope).sum::<f64>()
             / means.iter().map(|[_, slope]| slope).sum::<f64>();
-        // The first shares are a guess, so the first exchanges are bolder.
-        let period = reports[0].steps as f64;
-        let gain = period * GAIN.max(period / (2.0 * period + step as f64));
-        let want = |[threshold, slope]: &[f64; 2]| gain * slope * (threshold - common);
+        let steps = reports[0].steps as f64;
+        let want = |[threshold, slope]: &[f64; 2]| steps * slope * (threshold - common);
         let wants: Vec<_> = means.iter().map(want).collect();
         let wanted: f64 = wants.iter().map(|want| want.max(0.0)).sum();
         if !(wanted > 0.0 && wanted.is_finite()) {
             return;
         }
-        let mut given = 0.0;
+        let agreement: f64 = wants.iter().zip(&self.wants).map(|(now, then)| now * then).sum();
+        if agreement != 0.0 {
+            let factor = if agreement > 0.0 { 1.25 } else { 0.5 };
+            self.gain = (factor * self.gain).clamp(*GAINS.start(), *GAINS.end());
+        }
+        let (most, mut given) = (MOST_GIVEN * self.radius / reports.len() as f64, 0.0);
         for ((target, want), report) in self.targets.iter_mut().zip(&wants).zip(reports) {
-            let unused = (*target - report.peak) / 2.0;
-            let gift = (-want).min(MOST_GIVEN * *target).max(unused).max(0.0);
+            let unused = UNUSED_GIVEN * (*target - report.peak);
+            let gift = (-self.gain * want).min(most).max(unused).max(0.0).min(*target);
             (*target, given) = (*target - gift, given + gift);
         }
-        for (target, want) in self.targets.iter_mut().zip(wants) {
+        for (target, want) in self.targets.iter_mut().zip(&wants) {
             *target += given * want.max(0.0) / wanted;
         }
+        self.wants = wants;
     }
 }
 
@@ -155,12 +175,11 @@ mod tests {
 
     /// Projected gradient steps on ½‖w − c‖², whose optimum is the exact projection of c.
     #[test]
-    fn shares_stay_within_the_radius_and_end_at_those_of_the_exact_projection() {
+    fn shares_stay_within_the_tolerance_and_end_at_those_of_the_exact_projection() {
         let centres = [vec![3.0, -2.5, 0.2], vec![1.5, 0.1], vec![0.3, -0.4], vec![]];
-        let (radius, optimum) = (4.0, [3.5, 0.5, 0.0, 0.0]);
-        let mut ball = SplitBall::new(radius, &[0.0; 4]);
-        let part = |&share| BallShare::new(Projection::exact(None).part(share, 4));
-        let mut shares: Vec<_> = ball.shares().iter().map(part).collect();
+        let (radius, tolerance, optimum) = (4.0, 0.01, [3.5, 0.5, 0.0, 0.0]);
+        let mut ball = SplitBall::new(radius, tolerance, &[0.0; 4]);
+        let mut shares: Vec<_> = ball.shares().iter().copied().map(BallShare::new).collect();
         let mut weights = centres.clone().map(|centre| vec![0.0; centre.len()]);
         let mut unheard = [None; 4];
         let norm = |weights: &Vec<f64>| weights.iter().map(|w| w.abs()).sum::<f64>();
@@ -173,11 +192,14 @@ mod tests {
                 w.iter_mut().zip(&centres[shard]).for_each(|(w, c)| *w += 0.1 * (c - *w));
                 let threshold = share.threshold(0.0, |at| shrink::mass(w, at));
                 w.iter_mut().for_each(|w| *w = shrink::soft(*w, threshold));
-                if share.report().is_some_and(|report| ball.hear(shard, report, step as u64)) {
+                if share.report().is_some_and(|report| ball.hear(shard, report)) {
                     unheard = std::array::from_fn(|shard| Some(ball.shares()[shard]));
                 }
             }
-            assert!(weights.iter().map(norm).sum::<f64>() <= radius + 1e-12, "step {step}");
+            assert!(
+                weights.iter().map(norm).sum::<f64>() <= radius + tolerance + 1e-12,
+                "step {step}"
+            );
         }
         let norms = weights.each_ref().map(norm);
         assert!(norms.iter().zip(optimum).all(|(a, b)| (a - b).abs() < 1e-3), "{norms:?}");

@@ -69,7 +69,7 @@ impl Coordinator<'_> {
         let common_ball = in_step && projection.radius().is_some();
         let split = projection.radius().filter(|_| !in_step);
         if let (Some(radius), None) = (split, &self.active.ball) {
-            self.active.ball = Some(self.split_ball(radius)?);
+            self.active.ball = Some(self.split_ball(radius, projection.tolerance())?);
         }
         self.active.ball.iter_mut().for_each(SplitBall::forget_reports);
         // A snapshot or a table of gradients is only right if all shards have had the same pushes.
@@ -85,8 +85,7 @@ impl Coordinator<'_> {
         };
         let run = |shard: usize| {
             let ball = self.active.ball.as_ref().filter(|_| !in_step);
-            let own = ball.map(|ball| projection.part(ball.shares()[shard], shards));
-            (shard, ServerRequest::Run(schedule.clone(), own))
+            (shard, ServerRequest::Run(schedule.clone(), ball.map(|ball| ball.shares()[shard])))
         };
         let requests = (0..shards).map(run).collect();
         self.command(requests, Some)?;
@@ -98,7 +97,7 @@ impl Coordinator<'_> {
     }
 
     /// Shares the radius out by the norms of the model so far.
-    fn split_ball(&mut self, radius: f64) -> Result<SplitBall> {
+    fn split_ball(&mut self, radius: f64, tolerance: f64) -> Result<SplitBall> {
         let mut ask_all = |request: ShardRequest| {
             let requests = std::iter::repeat_n(request, self.shards()).enumerate().collect();
             self.request(requests)
@@ -106,7 +105,7 @@ impl Coordinator<'_> {
         ask_all(ShardRequest::Publish)?;
         let masses = ask_all(ShardRequest::Mass(0.0))?.into_iter().map(payload!(ShardReply::Mass));
         let norms: Vec<_> = masses.map(|mass| mass.unwrap_or_default().norm).collect();
-        Ok(SplitBall::new(radius, &norms))
+        Ok(SplitBall::new(radius, tolerance, &norms))
     }
 
     /// Waits for the next gradient, and has it applied.
@@ -135,7 +134,7 @@ impl Coordinator<'_> {
         let apply = std::iter::repeat_n(apply, sequencer.shards).enumerate().collect();
         let applied = match schedule.common_ball {
             true => self.apply_and_project(apply, projection),
-            false => self.tell(apply).and_then(|()| self.move_radius(projection, stats.steps)),
+            false => self.tell(apply).and_then(|()| self.move_radius(projection)),
         };
         // Some shards may have taken the step, and others not.
         applied.map_err(|fault| failed!("{}", self.shard_loss.get_or_insert(fault.to_string())))?;
@@ -150,7 +149,7 @@ impl Coordinator<'_> {
             (loss, all_rows) = (loss + push.loss, all_rows + rows);
         }
         stats.count_loss(loss * self.active.links.len() as f64 / pushes.len() as f64, all_rows);
-        (*steps, stats.steps) = (*steps + 1, stats.steps + u64::from(!exact));
+        *steps += 1;
         Ok(())
     }
 
@@ -175,11 +174,11 @@ impl Coordinator<'_> {
     }
 
     /// Gives the shards of a split ball new shares, if all have reported on their last ones.
-    fn move_radius(&mut self, projection: &mut Projection, step: u64) -> Result<()> {
+    fn move_radius(&mut self, projection: &mut Projection) -> Result<()> {
         while let Some((shard, pressure)) = self.active.pressures.pop() {
             projection.count_rounds(if shard == 0 { pressure.rounds } else { 0 });
             if let Some(ball) = &mut self.active.ball
-                && ball.hear(shard, pressure, step)
+                && ball.hear(shard, pressure)
             {
                 let shares = ball.shares().iter().map(|&share| ServerRequest::Share(share));
                 let shares = shares.enumerate().collect();

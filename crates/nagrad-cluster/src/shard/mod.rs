@@ -245,8 +245,8 @@ impl ShardHost {
                 });
                 ServerReply::Screened(screened)
             }
-            (ServerRequest::Run(schedule, ball), _) => {
-                self.rounds.begin(schedule, ball);
+            (ServerRequest::Run(schedule, share), _) => {
+                self.rounds.begin(schedule, share);
                 ServerReply::Done
             }
             (ServerRequest::Share(radius), _) => {

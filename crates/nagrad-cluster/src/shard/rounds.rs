@@ -5,8 +5,8 @@ use std::collections::VecDeque;
 
 use nagrad_core::{Result, failed};
 use nagrad_net::proto::{Pull, Push, Values};
+use nagrad_optim::BallShare;
 use nagrad_optim::gradient::Estimator;
-use nagrad_optim::{BallShare, Projection};
 use nagrad_train::ParameterShard;
 
 use super::gradient_sum::{GradientSum, Round};
@@ -39,7 +39,7 @@ struct WorkerRounds {
 }
 
 impl Rounds {
-    pub(super) fn begin(&mut self, schedule: Schedule, ball: Option<Projection>) {
+    pub(super) fn begin(&mut self, schedule: Schedule, share: Option<f64>) {
         let in_flight: u64 = schedule.parts.iter().map(|part| part.window).sum();
         let delay = if schedule.is_synchronous() { 0.0 } else { in_flight as f64 - 1.0 };
         let worker = |part: &Part| WorkerRounds {
@@ -50,7 +50,7 @@ impl Rounds {
             pace: Pace::new(schedule.parts.len(), part.window, delay),
         };
         self.workers = schedule.parts.iter().map(worker).collect();
-        (self.schedule, self.version, self.share) = (Some(schedule), 0, ball.map(BallShare::new));
+        (self.schedule, self.version, self.share) = (Some(schedule), 0, share.map(BallShare::new));
     }
 
     /// Whether a message belongs to a segment that has ended.

@@ -47,6 +47,10 @@ impl Run {
         let [first, .., last] = self.between(from, to)[..] else { panic!("no progress") };
         (last.steps - first.steps) as f64 / (last.seconds - first.seconds)
     }
+
+    fn objective(self) -> f64 {
+        self.ended.unwrap().summary.objective
+    }
 }
 
 fn freeze(seconds: f64) -> Action {
@@ -88,6 +92,15 @@ fn staleness_hides_the_link_and_a_ball_costs_two_servers_no_rounds() {
     assert!(stale > 16.0 * synchronous, "{stale} {synchronous}");
     assert!(rate(2, "--staleness 16 --projection-tol 0.1") > 0.9 * stale);
     assert!(rate(2, "--staleness 16 --projection-tol 0") < 0.1 * stale);
+}
+
+#[test]
+fn a_split_ball_ends_where_an_exact_one_does() {
+    let objective = |servers, flags: &str| {
+        run(servers, &format!("--staleness 2 --steps 6000 {flags}"), &[]).objective()
+    };
+    let (exact, split) = (objective(1, ""), objective(4, "--projection-tol 0.01"));
+    assert!((split - exact).abs() < 1e-3, "{split} {exact}");
 }
 
 /// The second file has one class only, so its weight shows in the intercept.
