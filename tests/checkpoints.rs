@@ -145,7 +145,7 @@ fn a_finished_model_is_saved_even_if_its_checkpoint_is_not() {
 fn a_full_disk_in_mid_run_costs_a_warning_and_not_the_model() {
     let scratch = Scratch::new();
     scratch.generate("data", &Corpus::new(2000), 300);
-    let train = "train data --method adanag --radius 1e-3 --steps 40 --trace-every 1";
+    let train = "train data --method adanag --radius 1e-3 --step 1 --batch-size 4 --steps 40 --trace-every 1";
     scratch.run(&format!("{train} -o whole.json")).succeeded();
     with_small_files(&scratch, &format!("{train} -o a.json --trace t"))
         .failed(0, &["without its trace"]);

@@ -141,11 +141,15 @@ impl SplitBall {
         // Shards report after unequal numbers of steps, so their means are compared.
         let means = |it: &Pressure| [it.thresholds, it.slopes].map(|sum| sum / it.steps as f64);
         let means: Vec<_> = reports.iter().map(means).collect();
-        let common = means.iter().map(|[threshold, slope]| threshold * slope).sum::<f64>()
-            / means.iter().map(|[_, slope]| slope).sum::<f64>();
-        let steps = reports[0].steps as f64;
-        let want = |[threshold, slope]: &[f64; 2]| steps * slope * (threshold - common);
-        let wants: Vec<_> = means.iter().map(want).collect();
+        // A shard with no share left has nothing to give, however little it presses.
+        let givers = || means.iter().zip(&self.targets).filter(|&(_, &target)| target > 0.0);
+        let common = givers().map(|([threshold, slope], _)| threshold * slope).sum::<f64>()
+            / givers().map(|([_, slope], _)| slope).sum::<f64>();
+        let want = |([threshold, slope], &target): (&[f64; 2], &f64)| {
+            let want = reports[0].steps as f64 * slope * (threshold - common);
+            if target > 0.0 { want } else { want.max(0.0) }
+        };
+        let wants: Vec<_> = means.iter().zip(&self.targets).map(want).collect();
         let wanted: f64 = wants.iter().map(|want| want.max(0.0)).sum();
         if !(wanted > 0.0 && wanted.is_finite()) {
             return;
