@@ -199,3 +199,20 @@ fn a_read_error_is_not_the_inputs_fault() {
         scratch.run(words).failed(1, &["os error"]);
     }
 }
+
+#[test]
+fn a_resume_with_other_workers_keeps_the_centres_of_its_columns() {
+    let scratch = Scratch::new();
+    // Whether the first rows lie far from zero, for their spread, depends on who shares them.
+    let rows: String = (0..2000).map(|row| format!("{row} 1:{}\n", 10_000 + row)).collect();
+    scratch.write("data", rows);
+    for (first, second) in [(4, 1), (1, 4)] {
+        let train =
+            format!("train data -o m.json --loss squared --l2 1e-3 --checkpoint from{first}");
+        for workers in [first, second] {
+            scratch.run(&format!("{train} --workers {workers}")).succeeded();
+            let score = scratch.model("m.json").scores(&[("1", 11_000.0)])[0];
+            assert!((score - 1000.0).abs() < 1.0, "{first}, then {workers}: {score}");
+        }
+    }
+}

@@ -150,8 +150,13 @@ impl SplitBall {
             if target > 0.0 { want } else { want.max(0.0) }
         };
         let wants: Vec<_> = means.iter().zip(&self.targets).map(want).collect();
-        let wanted: f64 = wants.iter().map(|want| want.max(0.0)).sum();
-        if !(wanted > 0.0 && wanted.is_finite()) {
+        let mut claims: Vec<_> = wants.iter().map(|want| want.max(0.0)).collect();
+        if claims.iter().all(|&claim| claim == 0.0) {
+            // A shard that alone has weights is at the common threshold, and takes what is unused.
+            claims = means.iter().map(|&[threshold, _]| threshold).collect();
+        }
+        let claimed: f64 = claims.iter().sum();
+        if !(claimed > 0.0 && claimed.is_finite() && common.is_finite()) {
             return;
         }
         let agreement: f64 = wants.iter().zip(&self.wants).map(|(now, then)| now * then).sum();
@@ -165,8 +170,8 @@ impl SplitBall {
             let gift = (-self.gain * want).min(most).max(unused).max(0.0).min(*target);
             (*target, given) = (*target - gift, given + gift);
         }
-        for (target, want) in self.targets.iter_mut().zip(&wants) {
-            *target += given * want.max(0.0) / wanted;
+        for (target, claim) in self.targets.iter_mut().zip(claims) {
+            *target += given * claim / claimed;
         }
         self.wants = wants;
     }
@@ -177,11 +182,18 @@ mod tests {
     use super::*;
     use crate::shrink;
 
-    /// Projected gradient steps on ½‖w − c‖², whose optimum is the exact projection of c.
     #[test]
     fn shares_stay_within_the_tolerance_and_end_at_those_of_the_exact_projection() {
-        let centres = [vec![3.0, -2.5, 0.2], vec![1.5, 0.1], vec![0.3, -0.4], vec![]];
-        let (radius, tolerance, optimum) = (4.0, 0.01, [3.5, 0.5, 0.0, 0.0]);
+        descend(
+            [vec![3.0, -2.5, 0.2], vec![1.5, 0.1], vec![0.3, -0.4], vec![]],
+            [3.5, 0.5, 0.0, 0.0],
+        );
+        descend([vec![], vec![8.0], vec![], vec![]], [0.0, 4.0, 0.0, 0.0]);
+    }
+
+    /// Projected gradient steps on ½‖w − c‖², whose optimum is the exact projection of c.
+    fn descend(centres: [Vec<f64>; 4], optimum: [f64; 4]) {
+        let (radius, tolerance) = (4.0, 0.01);
         let mut ball = SplitBall::new(radius, tolerance, &[0.0; 4]);
         let mut shares: Vec<_> = ball.shares().iter().copied().map(BallShare::new).collect();
         let mut weights = centres.clone().map(|centre| vec![0.0; centre.len()]);

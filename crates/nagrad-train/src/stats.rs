@@ -25,6 +25,9 @@ pub struct RunStats {
     pub(crate) loss: Option<f64>,
     /// Over the batches of each worker's first pass: their terms of the mean loss, and their rows.
     first_pass: (f64, u64),
+    /// The partition of the rows in that pass, and whether there has been another since.
+    first_partition: Option<u64>,
+    regrouped: bool,
     /// A moving average of the length of the error that compression put into a push.
     pub(crate) bias: f64,
     pub bytes_pushed: u64,
@@ -58,6 +61,7 @@ impl RunStats {
         let (loss, rows) = &mut self.first_pass;
         let mut saved = (Some(*loss).filter(|loss| loss.is_finite()), Some(*rows));
         archive.value("first_pass_loss", &mut saved.0).value("first_pass_rows", &mut saved.1);
+        archive.value("first_partition", &mut self.first_partition);
         self.first_pass = saved.0.zip(saved.1).unwrap_or_default();
         archive.value("loss", &mut self.loss).value("bias", &mut self.bias);
         archive.count("bytes_pushed", &mut self.bytes_pushed);
@@ -70,12 +74,17 @@ impl RunStats {
         self.passes + self.rows.iter().map(|&rows| rows as f64).sum::<f64>() / self.size as f64
     }
 
+    /// Once rows have moved between workers, nobody knows which of them are still unseen.
+    pub(crate) fn note_partition(&mut self, partition: u64) {
+        self.regrouped |= *self.first_partition.get_or_insert(partition) != partition;
+    }
+
     /// Counts the `loss` of a batch that is about to be pushed, if its worker, which holds `held`
     /// rows, has never drawn them before. The loss estimates that worker's term of the mean.
     pub fn count_unseen(&mut self, segment: &Segment, rank: usize, held: u64, loss: f64) {
         let seen = self.rows.get(rank).copied().unwrap_or(0);
         let rows = segment.selection.size.of(held).min(held.saturating_sub(seen));
-        if segment.selection.draw == Draw::Shuffled && rows > 0 && rows < held {
+        if segment.selection.draw == Draw::Shuffled && !self.regrouped && rows > 0 && rows < held {
             let (sum, count) = &mut self.first_pass;
             (*sum, *count) = (*sum + loss * rows as f64 / held as f64, count.saturating_add(rows));
         }

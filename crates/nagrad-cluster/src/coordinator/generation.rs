@@ -7,6 +7,7 @@ use std::time::Duration;
 use nagrad_core::{DataStats, Error, Result, failed};
 use nagrad_data::{Labels, Schema};
 use nagrad_net::Link;
+use nagrad_train::checkpoint::SavedJob;
 use nagrad_train::{
     DataInfo, Engine, Scaling, ShardRequest, Staleness, agree_classes, agree_scaling,
 };
@@ -254,11 +255,18 @@ impl Coordinator<'_> {
         let scaling = match &self.data {
             Some(data) => data.scaling.clone(),
             None => {
-                agree_scaling(&self.config.job, schema, &total(profiles.clone()), &mut |survey| {
-                    let request = |_| WorkerRequest::Survey(survey.clone());
-                    let found = self.ask(request, payload!(WorkerReply::Findings))?;
-                    Ok(found.into_iter().map(|findings| *findings).collect())
-                })?
+                let saved = SavedJob::find(self.config)?.and_then(|saved| saved.scaling);
+                agree_scaling(
+                    &self.config.job,
+                    saved,
+                    schema,
+                    &total(profiles.clone()),
+                    &mut |survey| {
+                        let request = |_| WorkerRequest::Survey(survey.clone());
+                        let found = self.ask(request, payload!(WorkerReply::Findings))?;
+                        Ok(found.into_iter().map(|findings| *findings).collect())
+                    },
+                )?
             }
         };
         let request = |_| WorkerRequest::Scale(Box::new(scaling.clone()));

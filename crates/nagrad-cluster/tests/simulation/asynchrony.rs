@@ -97,10 +97,10 @@ fn staleness_hides_the_link_and_a_ball_costs_two_servers_no_rounds() {
 #[test]
 fn a_split_ball_ends_where_an_exact_one_does() {
     let objective = |servers, flags: &str| {
-        run(servers, &format!("--staleness 2 --steps 6000 {flags}"), &[]).objective()
+        run(servers, &format!("--staleness 2 --batch-size 8 --steps 6000 {flags}"), &[]).objective()
     };
     let (exact, split) = (objective(1, ""), objective(4, "--projection-tol 0.01"));
-    assert!((split - exact).abs() < 1e-3, "{split} {exact}");
+    assert!((split - exact).abs() < 5e-4, "{split} {exact}");
 }
 
 /// The second file has one class only, so its weight shows in the intercept.

@@ -223,8 +223,9 @@ impl Dataset {
             if scale.centre != 0.0 && places.contains_key(&id) {
                 by_slot.push(scale);
                 self.vocabulary.ids.push(id);
-                if let (Some(own), Some(names)) = (&mut self.vocabulary.names, &features.names) {
-                    own.push(names[place].clone());
+                if let Some(own) = &mut self.vocabulary.names {
+                    let name = features.names.as_ref().map(|names| names[place].clone());
+                    own.push(name.unwrap_or_else(|| id.to_string()));
                 }
             }
         }

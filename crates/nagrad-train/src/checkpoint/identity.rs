@@ -10,7 +10,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Map, Value, json};
 
 use crate::engine::ask;
-use crate::{DataInfo, Engine, Job, ShardRequest, Staleness, TrainConfig};
+use crate::{DataInfo, Engine, Job, Scaling, ShardRequest, Staleness, TrainConfig};
 
 pub(crate) struct Identity {
     fields: Map<String, Value>,
@@ -52,10 +52,10 @@ impl Identity {
         Ok(Self { fields, defaults })
     }
 
-    /// The number of workers is noted for a restarted server, and may change.
-    pub(crate) fn record(&self, workers: usize) -> Vec<u8> {
+    /// The number of workers, which may change, and the scaling are noted for a restarted run.
+    pub(crate) fn record(&self, workers: usize, scaling: &Scaling) -> Vec<u8> {
         let mut record = json!(self.fields);
-        record["workers"] = workers.into();
+        (record["workers"], record["scaling"]) = (workers.into(), json!(scaling));
         record.to_string().into()
     }
 

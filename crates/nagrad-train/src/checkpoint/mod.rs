@@ -63,7 +63,7 @@ impl Checkpoints {
             .with("partition", partition)
             .with("workers", workers);
         self.folder.save(|file| {
-            file.record(&self.identity.record(engine.worker_rows().len()))?;
+            file.record(&self.identity.record(engine.worker_rows().len(), &data.scaling))?;
             file.record(&encode(&run)?)?;
             for shard in 0..data.shards() {
                 for index in 0.. {

@@ -1,15 +1,16 @@
-//! What a checkpoint says of its job, for a restarted server that has yet to see any data.
+//! What a checkpoint says of its job, for a restarted run that has yet to see any data.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use nagrad_core::{Result, invalid};
+use nagrad_core::{Place, Result, invalid};
 use nagrad_data::Fingerprint;
+use serde::Deserialize;
 use serde_json::Value;
 
 use super::Folder;
 use super::identity::{has_settings_of, key_of, with_rows};
-use crate::TrainConfig;
+use crate::{Scaling, TrainConfig};
 
 pub struct SavedJob {
     folder: PathBuf,
@@ -17,13 +18,17 @@ pub struct SavedJob {
     files: BTreeMap<String, u32>,
     /// How many it had at the time. Format 1 does not say.
     pub workers: Option<usize>,
+    /// The weights are in these units. Other workers might have chosen others.
+    pub scaling: Option<Scaling>,
+    /// The hashes of what the files' keys leave out, if the format has them.
+    rest: Option<Vec<String>>,
 }
 
 impl SavedJob {
     /// `None` without a checkpoint, or if that is of other settings, which resuming it will explain.
     pub fn find(config: &TrainConfig) -> Result<Option<Self>> {
         let Some(folder) = config.checkpoint.clone() else { return Ok(None) };
-        let Some((_, mut file)) = Folder::open(&folder)?.latest()? else { return Ok(None) };
+        let Some((path, mut file)) = Folder::open(&folder)?.latest()? else { return Ok(None) };
         let record = file.record()?;
         let identity: Value = serde_json::from_slice(&record).unwrap_or_default();
         let mut files = BTreeMap::new();
@@ -31,13 +36,22 @@ impl SavedJob {
             *files.entry(key.into()).or_default() += 1;
         }
         let workers = identity["workers"].as_u64().map(|workers| workers as usize);
+        let scaling = Option::<Scaling>::deserialize(&identity["scaling"]).ok();
+        let scaling = scaling.filter(|it| it.iter().all(Scaling::is_sound)).ok_or_else(|| {
+            invalid!("the saved scaling is malformed").at(Place::new(path.display()))
+        })?;
+        let rest = Vec::deserialize(&identity["rest"]).ok();
         let ours = has_settings_of(config, &record) && !files.is_empty();
-        Ok(ours.then_some(Self { folder, files, workers }))
+        Ok(ours.then_some(Self { folder, files, workers, scaling, rest }))
     }
 
     /// Refuses a file that the job does not have. `copy` counts files of equal content, from 0.
     pub fn check(&self, file: Fingerprint, copy: u32, name: &str) -> Result<()> {
-        if file.bytes == 0 || self.files.get(&key_of(&file)).is_some_and(|&copies| copy < copies) {
+        let known = self.files.get(&key_of(&file)).is_some_and(|&copies| copy < copies);
+        let whole = file.rest.zip(self.rest.as_ref());
+        if file.bytes == 0
+            || known && whole.is_none_or(|(own, all)| all.contains(&format!("{own:016x}")))
+        {
             return Ok(());
         }
         Err(invalid!(

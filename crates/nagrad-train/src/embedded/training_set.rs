@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use nagrad_core::{DataStats, Result, Rows};
 use nagrad_data::{LoadOptions, RowSource, Schema, Share, Vocabulary};
 
+use crate::checkpoint::SavedJob;
 use crate::outputs::protect_inputs;
 use crate::{DataInfo, FileSummary, Footprint, TrainConfig, agree_classes, agree_scaling};
 
@@ -56,8 +57,9 @@ impl TrainingSet {
         let problem = job.problem(classes.names.len());
         Footprint::of_worker(&dataset, job, problem).with_shard().reserve(&mut dataset)?;
         let profile = DataStats::of(&dataset)?;
+        let saved = SavedJob::find(config)?.and_then(|saved| saved.scaling);
         let scaling =
-            agree_scaling(job, &schema, &profile, &mut |it| Ok(vec![it.answer(&dataset)?]))?;
+            agree_scaling(job, saved, &schema, &profile, &mut |it| Ok(vec![it.answer(&dataset)?]))?;
         let profile = scaling.apply(&mut dataset)?.unwrap_or(profile);
         let vocabulary = dataset.vocabulary().clone();
         let features = vec![vocabulary.ids.len() as u32];

@@ -126,7 +126,8 @@ impl Optimizer for RuleOptimizer {
             exact: phase.synchronous && phase.batch.is_some(),
             fades: *fades,
         };
-        let started = engine.now();
+        stats.note_partition(engine.partition());
+        let (started, steps) = (engine.now(), stats.steps);
         let outcome = engine.run(&segment, projection, stats);
         let seconds = (engine.now() - started).as_secs_f64();
         let fitting = (laps as f64 * SLICE / seconds).min(8.0 * self.pace as f64);
@@ -134,6 +135,11 @@ impl Optimizer for RuleOptimizer {
             self.pace = (fitting as u64).max(1);
         }
         stats.steps = self.status(engine)?.steps;
+        if staleness != Staleness::NONE {
+            // A straggler may have cut the segment short.
+            let laps = (stats.steps / lap).saturating_sub(steps / lap);
+            self.state.position = selection.after(laps).position;
+        }
         outcome
     }
 

@@ -21,12 +21,17 @@ const FAR: f64 = 4.0;
 const LEAST_SPREAD: f64 = 1e-12;
 
 /// Decides on the scaling of all the workers' rows. `ask` gives each worker's answer to a survey.
+/// A run that resumes keeps the one that it `saved`.
 pub fn agree_scaling(
     job: &Job,
+    saved: Option<Scaling>,
     schema: &Schema,
     profile: &DataStats,
     ask: &mut dyn FnMut(&Survey) -> Result<Vec<Findings>>,
 ) -> Result<Scaling> {
+    if let Some(saved) = saved {
+        return Ok(saved);
+    }
     let chooses = job.choice() != Choose::Nothing;
     let (features, on_one_scale) = if job.standardize != Some(true) && !chooses {
         let far = if job.centres() { ask(&Survey::Far)? } else { Vec::new() };

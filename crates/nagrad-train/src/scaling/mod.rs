@@ -42,6 +42,15 @@ impl Scaling {
         changes.then(|| DataStats::of(rows)).transpose()
     }
 
+    /// Whether one that was read from a file can be applied.
+    pub(crate) fn is_sound(&self) -> bool {
+        let (Vocabulary { ids, names }, count) = (&self.features, self.scales.len());
+        ids.len() == count
+            && ids.is_sorted_by(|a, b| a < b)
+            && names.as_ref().is_none_or(|names| names.len() == count)
+            && self.scales.iter().all(|scale| scale.factor >= 0.0)
+    }
+
     pub(crate) fn of(&self, id: u64) -> Scale {
         self.features.ids.binary_search(&id).map_or(Scale::NONE, |place| self.scales[place])
     }
