@@ -121,7 +121,8 @@ fn a_line_is_found_however_far_from_zero_its_column_lies() {
 #[test]
 fn a_small_rate_is_found_beside_noise_ids_and_a_stray_value() {
     let scratch = Scratch::new();
-    let changes: [fn(usize, &mut (f64, Vec<f64>)); 6] = [
+    type Change = fn(usize, &mut (f64, Vec<f64>));
+    let changes: [Change; 6] = [
         |_, _| {},
         |number, row| row.1[1] = 100_000.0 + number as f64,
         |number, row| row.1[1] = 1e18 + 4096.0 * number as f64,

@@ -20,14 +20,14 @@ fn stored(scratch: &Scratch, name: &str) -> Value {
 fn orders(rows: std::ops::Range<usize>) -> String {
     table("order_id,price,note,placed,size,shop,paid", rows.len(), |k| {
         let k = k + rows.start;
-        let (price, hour, late) = (10 + k * 37 % 90, k * 7 % 24, k % 3 == 0);
+        let (price, hour, late) = (10 + k * 37 % 90, k * 7 % 24, k.is_multiple_of(3));
         let note = format!(
             "the parcel {} came {} in box b{}",
             k % 11,
             if late { "late" } else { "soon" },
             k % 53
         );
-        let size = if k % 10 == 0 { "NULL".into() } else { format!("{} cm", k % 40) };
+        let size = if k.is_multiple_of(10) { "NULL".into() } else { format!("{} cm", k % 40) };
         let paid = (2 * price + 30 * usize::from(hour == 17) + 40 * usize::from(late)) as f64 + 0.5;
         format!("{k},${price},{note},{}/03/2024 {hour}:00,{size},s{},${paid}", 1 + k % 28, k % 4)
     })

@@ -61,6 +61,7 @@ impl<'a> Aliases<'a> {
 /// they are few, and otherwise a fair sample which no order or split of the rows changes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct ValueSample {
+    #[serde(serialize_with = "super::sorted::serialize")]
     by_hash: HashMap<u64, (String, u64)>,
     /// No hash above this is in the sample.
     ceiling: u64,

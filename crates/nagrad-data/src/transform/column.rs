@@ -34,13 +34,13 @@ pub struct Column {
     #[serde(default)]
     pub distinct: u64,
     /// Each category's share of the rows, unless they are too many.
-    #[serde(default)]
+    #[serde(default, serialize_with = "super::sorted::serialize")]
     pub categories: HashMap<String, f64>,
     /// Some cells' categories were not spelled as the cells were.
     #[serde(default)]
     pub respelled: bool,
     /// Each word's inverse document frequency.
-    #[serde(default)]
+    #[serde(default, serialize_with = "super::sorted::serialize")]
     pub words: HashMap<String, f64>,
     /// The share of unknown categories or words to expect in new rows that are like the old.
     #[serde(default)]

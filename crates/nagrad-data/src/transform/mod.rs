@@ -20,6 +20,7 @@ mod reader;
 mod roles;
 mod sample;
 mod schema;
+mod sorted;
 mod table;
 mod words;
 

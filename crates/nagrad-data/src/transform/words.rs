@@ -56,7 +56,9 @@ pub(super) fn features(
 
 /// For each word, the rows that have it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct WordCounts(HashMap<String, u64>);
+pub(super) struct WordCounts(
+    #[serde(serialize_with = "super::sorted::serialize")] HashMap<String, u64>,
+);
 
 impl WordCounts {
     pub(super) fn count(&mut self, text: &str) {

@@ -87,12 +87,13 @@ fn a_unit_all_down_a_column_is_dropped() {
 
 #[test]
 fn mixed_columns_are_categories_but_strays_are_errors() {
-    let ticket = |k: usize| if k % 4 == 0 { format!("PC {k}") } else { (1000 + k / 2).to_string() };
+    let ticket =
+        |k: usize| if k.is_multiple_of(4) { format!("PC {k}") } else { (1000 + k / 2).to_string() };
     assert_eq!(kind(column((0..200).map(ticket))), "category");
     assert_eq!(kind(column((0..200).map(|k| ["0", "1", "2", "3+"][k % 4]))), "category");
     let seat = |k: usize| format!("{}{}", k % 40 + 1, ["A", "B", "C", "D", "E", "F"][k % 6]);
     assert_eq!(kind(column((0..400).map(seat))), "category");
-    let diagnosis = |k: usize| format!("{}{}", if k % 20 == 0 { "V" } else { "" }, k % 97);
+    let diagnosis = |k: usize| format!("{}{}", if k.is_multiple_of(20) { "V" } else { "" }, k % 97);
     assert_eq!(kind(column((0..400).map(diagnosis))), "category");
     assert_eq!(
         kind(column((0..40).map(|k| format!("20{}-{}", 10 + k % 4, 11 + k % 4)))),
