@@ -53,12 +53,12 @@ impl Coordinator<'_> {
 
     /// Each worker's part in a segment of such batches.
     pub(super) fn parts(&self, size: BatchSize, staleness: Staleness) -> Vec<Part> {
-        let load = self.active.links.len() as f64 / self.shards() as f64;
+        let (workers, shards) = (self.active.links.len(), self.shards());
         let part = |(rank, &rows): (usize, &u64)| {
             let round_trip = self.active.round_trips.get(rank).copied().unwrap_or_default();
             let values = size.of(rows) as f64 * self.active.row_values;
             let fraction = size.of(rows) as f64 / rows.max(1) as f64;
-            Part { window: window(round_trip, values, load, staleness), fraction }
+            Part { window: window(round_trip, values, workers, shards, staleness), fraction }
         };
         self.active.rows.iter().enumerate().map(part).collect()
     }
