@@ -67,6 +67,9 @@ pub fn coordinate(
         // Whoever lost that shard is not to blame for it.
         coordinator.detached.clear();
     };
+    if outcome.is_ok() {
+        coordinator.local.warn_of_neglect();
+    }
     // After an interruption the others stay, for the job to be resumed.
     if !matches!(outcome, Err(Error::Interrupted)) {
         coordinator.finish(outcome.as_ref().map(drop).map_err(Error::clone));

@@ -54,6 +54,17 @@ impl ShardHost {
         self.sessions.iter().position(|session| session.link == Some(link))
     }
 
+    /// Warns if the model has seen too little of a worker that paused or lagged.
+    pub(crate) fn warn_of_neglect(&self) {
+        if let Some((rank, part)) = self.rounds.most_neglected().filter(|&(_, part)| part < 0.5) {
+            tracing::warn!(
+                "worker {rank} paused or lagged, so its rows had only {:.0}% of their weight. \
+                 Try a larger budget, or a smaller --staleness",
+                100.0 * part
+            );
+        }
+    }
+
     /// Cuts off every worker; `fresh` drops the state too.
     pub(crate) fn close(&mut self, net: &mut dyn Network, fresh: bool) {
         self.sessions.drain(..).filter_map(|session| session.link).for_each(|link| net.close(link));

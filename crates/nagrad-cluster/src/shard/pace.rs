@@ -13,13 +13,15 @@ pub(super) struct Pace {
     last: (u64, f64),
     /// A moving average of its pushes' staleness.
     pub(super) delay: f64,
+    /// The sum of its pushes' weights.
+    pub(super) spent: f64,
 }
 
 impl Pace {
     pub(super) fn new(workers: usize, window: u64, delay: f64) -> Self {
         let (workers, memory) = (workers as f64, 8.0 * window.max(2) as f64);
         let credit = workers * memory - workers.midpoint(1.0);
-        Self { workers, memory, credit, last: (0, workers), delay }
+        Self { workers, memory, credit, last: (0, workers), delay, spent: 0.0 }
     }
 
     /// The weight of a push that is applied at `version`: the number of steps that it stands for.
@@ -33,6 +35,7 @@ impl Pace {
         let credit = (self.credit + (version + 1 - last_version) as f64).min(most * self.memory);
         let weight = credit / self.memory;
         (self.credit, self.last) = (credit - weight, (version + 1, weight));
+        self.spent += weight;
         let staleness = ((version - pulled_at) as f64).min(2.0 * (self.delay + self.workers));
         self.delay += (staleness - self.delay) / 8.0;
         weight

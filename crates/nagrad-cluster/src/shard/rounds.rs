@@ -64,6 +64,15 @@ impl Rounds {
             && self.workers.get(rank).is_some_and(|worker| !worker.open.is_empty())
     }
 
+    /// The worker whose rows have had the least of their due weight, and that part. Only a segment
+    /// in which every worker could have pushed many times says anything.
+    pub(super) fn most_neglected(&self) -> Option<(usize, f64)> {
+        let stale = self.schedule.as_ref().is_some_and(|schedule| !schedule.is_synchronous());
+        let parts = self.workers.iter().map(|worker| worker.pace.spent / self.version as f64);
+        let least = parts.enumerate().min_by(|a, b| a.1.total_cmp(&b.1));
+        least.filter(|_| stale && self.version >= 32 * self.workers.len() as u64)
+    }
+
     pub(super) fn is_ordered(&self) -> bool {
         self.schedule.as_ref().is_none_or(|schedule| schedule.ordered)
     }

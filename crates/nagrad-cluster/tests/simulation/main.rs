@@ -167,7 +167,13 @@ fn simulate(seed: u64, data: &Data, references: &[Outcome]) -> Tap {
     world.idle(time + 5 * TIMEOUT);
     assert!((1..hosts).all(|host| !world.is_running(host)), "a process never exits");
     match ended {
-        Ok(outcome) => check(&outcome, &references[job], JOBS[job].1, data),
+        Ok(outcome) => {
+            // With no bound, a short job can end during one worker's pause, and so without its rows.
+            let pushes = || outcome.summary.workers.iter().map(|worker| worker.pushes);
+            let paused = pushes().min().map(|least| 16 * least) < pushes().max();
+            let unfinished = paused && JOBS[job].0.contains("unbounded");
+            check(&outcome, &references[job], if unfinished { 0.1 } else { JOBS[job].1 }, data)
+        }
         Err(error) => assert!(doomed && !matches!(error, Error::Invalid(_)), "{error}"),
     }
     world.wires.tap
