@@ -39,7 +39,8 @@ const JOBS: [(&str, f64); 11] = [
     ("--method adagrad --batch-size 2 --epochs 40 --staleness unbounded --step 0.1", 0.01),
     ("--method svrg --batch-size 8 --epochs 40", 0.01),
     ("--method svrg --batch-size 8 --epochs 40 --staleness 2 --step 0.2", 0.01),
-    ("--method saga --batch-size 4 --epochs 40 --staleness 2", 0.01),
+    // Its table restarts when the workers change, which may be just before the end.
+    ("--method saga --batch-size 4 --epochs 40 --staleness 2", 0.03),
     (
         "--method adanag --batch-size 4 --epochs 40 --staleness 2 --step 0.2 --projection-tol 0",
         0.01,
