@@ -53,9 +53,7 @@ impl RunStats {
             .count("steps", &mut self.steps)
             .non_negative("seconds", &mut self.seconds);
         archive.checked("rows", &mut self.rows, add_up);
-        let mut pushes = Some(std::mem::take(&mut self.pushes));
-        archive.checked("pushes", &mut pushes, |pushes| pushes.iter().all(add_up));
-        self.pushes = pushes.unwrap_or_default();
+        archive.optional("pushes", &mut self.pushes, Vec::new(), add_up);
         archive
             .checked("passes", &mut self.passes, |passes| (0.0..MAX_COUNT as f64).contains(passes));
         let (loss, rows) = &mut self.first_pass;

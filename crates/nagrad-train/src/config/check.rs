@@ -110,10 +110,10 @@ pub(super) fn combinations(settings: &Settings) -> Result<()> {
     if job.tol.is_some() && !chooses && !problem.penalty.restrains() {
         return refuse("tol", "it needs a bound on the error: give --l1, --l2 or --radius");
     }
-    let sparse = problem.penalty.l1 > 0.0 || problem.penalty.radius.is_some();
+
     match settings.finish {
         _ if job.is_auto() => {}
-        Finish::Prune if !sparse => {
+        Finish::Prune if !problem.penalty.sparsifies() => {
             return refuse(
                 "finish",
                 "only an L1 penalty or ball makes weights zero: give --l1 or --radius",

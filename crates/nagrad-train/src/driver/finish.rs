@@ -36,7 +36,7 @@ impl Driver<'_> {
             return Err(diagnostics::diverged(&self.config.job, self.stats.steps));
         }
         // This also keeps small the working set with which `auto` starts.
-        if norms.nonzeros > 0 && (penalty.l1 > 0.0 || penalty.radius.is_some()) {
+        if norms.nonzeros > 0 && penalty.sparsifies() {
             let kept = self.prune(norms)?;
             if finish == Finish::Prune {
                 tracing::info!("pruning kept {kept} of {} weights", norms.nonzeros);
