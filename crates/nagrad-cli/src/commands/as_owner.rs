@@ -2,7 +2,6 @@ use std::ffi::OsString;
 use std::os::unix::fs::MetadataExt;
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
-use std::process::Command;
 
 use nagrad_core::{Result, failed, invalid};
 
@@ -20,7 +19,8 @@ pub(crate) struct Args {
 pub(super) fn run(Args { folder, command }: Args) -> Result<()> {
     let name = folder.display();
     let owner = folder.metadata().map_err(|cause| invalid!("cannot read {name}: {cause}"))?;
-    let nagrad = std::env::current_exe().map_err(|cause| failed!("cannot find nagrad: {cause}"))?;
-    let cause = Command::new(nagrad).args(command).uid(owner.uid()).gid(owner.gid()).exec();
+    let mut nagrad =
+        crate::program::again().map_err(|cause| failed!("cannot find nagrad: {cause}"))?;
+    let cause = nagrad.args(command).uid(owner.uid()).gid(owner.gid()).exec();
     Err(invalid!("cannot become the owner of {name}: {cause}"))
 }

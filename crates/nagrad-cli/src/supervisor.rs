@@ -39,7 +39,7 @@ impl Supervisor {
         role: &'static str,
         describe: impl FnOnce(&mut Command),
     ) -> Result<()> {
-        let mut command = Command::new(std::env::current_exe().map_err(cannot_start)?);
+        let mut command = crate::program::again().map_err(cannot_start)?;
         command.arg(role).arg("--supervised").stdin(Stdio::piped()).stdout(Stdio::null());
         describe(&mut command);
         for (name, _) in std::env::vars_os() {
