@@ -2,7 +2,9 @@
 
 use std::fs::{self, File};
 use std::io;
+use std::ops::Range;
 use std::os::fd::AsRawFd;
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::process;
 use std::sync::Arc;
@@ -85,6 +87,24 @@ impl Source {
         found.is_file().then_some(found.len())
     }
 
+    /// Whether it lies in a store. Its fingerprint then costs no read.
+    pub fn is_object(&self) -> bool {
+        false
+    }
+
+    /// Exactly these bytes, of anything but a pipe. A range past the end is refused as damage,
+    /// before any memory is taken for it.
+    pub fn read_range(&self, range: Range<u64>) -> Result<Vec<u8>> {
+        let read = || {
+            if range.start > range.end || Some(range.end) > self.bytes() {
+                return Err(io::ErrorKind::UnexpectedEof.into());
+            }
+            let mut content = vec![0; (range.end - range.start) as usize];
+            File::open(&self.path)?.read_exact_at(&mut content, range.start).map(|()| content)
+        };
+        read().map_err(|error| unreadable(&self.name, &error))
+    }
+
     /// Reads all of the file. A scan can take the fingerprint on its way instead.
     pub fn fingerprint(&self) -> Result<Fingerprint> {
         self.finish_fingerprint(&mut self.open(true)?)
@@ -108,7 +128,7 @@ impl Source {
     }
 
     /// The same rows where any process can read them many times: a pipe is copied to disk.
-    pub(super) fn lasting(self) -> Result<Self> {
+    pub(crate) fn lasting(self) -> Result<Self> {
         if self.bytes().is_none() {
             return self.spool();
         }
