@@ -118,6 +118,14 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'stat
     }
 }
 
+/// A run's progress in a line, with the `gap` that was last measured.
+pub fn describe_progress(progress: &Progress, gap: Option<f64>) -> String {
+    let Progress { steps, epochs, .. } = progress;
+    let loss = progress.loss.map_or(String::new(), |loss| format!(", loss {loss:.5}"));
+    let gap = gap.map_or(String::new(), |gap| format!(", gap {gap:.1e}"));
+    format!("step {steps}, {epochs:.1} passes{loss}{gap}")
+}
+
 /// Shows a run's progress: as a bar on a terminal, and elsewhere as a log line now and then.
 pub(crate) struct Meter {
     on_terminal: bool,
@@ -141,10 +149,7 @@ impl Meter {
         if !self.on_terminal && self.logged.elapsed() < LOG_EVERY {
             return;
         }
-        let Progress { steps, epochs, .. } = progress;
-        let loss = progress.loss.map_or(String::new(), |loss| format!(", loss {loss:.5}"));
-        let gap = self.gap.map_or(String::new(), |gap| format!(", gap {gap:.1e}"));
-        let text = format!("step {steps}, {epochs:.1} passes{loss}{gap}");
+        let text = describe_progress(progress, self.gap);
         if !self.on_terminal {
             self.logged = Instant::now();
             return tracing::info!("{text}");

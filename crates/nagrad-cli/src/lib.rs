@@ -19,7 +19,9 @@ use clap::{CommandFactory, FromArgMatches, Parser};
 use nagrad_core::{Error, Result};
 
 use crate::commands::Command;
+pub use crate::console::describe_progress;
 pub use crate::program::started_by;
+pub use crate::session::describe as describe_summary;
 
 const EXAMPLES: &str = "\
 Examples:

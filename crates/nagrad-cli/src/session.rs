@@ -74,7 +74,8 @@ impl Session {
     }
 }
 
-fn describe(summary: &Summary, model: &std::path::Path) -> String {
+/// The summary as the command prints it.
+pub fn describe(summary: &Summary, model: &std::path::Path) -> String {
     let Summary {
         method,
         rows,

@@ -74,10 +74,9 @@ impl Uplink {
         });
         if now >= search.give_up_at {
             let trouble = search.trouble.as_deref().unwrap_or("it did not answer");
-            return Break(Err(failed!(
-                "gave up on the server at {} after {timeout:?}: {trouble}",
-                self.address
-            )));
+            let error =
+                failed!("gave up on the server at {} after {timeout:?}: {trouble}", self.address);
+            return Break(Err(error.of_lost_peer()));
         }
         if self.link.is_none() && now >= search.dial_at {
             self.link = Some(net.dial(&self.address));

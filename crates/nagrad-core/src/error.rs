@@ -31,6 +31,8 @@ pub struct Detail {
     pub place: Option<Place>,
     /// The setting at fault, named as its flag is but without the leading dashes.
     pub setting: Option<String>,
+    /// Another process of the job went away, or never came.
+    pub peer_lost: bool,
 }
 
 /// A place in the input.
@@ -69,6 +71,12 @@ impl Error {
     #[must_use]
     pub fn about(self, setting: &str) -> Self {
         self.with(|detail| _ = detail.setting.get_or_insert_with(|| setting.into()))
+    }
+
+    /// Says that it failed for want of another process of the job.
+    #[must_use]
+    pub fn of_lost_peer(self) -> Self {
+        self.with(|detail| detail.peer_lost = true)
     }
 
     fn with(mut self, change: impl FnOnce(&mut Detail)) -> Self {

@@ -25,7 +25,7 @@ mod tally;
 mod text;
 mod transform;
 
-pub use memory::MemoryRows;
+pub use memory::{MemoryRows, RowFeatures};
 pub use options::{DateOrder, Decimal, Dialect, Format, ReadOptions, Reading, parse_size};
 pub use rows::{
     ClassFinder, ClassWeight, Classes, Dataset, Labels, LoadOptions, Scale, SlotIndex, Vocabulary,

@@ -13,7 +13,7 @@ use crate::pipeline::in_order;
 use crate::scan::{RowSource, ScanOptions};
 use crate::source::{Fingerprint, Share};
 use crate::tally::Tally;
-use crate::transform::{LabelUse, RowBatch, Schema, SchemaSample};
+use crate::transform::{LabelUse, RowBatch, Schema, SchemaSample, table_setting};
 
 const NAME: &str = "the data in memory";
 /// The rows and non-zeros that fill a batch, which then fits in a core's own cache.
@@ -41,6 +41,15 @@ pub struct MemoryRows<'a> {
     weights: Option<&'a [f64]>,
 }
 
+/// Takes a row's `(column, value)` pairs, in any order; repeats add up.
+pub struct RowFeatures<'b>(&'b mut RowBatch);
+
+impl Extend<(usize, f64)> for RowFeatures<'_> {
+    fn extend<T: IntoIterator<Item = (usize, f64)>>(&mut self, pairs: T) {
+        pairs.into_iter().for_each(|(column, value)| self.0.push(id(column), value));
+    }
+}
+
 impl<'a> MemoryRows<'a> {
     /// The rows of a matrix. A CSR matrix is only borrowed; a CSC matrix is first copied to CSR.
     pub fn from_matrix<N, I, P>(matrix: CsMatViewI<'a, N, I, P>) -> Self
@@ -49,14 +58,19 @@ impl<'a> MemoryRows<'a> {
         I: SpIndex,
         P: SpIndex,
     {
-        let converted = matrix.is_csc().then(|| Arc::new(matrix.to_csr()));
-        Self::new(0..matrix.rows(), move |row, batch| {
+        let converted = matrix.is_csc().then(|| matrix.to_csr());
+        Self::from_fn(matrix.rows(), move |row, mut features| {
             let csr = converted.as_ref().map_or(matrix.view(), |converted| converted.view());
             let span = csr.indptr().outer_inds_sz(row);
-            for (column, &value) in csr.indices()[span.clone()].iter().zip(&csr.data()[span]) {
-                batch.push(id(column.index()), value.into());
-            }
+            let pairs = csr.indices()[span.clone()].iter().zip(&csr.data()[span]);
+            features.extend(pairs.map(|(column, &value)| (column.index(), value.into())));
         })
+    }
+
+    /// This many rows, of which `fill` gives the features by the row's number.
+    pub fn from_fn(count: usize, fill: impl Fn(usize, RowFeatures) + Send + Sync + 'a) -> Self {
+        let fill = Arc::new(fill);
+        Self::new(0..count, move |row, batch| fill(row, RowFeatures(batch)))
     }
 
     /// Rows of `(column, value)` pairs, in any order; repeats add up. The iterator is cloned for
@@ -67,7 +81,8 @@ impl<'a> MemoryRows<'a> {
         N: Into<f64>,
     {
         Self::new(rows, |row, batch| {
-            row.into_iter().for_each(|(column, value)| batch.push(id(column), value.into()));
+            RowFeatures(batch)
+                .extend(row.into_iter().map(|(column, value)| (column, value.into())));
         })
     }
 
@@ -169,7 +184,12 @@ impl RowSource for MemoryRows<'_> {
         self.names_classes
     }
 
-    fn sample(&self, _: &ReadOptions) -> Result<SchemaSample> {
+    fn sample(&self, options: &ReadOptions) -> Result<SchemaSample> {
+        if let Some(setting) = table_setting(options) {
+            return Err(
+                invalid!("this is for a table with named columns, not for a matrix").about(setting)
+            );
+        }
         if self.count == 0 {
             return Err(invalid!("there are no rows").at(Place::new(NAME)));
         }

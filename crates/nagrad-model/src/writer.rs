@@ -12,19 +12,28 @@ use crate::model::{Model, ModelHeader, WeightSink, finite};
 
 /// The newest version of the model file.
 pub(crate) const FORMAT: u64 = 2;
+const END: &[u8] = b"}}]}\n";
 
 impl Model {
     /// Writes the model atomically, with its weights in order.
     pub fn save(&self, path: &Path) -> Result<()> {
-        let mut writer = ModelWriter::create(path, self.header())?;
+        let mut file = AtomicFile::create(path)?;
+        file.append(|out| self.write(out))?;
+        file.commit()
+    }
+
+    /// Writes the content of the model's file, which [`Self::from_json`] reads.
+    pub fn write(&self, out: &mut impl Write) -> io::Result<()> {
+        let mut outputs = Outputs::default();
+        write_header(out, self.header())?;
         for output in 0..self.outputs() {
             let (ids, values): (Vec<_>, Vec<_>) = self.weights(output).unzip();
             let names =
                 (!self.names.is_empty()).then(|| ids.iter().map(|&id| self.name(id)).collect());
-            writer.output(self.intercept(output))?;
-            writer.weights(&Vocabulary { ids, names }, &values)?;
+            outputs.begin(out, self.intercept(output))?;
+            outputs.extend(out, &Vocabulary { ids, names }, &values)?;
         }
-        writer.finish()
+        out.write_all(END)
     }
 }
 
@@ -33,24 +42,38 @@ impl Model {
 pub struct ModelWriter {
     file: AtomicFile,
     expected: usize,
-    outputs: usize,
-    /// Whether the current output has a weight yet.
-    has_weight: bool,
+    outputs: Outputs,
 }
 
 impl ModelWriter {
     pub fn create(path: &Path, header: &ModelHeader) -> Result<Self> {
         let mut file = AtomicFile::create(path)?;
         file.append(|out| write_header(out, header))?;
-        Ok(Self { file, expected: header.outputs(), outputs: 0, has_weight: false })
+        Ok(Self { file, expected: header.outputs(), outputs: Outputs::default() })
     }
 
     pub fn finish(mut self) -> Result<()> {
-        if self.outputs != self.expected {
-            return Err(failed!("the model has {} outputs of {}", self.outputs, self.expected));
+        if self.outputs.count != self.expected {
+            return Err(failed!(
+                "the model has {} outputs of {}",
+                self.outputs.count,
+                self.expected
+            ));
         }
-        self.file.append(|out| out.write_all(b"}}]}\n"))?;
+        self.file.append(|out| out.write_all(END))?;
         self.file.commit()
+    }
+}
+
+impl WeightSink for ModelWriter {
+    fn output(&mut self, intercept: f64) -> Result<()> {
+        let intercept = finite(intercept)?;
+        self.file.append(|out| self.outputs.begin(out, intercept))
+    }
+
+    fn weights(&mut self, features: &Vocabulary, values: &[f64]) -> Result<()> {
+        values.iter().try_for_each(|&value| finite(value).map(drop))?;
+        self.file.append(|out| self.outputs.extend(out, features, values))
     }
 }
 
@@ -69,36 +92,44 @@ fn write_header(out: &mut impl Write, header: &ModelHeader) -> io::Result<()> {
     out.write_all(b"\n \"outputs\": [")
 }
 
-impl WeightSink for ModelWriter {
-    fn output(&mut self, intercept: f64) -> Result<()> {
-        let (before, intercept) =
-            (if self.outputs == 0 { "" } else { "}}," }, json!(finite(intercept)?));
-        (self.outputs, self.has_weight) = (self.outputs + 1, false);
-        self.file
-            .append(|out| write!(out, "{before}\n  {{\"intercept\": {intercept}, \"weights\": {{"))
+/// How far the list of outputs has been written. All its numbers are finite.
+#[derive(Default)]
+struct Outputs {
+    count: usize,
+    /// Whether the current output has a weight yet.
+    has_weight: bool,
+}
+
+impl Outputs {
+    fn begin(&mut self, out: &mut impl Write, intercept: f64) -> io::Result<()> {
+        let before = if self.count == 0 { "" } else { "}}," };
+        (self.count, self.has_weight) = (self.count + 1, false);
+        write!(out, "{before}\n  {{\"intercept\": {}, \"weights\": {{", json!(intercept))
     }
 
-    fn weights(&mut self, features: &Vocabulary, values: &[f64]) -> Result<()> {
-        values.iter().try_for_each(|&value| finite(value).map(drop))?;
+    fn extend(
+        &mut self,
+        out: &mut impl Write,
+        features: &Vocabulary,
+        values: &[f64],
+    ) -> io::Result<()> {
         let (mut id_text, mut value_text) = (itoa::Buffer::new(), zmij::Buffer::new());
-        self.file.append(|out| {
-            let entries = features.ids.iter().zip(values).enumerate();
-            for (slot, (&id, &value)) in entries.filter(|(_, (_, value))| **value != 0.0) {
-                if std::mem::replace(&mut self.has_weight, true) {
-                    out.write_all(b",")?;
-                }
-                if let Some(name) = features.names.as_ref().and_then(|names| names.get(slot)) {
-                    out.write_all(b"\n")?;
-                    serde_json::to_writer(&mut *out, name)?;
-                    out.write_all(b": ")?;
-                } else {
-                    out.write_all(b"\n\"")?;
-                    out.write_all(id_text.format(id).as_bytes())?;
-                    out.write_all(b"\": ")?;
-                }
-                out.write_all(value_text.format_finite(value).as_bytes())?;
+        let entries = features.ids.iter().zip(values).enumerate();
+        for (slot, (&id, &value)) in entries.filter(|(_, (_, value))| **value != 0.0) {
+            if std::mem::replace(&mut self.has_weight, true) {
+                out.write_all(b",")?;
             }
-            Ok(())
-        })
+            if let Some(name) = features.names.as_ref().and_then(|names| names.get(slot)) {
+                out.write_all(b"\n")?;
+                serde_json::to_writer(&mut *out, name)?;
+                out.write_all(b": ")?;
+            } else {
+                out.write_all(b"\n\"")?;
+                out.write_all(id_text.format(id).as_bytes())?;
+                out.write_all(b"\": ")?;
+            }
+            out.write_all(value_text.format_finite(value).as_bytes())?;
+        }
+        Ok(())
     }
 }

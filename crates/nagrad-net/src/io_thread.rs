@@ -19,7 +19,10 @@ impl IoThread {
         let runtime = Builder::new_current_thread().enable_all().build().map_err(cannot)?;
         let handle = runtime.handle().clone();
         let (stop, stopped) = oneshot::channel();
+        // It logs where its owner does, who may have a subscriber for one thread alone.
+        let logs = tracing::dispatcher::get_default(Clone::clone);
         let thread = thread::Builder::new().name(name.into()).spawn(move || {
+            let _logs = tracing::dispatcher::set_default(&logs);
             let _ = runtime.block_on(stopped);
             // A name look-up cannot be cancelled, and must not hold up the exit.
             runtime.shutdown_background();

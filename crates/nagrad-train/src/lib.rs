@@ -26,7 +26,7 @@ mod worker;
 
 pub use account::{Account, FileSummary};
 pub use config::{Amount, Bias, Budget, Finish, Job, Settings, Staleness, TrainConfig, loss_named};
-pub use driver::{Hooks, Outcome, drive};
+pub use driver::{Hooks, Outcome, UNCONVERGED, drive};
 pub use embedded::TrainingSet;
 pub use engine::{DataInfo, Engine};
 pub use footprint::Footprint;

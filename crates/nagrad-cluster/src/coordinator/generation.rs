@@ -107,7 +107,8 @@ impl Coordinator<'_> {
                 self.membership.refusal_of_all().map_or(Ok(()), Err)?;
                 let cause =
                     self.broken.as_ref().map_or(String::new(), |cause| format!(" ({cause})"));
-                return Err(failed!("gave up after waiting {timeout:?} for {lack}{cause}"));
+                let error = failed!("gave up after waiting {timeout:?} for {lack}{cause}");
+                return Err(error.of_lost_peer());
             }
             if told != lack {
                 tracing::info!("waiting for {lack}");

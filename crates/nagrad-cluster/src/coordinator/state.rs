@@ -177,7 +177,8 @@ impl<'a> Coordinator<'a> {
         if self.failures < MOST_FAILURES {
             return Ok(());
         }
-        Err(failed!("gave up after {MOST_FAILURES} failures in a row; the last: {cause}"))
+        let error = failed!("gave up after {MOST_FAILURES} failures in a row; the last: {cause}");
+        Err(error.of_lost_peer())
     }
 
     /// Lets go of the servers that were waiting to leave, and says why a shard was lost, if one was.

@@ -108,16 +108,32 @@ impl Labels {
 
     /// Sorts the labels into classes: by value if all are numbers, else by text.
     pub fn classes(&self, weighting: Option<&ClassWeight>) -> Result<Classes> {
-        self.sorted(weighting, false)
+        Self::weigh(self.grouped()?, weighting, false)
     }
 
     /// Like [`Self::classes`], but one class is enough, because a model supplies the others.
     pub fn some_classes(&self, weighting: Option<&ClassWeight>) -> Result<Classes> {
-        self.sorted(weighting, true)
+        Self::weigh(self.grouped()?, weighting, true)
     }
 
-    fn sorted(&self, weighting: Option<&ClassWeight>, one_will_do: bool) -> Result<Classes> {
-        let (names, totals): (Vec<_>, Vec<_>) = self.grouped()?.into_iter().unzip();
+    /// The classes with these names and in this order, of labels that are indices into them.
+    pub fn indexed(
+        &self,
+        names: &[String],
+        weighting: Option<&ClassWeight>,
+        one_will_do: bool,
+    ) -> Result<Classes> {
+        let total = |index: usize| self.0.get(&index.to_string()).copied().unwrap_or_default();
+        let groups = names.iter().enumerate().map(|(index, name)| (name.clone(), total(index)));
+        Self::weigh(groups.collect(), weighting, one_will_do)
+    }
+
+    fn weigh(
+        groups: Vec<(String, WeightSum)>,
+        weighting: Option<&ClassWeight>,
+        one_will_do: bool,
+    ) -> Result<Classes> {
+        let (names, totals): (Vec<_>, Vec<_>) = groups.into_iter().unzip();
         let weighed: Vec<_> = names.iter().zip(&totals).filter(|(_, total)| total.0 > 0).collect();
         match weighed[..] {
             [] => return Err(invalid!("there is no row with a weight above zero")),

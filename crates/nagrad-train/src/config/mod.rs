@@ -26,15 +26,23 @@ pub struct TrainConfig {
     settings: Settings,
     /// The model that `init` names.
     pub(crate) initial_model: Option<Arc<Model>>,
+    /// If there are any, each label is an index into them.
+    pub(crate) class_names: Vec<String>,
 }
 
 impl Settings {
     /// Refuses whatever can be known to be wrong without opening the data.
-    pub fn check(mut self) -> Result<TrainConfig> {
+    pub fn check(self) -> Result<TrainConfig> {
+        self.check_with(None)
+    }
+
+    /// The same, with a model in memory to start from unless `init` names one.
+    pub fn check_with(mut self, earlier: Option<Arc<Model>>) -> Result<TrainConfig> {
         check::ranges(&self)?;
         check::paths(&self)?;
         let initial_model = self.init.as_deref().map(Model::load).transpose();
-        let initial_model = initial_model.map_err(|error| error.about("init"))?.map(Arc::new);
+        let initial_model =
+            initial_model.map_err(|error| error.about("init"))?.map(Arc::new).or(earlier);
         if let Some(model) = &initial_model {
             inherit_reading(&mut self.job, model.header());
             inherit_penalty(&mut self.job, model.header());
@@ -46,11 +54,18 @@ impl Settings {
         read.may_regress &= class_weight.is_none() && read.columns != Some(Reading::Plain);
         check::combinations(&self)?;
         check::warn_of_unused(&self);
-        Ok(TrainConfig { settings: self, initial_model })
+        Ok(TrainConfig { settings: self, initial_model, class_names: Vec::new() })
     }
 }
 
 impl TrainConfig {
+    /// Takes each label of an embedded run for an index into these classes. They keep their order
+    /// and their spelling, which a program that has sorted its own labels relies on.
+    #[must_use]
+    pub fn with_class_names(self, class_names: Vec<String>) -> Self {
+        Self { class_names, ..self }
+    }
+
     /// The same settings, but if the labels are `known` to be classes they are never quantities.
     pub(crate) fn for_classes(&self, known: bool) -> Self {
         let mut config = self.clone();

@@ -5,6 +5,9 @@ use nagrad_core::{DataStats, Error, Problem, Result, invalid};
 
 use crate::{Finish, Job, Measure, Settings, Stop, Summary};
 
+/// The name of the log events that warn of a run that ended short of the optimum.
+pub const UNCONVERGED: &str = "unconverged";
+
 /// An objective this many times that of no model at all is a divergence, though it is finite.
 const RUNAWAY: f64 = 1e4;
 /// A gap above this share of the objective says too little of how good the model is.
@@ -42,6 +45,7 @@ pub(crate) fn check_outcome(
     }
     if searching {
         tracing::warn!(
+            name: UNCONVERGED,
             "the budget ran out before the penalty was chosen; raise it, or give --l1 or --l2"
         );
     } else if job.choice() != Choose::Nothing {
@@ -57,9 +61,11 @@ pub(crate) fn check_outcome(
     let goal = job.tol.map_or("the default accuracy".into(), |tol| format!("--tol {tol}"));
     match stop {
         Stop::Stalled => tracing::warn!(
+            name: UNCONVERGED,
             "stopped short of {goal}, as no step helps any more: {proven}. Try a larger --tol or penalty, or --standardize"
         ),
         Stop::Epochs | Stop::Steps | Stop::MaxTime if job.tol.is_some() => tracing::warn!(
+            name: UNCONVERGED,
             "the budget ran out before {goal} was met: {proven}. Try a larger budget{}",
             if is_auto { "" } else { ", or --method auto" }
         ),
@@ -77,6 +83,7 @@ pub(crate) fn check_outcome(
                 _ => ", or --finish exact for the optimum",
             };
             tracing::warn!(
+                name: UNCONVERGED,
                 "the objective, {objective:.4}, may be far from the optimum: {proven}. Try a larger budget{remedy}"
             );
         }

@@ -17,6 +17,7 @@ use nagrad_model::{AtomicFile, Model};
 use nagrad_optim::Build;
 use serde_json::json;
 
+pub use self::diagnostics::UNCONVERGED;
 use self::trace::Trace;
 use crate::checkpoint::{Checkpoints, Folder, WorkerCheckpoints};
 use crate::init;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use nagrad_core::{DataStats, Result, Rows};
-use nagrad_data::{LoadOptions, RowSource, Schema, Share, Vocabulary};
+use nagrad_data::{Classes, Dataset, LoadOptions, RowSource, Schema, Share, Vocabulary};
 
 use crate::checkpoint::SavedJob;
 use crate::outputs::protect_inputs;
@@ -37,7 +37,7 @@ impl TrainingSet {
         let config = &config.for_classes(sources.iter().any(RowSource::names_classes));
         let (started, job) = (Instant::now(), &config.job);
         let sample = |options: &_| sources.iter().map(|source| source.sample(options)).collect();
-        let schema = Schema::infer(&job.read, sample)?;
+        let mut schema = Schema::infer(&job.read, sample)?;
 
         let options = LoadOptions {
             fingerprints: config.checkpoint.is_some(),
@@ -52,8 +52,13 @@ impl TrainingSet {
             file
         };
         let files = names.iter().zip(dataset.tallies()).map(list).collect();
-        let classes = agree_classes(dataset.labels(), dataset.count() as u64, &names, config)?;
-        dataset.classify(&classes)?;
+        let classes = if config.class_names.is_empty() {
+            let classes = agree_classes(dataset.labels(), dataset.count() as u64, &names, config)?;
+            dataset.classify(&classes)?;
+            classes
+        } else {
+            name_classes(&mut dataset, &mut schema, config)?
+        };
         let problem = job.problem(classes.names.len());
         Footprint::of_worker(&dataset, job, problem).with_shard().reserve(&mut dataset)?;
         let profile = DataStats::of(&dataset)?;
@@ -67,4 +72,20 @@ impl TrainingSet {
         let data = DataInfo { schema, classes, scaling, profile, features, files: prints };
         Ok(Self { rows: Arc::new(dataset), vocabulary, data, files, reading: started.elapsed() })
     }
+}
+
+/// Gives rows whose labels are indices the classes that the settings name.
+fn name_classes(
+    dataset: &mut Dataset,
+    schema: &mut Schema,
+    config: &TrainConfig,
+) -> Result<Classes> {
+    let TrainConfig { class_names: names, initial_model, .. } = config;
+    let weighting = config.job.class_weight.as_ref();
+    let classes = dataset.labels().indexed(names, weighting, initial_model.is_some())?;
+    let indices = (0..names.len()).map(|index| index.to_string()).collect();
+    dataset.classify(&Classes { names: indices, weights: classes.weights.clone() })?;
+    // The tables that the model is to score hold the names.
+    schema.label_is_number &= names.iter().all(|name| name.parse::<f64>().is_ok());
+    Ok(classes)
 }
