@@ -11,6 +11,7 @@
 //!
 //! Internal to nagrad; the supported interface is the `nagrad` crate.
 
+mod cancel;
 mod format;
 pub mod headroom;
 pub mod limits;
@@ -25,6 +26,7 @@ mod tally;
 mod text;
 mod transform;
 
+pub use cancel::reading_until;
 pub use memory::{MemoryRows, RowFeatures};
 pub use options::{DateOrder, Decimal, Dialect, Format, ReadOptions, Reading, parse_size};
 pub use rows::{

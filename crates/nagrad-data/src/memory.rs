@@ -16,6 +16,7 @@ use crate::tally::Tally;
 use crate::transform::{LabelUse, RowBatch, Schema, SchemaSample, table_setting};
 
 const NAME: &str = "the data in memory";
+const FIRST_ID: u64 = 1;
 /// The rows and non-zeros that fill a batch, which then fits in a core's own cache.
 const BATCH_SIZE: usize = 8 << 10;
 
@@ -32,6 +33,7 @@ type PushLabel<'a> = Arc<dyn Fn(usize, &mut RowBatch) -> Result<()> + Send + Syn
 #[derive(Clone)]
 pub struct MemoryRows<'a> {
     count: usize,
+    first_id: u64,
     start: Arc<dyn Fn() -> PushRow<'a> + Send + Sync + 'a>,
     /// The number of labels, and how to read them.
     labels: Option<(usize, PushLabel<'a>)>,
@@ -42,11 +44,15 @@ pub struct MemoryRows<'a> {
 }
 
 /// Takes a row's `(column, value)` pairs, in any order; repeats add up.
-pub struct RowFeatures<'b>(&'b mut RowBatch);
+pub struct RowFeatures<'b> {
+    batch: &'b mut RowBatch,
+    first_id: u64,
+}
 
 impl Extend<(usize, f64)> for RowFeatures<'_> {
     fn extend<T: IntoIterator<Item = (usize, f64)>>(&mut self, pairs: T) {
-        pairs.into_iter().for_each(|(column, value)| self.0.push(id(column), value));
+        let id = |column| (column as u64).wrapping_add(self.first_id);
+        pairs.into_iter().for_each(|(column, value)| self.batch.push(id(column), value));
     }
 }
 
@@ -59,7 +65,7 @@ impl<'a> MemoryRows<'a> {
         P: SpIndex,
     {
         let converted = matrix.is_csc().then(|| matrix.to_csr());
-        Self::from_fn(matrix.rows(), move |row, mut features| {
+        Self::from_fn(matrix.rows(), FIRST_ID, move |row, mut features| {
             let csr = converted.as_ref().map_or(matrix.view(), |converted| converted.view());
             let span = csr.indptr().outer_inds_sz(row);
             let pairs = csr.indices()[span.clone()].iter().zip(&csr.data()[span]);
@@ -67,10 +73,17 @@ impl<'a> MemoryRows<'a> {
         })
     }
 
-    /// This many rows, of which `fill` gives the features by the row's number.
-    pub fn from_fn(count: usize, fill: impl Fn(usize, RowFeatures) + Send + Sync + 'a) -> Self {
+    /// This many rows, of which `fill` gives the features by the row's number. Column 0 is the
+    /// feature `first_id`.
+    pub fn from_fn(
+        count: usize,
+        first_id: u64,
+        fill: impl Fn(usize, RowFeatures) + Send + Sync + 'a,
+    ) -> Self {
         let fill = Arc::new(fill);
-        Self::new(0..count, move |row, batch| fill(row, RowFeatures(batch)))
+        let rows =
+            Self::new(0..count, move |row, batch| fill(row, RowFeatures { batch, first_id }));
+        Self { first_id, ..rows }
     }
 
     /// Rows of `(column, value)` pairs, in any order; repeats add up. The iterator is cloned for
@@ -81,7 +94,7 @@ impl<'a> MemoryRows<'a> {
         N: Into<f64>,
     {
         Self::new(rows, |row, batch| {
-            RowFeatures(batch)
+            RowFeatures { batch, first_id: FIRST_ID }
                 .extend(row.into_iter().map(|(column, value)| (column, value.into())));
         })
     }
@@ -97,6 +110,7 @@ impl<'a> MemoryRows<'a> {
         };
         Self {
             count,
+            first_id: FIRST_ID,
             start: Arc::new(start),
             labels: None,
             has_quantities: false,
@@ -143,7 +157,7 @@ impl<'a> MemoryRows<'a> {
     fn finish_row(&self, row: u64, batch: &mut RowBatch) -> Result<()> {
         let start = batch.open_row();
         for (&id, &value) in batch.ids[start..].iter().zip(&batch.values[start..]) {
-            let place = || row_place(row).in_column(id.wrapping_sub(1).to_string());
+            let place = || row_place(row).in_column(id.wrapping_sub(self.first_id).to_string());
             if !value.is_finite() {
                 return Err(invalid!("the value {value} is not a finite number").at(place()));
             }
@@ -161,10 +175,6 @@ impl<'a> MemoryRows<'a> {
         batch.end_row(weight, row, 0);
         Ok(())
     }
-}
-
-fn id(column: usize) -> u64 {
-    (column as u64).wrapping_add(1)
 }
 
 fn row_place(row: u64) -> Place {

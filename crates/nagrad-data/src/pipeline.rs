@@ -32,6 +32,7 @@ pub(crate) fn in_order<C: Default, S: Default + Send>(
     let spare = (0..2 * threads).map(|_| S::default()).collect();
     let queue = Mutex::new(CommitQueue { next: 0, ready: BTreeMap::new(), spare, outcome: None });
     let (reader, commit, freed) = (Mutex::new((read, 0)), Mutex::new(commit), Condvar::new());
+    let wanted = crate::cancel::watch();
     let take_spare = || {
         let none = |queue: &mut CommitQueue<S>| queue.spare.is_empty() && queue.outcome.is_none();
         let mut queue =
@@ -54,7 +55,7 @@ pub(crate) fn in_order<C: Default, S: Default + Send>(
             let (more, number) = {
                 let (read, count) = &mut *lock(&reader);
                 *count += 1;
-                (read(&mut chunk), *count - 1)
+                (wanted().and_then(|()| read(&mut chunk)), *count - 1)
             };
             let more = more.and_then(|more| prepare(&mut chunk, &mut state).map(|()| more));
             lock(&queue).ready.insert(number, (more, state));

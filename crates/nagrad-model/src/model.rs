@@ -131,7 +131,7 @@ impl Model {
         &self.header
     }
 
-    pub(crate) fn header_mut(&mut self) -> &mut ModelHeader {
+    pub fn header_mut(&mut self) -> &mut ModelHeader {
         &mut self.header
     }
 
