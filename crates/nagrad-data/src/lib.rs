@@ -27,6 +27,8 @@ mod text;
 mod transform;
 
 pub use cancel::reading_until;
+#[cfg(feature = "arrow")]
+pub use format::arrow::ArrowRows;
 pub use memory::{MemoryRows, RowFeatures};
 pub use options::{DateOrder, Decimal, Dialect, Format, ReadOptions, Reading, parse_size};
 pub use rows::{

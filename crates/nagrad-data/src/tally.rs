@@ -21,6 +21,11 @@ pub struct Tally {
     pub assumed: BTreeSet<String>,
     /// Of the very bytes that were read, if that was requested.
     pub fingerprint: Option<Fingerprint>,
+    /// With it, for typed columns: a hash of the cells that were read. Those of all shares add up
+    /// to that of the whole.
+    pub content: Option<u64>,
+    /// The source has no lines, so a `first_line` is the number of a row, from 0.
+    pub by_rows: bool,
 }
 
 /// The records that were left out for one reason.
@@ -58,14 +63,17 @@ impl Tally {
         other.skipped.iter().for_each(|(reason, &more)| self.add_skipped(reason, more));
         self.assumed.extend(other.assumed.iter().cloned());
         self.fingerprint = self.fingerprint.or(other.fingerprint);
+        self.content = self.content.into_iter().chain(other.content).reduce(u64::wrapping_add);
+        self.by_rows |= other.by_rows;
     }
 
     /// Warns of all that was assumed, left out or empty in the source with this name.
     pub fn warn(&self, name: &str) {
         self.assumed.iter().for_each(|assumption| tracing::warn!("{name}: {assumption}"));
         for (reason, Skipped { rows, first_line }) in &self.skipped {
-            let rows = count_rows(*rows);
-            tracing::warn!("{name}: skipped {rows}, the first on line {first_line}: {reason}");
+            let (rows, place) =
+                (count_rows(*rows), if self.by_rows { "in row" } else { "on line" });
+            tracing::warn!("{name}: skipped {rows}, the first {place} {first_line}: {reason}");
         }
         if self.empty > 0 {
             let rows = count_rows(self.empty);

@@ -51,7 +51,10 @@ impl<'a> Strongest<'a> {
     pub fn offer(&mut self, output: usize, id: u64, name: Option<&str>, weight: f64) {
         let spreads = &self.header.schema.spreads;
         let scaled = (!spreads.is_empty()).then(|| spreads.get(&id).copied().unwrap_or(1.0));
-        let effect = scaled.or_else(|| self.columns.spread(name?)).map(|spread| spread * weight);
+        let effect = name
+            .and_then(|name| self.columns.spread(name))
+            .or(scaled)
+            .map(|spread| spread * weight);
         if weight != 0.0 && effect.unwrap_or(weight).abs() >= self.threshold {
             let feature = name.map_or_else(|| id.to_string(), String::from);
             let class = self.header.class_of(output).map(String::from);

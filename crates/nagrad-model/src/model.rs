@@ -40,6 +40,7 @@ impl ModelHeader {
         let mut schema = json!(self.schema);
         schema["dialect"].take();
         schema["regresses"].take();
+        schema["has_totals"].take();
         if schema["reading"] == "plain" {
             schema["reading"].take();
         }

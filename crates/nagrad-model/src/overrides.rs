@@ -25,7 +25,9 @@ impl Model {
     ) -> Result<()> {
         dialect.check()?;
         let schema = &self.header().schema;
-        let (own, wanted) = (schema.format, format.or(label.as_ref().map(|_| Format::Csv)));
+        // A label is a table's, and a model that knows columns reads tables already.
+        let implied = label.as_ref().filter(|_| schema.columns.is_empty()).map(|_| Format::Csv);
+        let (own, wanted) = (schema.format, format.or(implied));
         match wanted.filter(|&wanted| wanted != own) {
             None => {}
             // Names mean the same in both formats, and a model written by hand records neither.

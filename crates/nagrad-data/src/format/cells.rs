@@ -126,7 +126,7 @@ fn unescape(inside: &[u8], quoting: Quoting) -> Cow<'_, [u8]> {
 
 /// Spreadsheets leave no-break spaces too.
 #[inline]
-fn trim(text: &[u8]) -> &[u8] {
+pub(super) fn trim(text: &[u8]) -> &[u8] {
     match text.trim_ascii() {
         text @ ([0x80..=0xFF, ..] | [.., 0x80..=0xFF]) => {
             str::from_utf8(text).map_or(text, |s| s.trim().as_bytes())

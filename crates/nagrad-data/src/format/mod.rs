@@ -1,5 +1,7 @@
 //! Stage 2: one parser for each format, which cuts a file's records into their columns.
 
+#[cfg(feature = "arrow")]
+pub(crate) mod arrow;
 mod cells;
 mod csv;
 mod detect;
@@ -8,6 +10,8 @@ mod label;
 mod libsvm;
 mod quotes;
 pub(crate) mod records;
+#[cfg(feature = "arrow")]
+mod typed;
 mod vw;
 
 use std::sync::atomic::Ordering;

@@ -158,7 +158,11 @@ impl Zstd {
             Err(Header(SkipFrame { length, .. })) => {
                 let skipped =
                     io::copy(&mut self.input.by_ref().take(length.into()), &mut io::sink())?;
-                if skipped == length.into() { Ok(()) } else { Err(ErrorKind::UnexpectedEof.into()) }
+                if skipped == u64::from(length) {
+                    Ok(())
+                } else {
+                    Err(ErrorKind::UnexpectedEof.into())
+                }
             }
             Err(FrameDecoderError::WindowSizeTooBig { requested, max }) => {
                 let (requested, max) = (size(requested), size(max));

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use nagrad_core::{Error, Result, invalid};
 
+use super::collection::Entries;
 use super::date::WrittenDate;
 use crate::text;
 
@@ -20,6 +21,11 @@ pub(crate) trait TableCell {
 
     /// Whether it is a word such as `Total`, which marks a row of sums.
     fn says_total(&self) -> bool;
+
+    /// The numbers in it, if it is a vector or a map.
+    fn entries(&self) -> Option<Entries<'_>> {
+        None
+    }
 
     /// The cell as it is written, in Unicode's composed form.
     #[inline]

@@ -4,6 +4,7 @@ use nagrad_core::{Result, invalid};
 
 use super::category::Aliases;
 use super::cell::{NOT_A_DATE, NOT_A_NUMBER, OTHER_ORDER, UNPROVEN_ORDER, other_unit};
+use super::collection::NOT_A_COLLECTION;
 use super::column::{Column, ColumnKind, LeftOut};
 use super::counts::{CellCounts, DateCounts, FEW_NUMBERS, FEW_UNITS, Sort};
 use super::date::ORDERS;
@@ -201,6 +202,13 @@ impl CellCounts {
                 column.words = self.vocabulary.idf(self.rows);
                 return Ok(column);
             }
+            ColumnKind::Vector | ColumnKind::Map => {
+                if self.blanks < self.rows {
+                    return Err(invalid!("the column {} {NOT_A_COLLECTION}", quote(&column.name)));
+                }
+                let elements = self.collection.map_or(Vec::new(), |(_, elements)| elements);
+                return Ok(Column { elements, missing: 0.0, ..column });
+            }
             ColumnKind::Number => {
                 column.unit = self.unit()?.into();
                 self.numbers
@@ -247,6 +255,9 @@ impl Column {
     pub(super) fn continue_from(&mut self, earlier: &Self) -> Result<()> {
         if self.kind != earlier.kind {
             return Ok(());
+        }
+        if self.elements.is_empty() || earlier.elements.is_empty() {
+            self.elements.clone_from(&earlier.elements);
         }
         if self.unit != earlier.unit
             && (!self.unit.is_empty() || earlier.unit == "%")

@@ -45,6 +45,9 @@ pub struct Column {
     /// The share of unknown categories or words to expect in new rows that are like the old.
     #[serde(default)]
     pub novel: f64,
+    /// The name of each element of a vector, if they have names.
+    #[serde(default)]
+    pub elements: Vec<String>,
 }
 
 /// How a column's cells become features.
@@ -60,6 +63,17 @@ pub enum ColumnKind {
     Text,
     /// The days since 1970 as a number, and the month, the weekday and the hour as categories.
     Date,
+    /// A feature `column=element` for each number of a list, by its name or else its index from 0.
+    Vector,
+    /// A feature `column=key` for each number of a map.
+    Map,
+}
+
+impl ColumnKind {
+    /// Whether a cell holds many numbers.
+    pub fn is_collection(self) -> bool {
+        matches!(self, Self::Vector | Self::Map)
+    }
 }
 
 /// Why a column gives no features.
@@ -94,7 +108,7 @@ impl Column {
         match self.kind {
             ColumnKind::Number => self.unit.is_empty() && self.missing == 0.0,
             ColumnKind::Category => !self.respelled,
-            ColumnKind::Text | ColumnKind::Date => false,
+            ColumnKind::Text | ColumnKind::Date | ColumnKind::Vector | ColumnKind::Map => false,
         }
     }
 }

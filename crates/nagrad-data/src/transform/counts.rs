@@ -89,6 +89,9 @@ pub(crate) struct CellCounts {
     /// A sampled cell is like `7.0`.
     pub(super) zero_fraction: bool,
     pub(super) vocabulary: WordCounts,
+    /// Its kind and the names of its elements, if its type is a vector or a map. Such cells are
+    /// not read to be counted, and pass for blanks.
+    pub(super) collection: Option<(ColumnKind, Vec<String>)>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -246,6 +249,9 @@ impl CellCounts {
         self.measured.add(&later.measured);
         self.zero_fraction |= later.zero_fraction;
         self.vocabulary.add(&later.vocabulary);
+        if self.collection.is_none() {
+            self.collection.clone_from(&later.collection);
+        }
     }
 
     /// Adds the counts of the next rows, and empties those for further rows. They keep what saves

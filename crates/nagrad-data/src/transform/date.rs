@@ -29,15 +29,21 @@ const EPOCH: i32 = 2_440_588;
 /// A date, a time of day, or both.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Moment {
-    pub(super) date: Option<Date>,
+    pub(crate) date: Option<Date>,
     /// Since midnight.
-    pub(super) seconds: f64,
+    pub(crate) seconds: f64,
 }
 
 impl Moment {
     /// The days since 1970 began, with their fraction.
-    pub(super) fn days(self) -> f64 {
+    pub(crate) fn days(self) -> f64 {
         self.date.map_or(0.0, |date| (date.to_julian_day() - EPOCH).into()) + self.seconds / DAY
+    }
+
+    /// The date so many days after 1970 began, unless its year has over four digits.
+    pub(crate) fn of_day(days: i64) -> Option<Self> {
+        let date = Date::from_julian_day(i32::try_from(days).ok()?.checked_add(EPOCH)?).ok()?;
+        Some(Self { date: Some(date), seconds: 0.0 })
     }
 
     /// A time that is a number: `yyyymmdd`, or seconds, or thousandths, millionths or billionths of
@@ -50,8 +56,7 @@ impl Moment {
         }
         let scales = [1.0, 1e3, 1e6, 1e9].into_iter();
         let seconds = scales.map(|scale| number / scale).find(|it| (1e8..1e11).contains(it))?;
-        let date = Date::from_julian_day(EPOCH + (seconds / DAY) as i32).ok()?;
-        Some(Self { date: Some(date), seconds: seconds % DAY })
+        Some(Self { seconds: seconds % DAY, ..Self::of_day((seconds / DAY) as i64)? })
     }
 }
 

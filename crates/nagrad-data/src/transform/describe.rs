@@ -14,8 +14,8 @@ use crate::options::{DateOrder, Reading};
 pub struct ColumnSummary {
     /// As the first file spells it.
     pub name: String,
-    /// `number`, `category`, `text` or `date`; or why it was left out: `identifier`, `empty` or
-    /// `ignored`.
+    /// `number`, `category`, `text`, `date`, `vector` or `map`; or why it was left out:
+    /// `identifier`, `empty` or `ignored`.
     pub kind: String,
     /// The unit of its numbers, such as `$` or `mm`.
     pub unit: Option<String>,
@@ -63,13 +63,16 @@ impl Schema {
                 ColumnKind::Category => ("category", column.distinct),
                 ColumnKind::Text => ("text", column.words.len() as u64),
                 ColumnKind::Date => ("date", 0),
+                ColumnKind::Vector => ("vector", column.elements.len() as u64),
+                ColumnKind::Map => ("map", 0),
             };
             let order = DateOrder::NAMES.iter().find(|(_, order)| Some(*order) == column.order);
             ColumnSummary {
                 unit: Some(column.unit.clone()).filter(|unit| !unit.is_empty()),
                 order: order.map(|&(name, _)| name.into()),
                 distinct: (distinct > 0).then_some(distinct),
-                missing: (self.reading == Reading::Auto).then_some(column.missing),
+                missing: (self.reading == Reading::Auto && !column.kind.is_collection())
+                    .then_some(column.missing),
                 ..bare(&column.name, kind)
             }
         };
@@ -129,6 +132,7 @@ impl<'a> FeatureColumns<'a> {
                 let idf = *column.words.get(part)?;
                 (share_of_word(idf), idf / self.by_name[&*column.name].1.sqrt())
             }
+            ColumnKind::Vector | ColumnKind::Map => return None,
             _ if part == MISSING => (column.missing, 1.0),
             _ if MONTHS.contains(&part) => (1.0 / 12.0, 1.0),
             _ if WEEKDAYS.contains(&part) => (1.0 / 7.0, 1.0),

@@ -6,6 +6,7 @@ use nagrad_core::Result;
 use super::batch::RowBatch;
 use super::category::{Aliases, without_zero_fraction};
 use super::cell::{self, CellValue, NOT_A_DATE, OTHER_ORDER, TableCell, UNPROVEN_ORDER};
+use super::collection::NOT_A_COLLECTION;
 use super::column::{Column, ColumnKind, MISSING};
 use super::date::{MONTHS, Moment, WEEKDAYS};
 use super::schema::Schema;
@@ -52,6 +53,10 @@ impl<'a> ColumnReader<'a> {
                     .for_each(|it| date_parts(it, |part| self.push(part, 1.0, batch)));
             }
             _ if cell.is_missing() => {}
+            ColumnKind::Vector | ColumnKind::Map => {
+                let entries = cell.entries().ok_or_else(|| cell.error(NOT_A_COLLECTION))?;
+                entries.features(self.column, self.schema, batch)?;
+            }
             ColumnKind::Category => match self.listed.get(cell.bytes()) {
                 Some(feature) => batch.push_known(self.schema, feature, 1.0),
                 None => match self.category(&text::name(cell.bytes())?) {

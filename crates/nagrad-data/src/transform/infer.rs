@@ -55,6 +55,8 @@ impl Schema {
             let tables: Vec<_> =
                 samples.iter().filter_map(|sample| sample.table.as_ref()).collect();
             let Some((&first, others)) = tables.split_first() else { return Ok(schema) };
+            options.label = first.label.clone().or(options.label);
+            options.weight_column = first.weight.clone().or(options.weight_column);
             match first.clone().decide(others, &options, &mut schema)? {
                 Some(closer) => options = closer,
                 None => return Ok(schema),

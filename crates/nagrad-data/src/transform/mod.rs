@@ -8,6 +8,7 @@ mod batch;
 mod category;
 mod cell;
 mod choose;
+mod collection;
 mod column;
 mod counts;
 mod date;
@@ -38,3 +39,5 @@ pub(crate) use infer::table_setting;
 pub(crate) use reader::TableReader;
 pub(crate) use sample::{TableCounts, TableSample, TableSampler};
 pub use schema::Schema;
+#[cfg(feature = "arrow")]
+pub(crate) use {collection::Entries, date::Moment, sample::SampledColumn};

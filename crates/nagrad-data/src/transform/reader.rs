@@ -40,6 +40,16 @@ impl<'a> TableReader<'a> {
         Ok(Self { schema, columns, label, weight, offset: offset.transpose()?, tag, header })
     }
 
+    /// Where the cells that it needs are, each with whether it may be a vector or a map.
+    #[cfg(feature = "arrow")]
+    pub(crate) fn needs(&self) -> impl Iterator<Item = (usize, bool)> {
+        let features = self.schema.columns.iter().zip(&self.columns);
+        let others = [self.label, self.weight, self.offset, self.tag].into_iter().flatten();
+        features
+            .map(|(column, (_, at))| (*at, column.kind.is_collection()))
+            .chain(others.map(|at| (at, false)))
+    }
+
     /// Adds one row to `batch`. Features follow the schema's order.
     #[inline]
     pub(crate) fn read<C: TableCell>(

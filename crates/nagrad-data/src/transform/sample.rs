@@ -15,7 +15,7 @@ const MOST_TOTALS: u64 = 2;
 const MANY_ROWS: u64 = 50;
 
 /// What one file's columns hold.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Default, Serialize, Deserialize)]
 pub(crate) struct TableSample {
     pub(super) file: String,
     pub(super) columns: Vec<(String, CellCounts)>,
@@ -23,6 +23,28 @@ pub(crate) struct TableSample {
     pub(super) has_unnamed: bool,
     /// Rows that say `Total` are many, or amid a few others, so the word is a value like any other.
     pub(super) has_inner_totals: bool,
+    /// See [`Schema::has_totals`](super::Schema).
+    pub(crate) has_totals: bool,
+    /// The columns that no setting names, and that are a data frame's index.
+    pub(crate) indexes: Vec<String>,
+    /// Those that come from the file's path, each with its one value.
+    pub(crate) partitions: Vec<(String, String)>,
+    /// The columns that stand for labels and weights which were given apart from the table.
+    pub(crate) label: Option<String>,
+    pub(crate) weight: Option<String>,
+}
+
+/// What the settings make of a column, which decides whether its cells are worth reading.
+#[cfg(feature = "arrow")]
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum SampledColumn {
+    LeftOut,
+    /// A feature of which nothing is said.
+    Undecided,
+    /// A vector or a map of the model that is continued.
+    Collection,
+    /// It has a role or a kind that needs single values.
+    Single,
 }
 
 /// What some consecutive rows hold.
@@ -114,6 +136,40 @@ impl<'a> TableSampler<'a> {
             columns,
             has_unnamed: unnamed.iter().any(|(_, counts)| counts.rows > counts.blanks),
             has_inner_totals: !counts.totals.first().is_none_or(are_totals),
+            ..TableSample::default()
         }
+    }
+
+    #[cfg(feature = "arrow")]
+    pub(crate) fn column(&self, at: usize) -> SampledColumn {
+        use super::counts::Counting;
+        match (self.roles.roles[at], self.roles.counting[at]) {
+            (Role::LeftOut(_), _) => SampledColumn::LeftOut,
+            (Role::Feature, Counting::As(kind)) if kind.is_collection() => {
+                SampledColumn::Collection
+            }
+            (Role::Feature, Counting::Sorts | Counting::Everything | Counting::Codes) => {
+                SampledColumn::Undecided
+            }
+            _ => SampledColumn::Single,
+        }
+    }
+}
+
+#[cfg(feature = "arrow")]
+impl TableCounts {
+    pub(crate) fn has_totals(&self) -> bool {
+        !self.totals.is_empty()
+    }
+
+    /// Notes that the type of a column is a vector or a map.
+    pub(crate) fn set_collection(
+        &mut self,
+        at: usize,
+        kind: super::column::ColumnKind,
+        elements: Vec<String>,
+    ) {
+        self.columns.resize_with(self.columns.len().max(at + 1), CellCounts::default);
+        self.columns[at].collection = Some((kind, elements));
     }
 }

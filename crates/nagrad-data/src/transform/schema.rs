@@ -26,7 +26,8 @@ pub struct Schema {
     /// A table's column that is added to each score.
     pub offset: Option<String>,
     pub reading: Reading,
-    /// A table's columns that give features.
+    /// A table's columns that give features. If that is just one vector, and its elements have no
+    /// names, the features are numbered and the format is LIBSVM.
     pub columns: Vec<Column>,
     /// Its other columns.
     pub left_out: BTreeMap<String, LeftOut>,
@@ -43,6 +44,8 @@ pub struct Schema {
     pub dialect: Dialect,
     /// The labels are plainly quantities, and no loss was named.
     pub regresses: bool,
+    /// A table with typed columns has a row of totals, which may say so in an identifier's column.
+    pub has_totals: bool,
 }
 
 impl Schema {

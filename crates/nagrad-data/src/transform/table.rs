@@ -1,5 +1,7 @@
 //! Decides the role and the kind of each column of a table, from the samples of all its files.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use nagrad_core::{Error, Place, Result, invalid};
 
 use super::column::{Column, ColumnKind, LeftOut, check_distinct};
@@ -8,7 +10,7 @@ use super::header::ColumnNames;
 use super::roles::{ColumnRoles, Role};
 use super::sample::TableSample;
 use super::schema::Schema;
-use crate::options::{ReadOptions, Reading};
+use crate::options::{Format, ReadOptions, Reading};
 use crate::text::{fold, quote};
 
 impl TableSample {
@@ -17,21 +19,54 @@ impl TableSample {
     }
 
     /// Adds the counts of another file, which must have the same columns but for ignored ones.
-    fn merge(&mut self, other: &Self, options: &ReadOptions) -> Result<()> {
+    fn merge(
+        &mut self,
+        other: &Self,
+        spare: &BTreeSet<String>,
+        options: &ReadOptions,
+    ) -> Result<()> {
         let (own, theirs) = (self.header()?, other.header()?);
-        let used = |header| Result::Ok(ColumnRoles::find(header, options)?.used());
+        let used = |header: &ColumnNames| {
+            let mut used = ColumnRoles::find(header, options)?.used();
+            used.retain(|&at| !spare.contains(header.name(at)));
+            Result::Ok(used)
+        };
         let (own_used, their_used) = (used(&own)?, used(&theirs)?);
         let names: Vec<_> = own_used.iter().map(|&at| own.name(at)).collect();
         for (&at, found) in own_used.iter().zip(theirs.require_all(&names)?) {
             self.columns[at].1.add(&other.columns[found].1);
         }
         self.has_inner_totals |= other.has_inner_totals;
+        self.has_totals |= other.has_totals;
         match their_used.iter().map(|&at| theirs.name(at)).find(|name| own.find(name).is_none()) {
             Some(extra) => {
                 Err(invalid!("{} has no column {}; see --ignore", self.file, quote(extra)))
             }
             None => Ok(()),
         }
+    }
+
+    /// The columns that are no data: a data frame's index, and a folder such as `split=train` that
+    /// is the same for all files.
+    fn spare_columns(&self, others: &[&Self]) -> BTreeSet<String> {
+        let all = || others.iter().copied().chain([self]);
+        let mut values = BTreeMap::<_, BTreeSet<_>>::new();
+        for (name, value) in all().flat_map(|sample| &sample.partitions) {
+            values.entry(name).or_default().insert(value);
+        }
+        let constant =
+            values.into_iter().filter(|(_, values)| values.len() == 1).map(|(name, _)| name);
+        let is_never_stored = |name: &&String| {
+            all().all(|sample| {
+                sample.partitions.iter().any(|(own, _)| own == *name)
+                    || sample.columns.iter().all(|(own, _)| own != *name)
+            })
+        };
+        constant
+            .filter(is_never_stored)
+            .chain(all().flat_map(|sample| &sample.indexes))
+            .cloned()
+            .collect()
     }
 
     /// Fills in the columns of `schema` from this file's counts and the others'. If more must be
@@ -43,8 +78,10 @@ impl TableSample {
         options: &ReadOptions,
         schema: &mut Schema,
     ) -> Result<Option<ReadOptions>> {
+        let spare = self.spare_columns(others);
         for other in others {
-            self.merge(other, options).map_err(|error| error.at(Place::new(&other.file)))?;
+            self.merge(other, &spare, options)
+                .map_err(|error| error.at(Place::new(&other.file)))?;
         }
         if self.has_inner_totals && !options.keep_totals {
             tracing::warn!(
@@ -57,9 +94,19 @@ impl TableSample {
         let roles = ColumnRoles::find(&header, options).map_err(placed)?;
         (schema.reading, schema.keep_totals) = (options.reading(), options.keep_totals);
         (schema.missing, schema.not_missing) = options.missing_words();
+        schema.has_totals = self.has_totals;
         let mut again = options.clone();
         for (at, (name, mut counts)) in self.columns.into_iter().enumerate() {
-            let counting = roles.counting[at];
+            if spare.contains(&name) {
+                schema
+                    .left_out
+                    .extend(self.indexes.contains(&name).then_some((name, LeftOut::Identifier)));
+                continue;
+            }
+            let counting = counts
+                .collection
+                .as_ref()
+                .map_or(roles.counting[at], |&(kind, _)| Counting::As(kind));
             let kind = match counting {
                 Counting::As(kind) => Ok(kind),
                 _ if matches!(roles.roles[at], Role::LeftOut(_)) => Err(LeftOut::Ignored),
@@ -71,7 +118,7 @@ impl TableSample {
                 (Role::Weight, _) => schema.weight = Some(name),
                 (Role::Offset, _) => schema.offset = Some(name),
                 (Role::LeftOut(why), _) | (_, Err(why)) => _ = schema.left_out.insert(name, why),
-                (_, Ok(kind)) if schema.reading == Reading::Plain => {
+                (_, Ok(kind)) if schema.reading == Reading::Plain && !kind.is_collection() => {
                     schema.columns.push(Column { name, kind, ..Column::default() });
                 }
                 (_, Ok(ColumnKind::Text)) if !matches!(counting, Counting::As(_)) => {
@@ -111,6 +158,16 @@ impl TableSample {
         let unnamed = others.iter().filter(|other| other.has_unnamed).map(|other| &other.file);
         for file in self.has_unnamed.then_some(&self.file).into_iter().chain(unnamed) {
             tracing::warn!("{file}: a column with no name is left out");
+        }
+        // A lone vector is a matrix, whose rows give the same model as in a LIBSVM file.
+        let needs_names = options.hash_bits.is_some()
+            || schema.offset.is_some()
+            || options.earlier.as_ref().is_some_and(|earlier| earlier.format != Format::Libsvm);
+        if let [Column { kind: ColumnKind::Vector, elements, .. }] = &schema.columns[..]
+            && elements.is_empty()
+            && !needs_names
+        {
+            schema.format = Format::Libsvm;
         }
         // The order of a file's columns must not change the model.
         schema.columns.sort_by_cached_key(|column| fold(&column.name));

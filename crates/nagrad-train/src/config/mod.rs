@@ -84,7 +84,8 @@ impl Deref for TrainConfig {
 
 /// Reads the columns as an earlier model does. With no loss named, it also keeps that model's task.
 fn inherit_reading(job: &mut Job, ModelHeader { loss, schema, .. }: &ModelHeader) {
-    job.read.earlier = (schema.format == Format::Csv).then(|| schema.clone().into());
+    let is_table = schema.format == Format::Csv || !schema.columns.is_empty();
+    job.read.earlier = is_table.then(|| schema.clone().into());
     if std::mem::take(&mut job.read.may_regress) && !loss.classifies() {
         job.loss = *loss;
     }

@@ -2,10 +2,8 @@
 
 use std::time::Duration;
 
-use std::collections::BTreeMap;
-
 use nagrad_core::{Error, Norms, Result};
-use nagrad_data::{Format, Schema};
+use nagrad_data::Schema;
 use nagrad_model::{Metrics, Model, ModelHeader, ModelWriter, Strongest};
 use serde_json::json;
 
@@ -91,12 +89,9 @@ impl Driver<'_> {
 
     pub(super) fn header(&self, training: serde_json::Value) -> ModelHeader {
         let (classes, schema) = (self.data.classes.names.clone(), self.data.schema.clone());
-        // A table's columns have spreads of their own.
-        let spreads = if schema.format == Format::Csv {
-            BTreeMap::new()
-        } else {
-            self.data.scaling.spreads()
-        };
+        // A table's numbers and dates have spreads of their own.
+        let mut spreads = self.data.scaling.spreads();
+        schema.quantities().iter().for_each(|id| _ = spreads.remove(id));
         let schema = Schema { spreads, ..schema };
         ModelHeader { loss: self.given.loss, classes, schema, training }
     }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use nagrad_auto::Choose;
 use nagrad_core::{DataStats, Result};
-use nagrad_data::{Format, Scale, Schema, Vocabulary};
+use nagrad_data::{FeatureColumns, Format, Scale, Schema, Vocabulary};
 
 use super::Scaling;
 use super::spread::{self, Ask, Extent};
@@ -38,6 +38,9 @@ pub fn agree_scaling(
         (union(&far), true)
     } else if schema.format == Format::Csv {
         let mut ids = schema.quantities();
+        if schema.columns.iter().any(|column| column.kind.is_collection()) {
+            ids.extend(elements(schema, valued_columns(job, profile, ask)?.0));
+        }
         ids.sort();
         ids.dedup();
         (union(&ask(&Survey::Among(ids))?), false)
@@ -53,6 +56,15 @@ pub fn agree_scaling(
         features: crate::select(&features, kept.iter().map(|&(place, _)| place)),
         scales: kept.into_iter().map(|(_, scale)| scale).collect(),
     })
+}
+
+/// Those of a table's features that are, or if they are hashed may be, of its vectors and maps.
+fn elements(schema: &Schema, Vocabulary { mut ids, names }: Vocabulary) -> Vec<u64> {
+    let (columns, mut names) = (FeatureColumns::new(schema), names.iter().flatten());
+    let is_element =
+        |name: &String| columns.find(name).is_some_and(|(it, _)| it.kind.is_collection());
+    ids.retain(|_| names.next().is_none_or(is_element));
+    ids
 }
 
 /// The columns that are more than indicators, unless they are better left alone, and whether that

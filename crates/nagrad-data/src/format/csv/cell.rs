@@ -39,9 +39,9 @@ fn is_among(cell: &[u8], words: &[impl AsRef<str>]) -> bool {
 }
 
 /// A cell, with the syntax of its file.
-pub(super) struct CsvCell<'a> {
-    pub(super) text: &'a [u8],
-    pub(super) syntax: &'a CellSyntax,
+pub(crate) struct CsvCell<'a> {
+    pub(crate) text: &'a [u8],
+    pub(crate) syntax: &'a CellSyntax,
 }
 
 impl TableCell for CsvCell<'_> {
@@ -69,9 +69,9 @@ impl TableCell for CsvCell<'_> {
 
 /// How one file writes numbers, and their absence.
 #[derive(Clone, Default)]
-pub(super) struct CellSyntax {
+pub(crate) struct CellSyntax {
     /// `None` if nothing shows it. A point is then assumed, but not where that could mislead.
-    pub(super) decimal: Option<Decimal>,
+    pub(crate) decimal: Option<Decimal>,
     /// Semicolons separate the cells, as they do where the comma is the decimal mark.
     pub(super) semicolons: bool,
     reading: Reading,
@@ -80,7 +80,7 @@ pub(super) struct CellSyntax {
 }
 
 impl CellSyntax {
-    pub(super) fn new(reading: Reading, missing: &[String], not_missing: &[String]) -> Self {
+    pub(crate) fn new(reading: Reading, missing: &[String], not_missing: &[String]) -> Self {
         let trimmed = |words: &[String]| words.iter().map(|word| word.trim().into()).collect();
         Self {
             reading,
@@ -110,7 +110,7 @@ impl CellSyntax {
     }
 
     #[inline]
-    fn read<'a>(&self, cell: &'a [u8]) -> CellValue<'a> {
+    pub(crate) fn read<'a>(&self, cell: &'a [u8]) -> CellValue<'a> {
         if self.is_missing(cell) {
             return CellValue::Missing;
         }

@@ -1,6 +1,6 @@
 //! CSV and TSV: a header that names the columns, then one record a row.
 
-mod cell;
+pub(super) mod cell;
 mod layout;
 mod unit;
 
