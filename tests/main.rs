@@ -12,6 +12,7 @@ mod decoders;
 mod defaults;
 mod dialects;
 mod errors;
+mod external;
 #[cfg(unix)]
 mod failures;
 mod finish;

@@ -9,14 +9,14 @@ use nagrad_optim::METHODS;
 
 use crate::support::{Scratch, distance};
 
-const CHECKPOINT: &str = "checkpoint-00000001";
+pub(crate) const CHECKPOINT: &str = "checkpoint-00000001";
 const NEWEST_FORMAT: u32 = 2;
 
-fn fixture(name: &str) -> PathBuf {
+pub(crate) fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/fixtures").join(name)
 }
 
-fn add(name: &str, from: &Path) {
+pub(crate) fn add(name: &str, from: &Path) {
     assert!(std::env::var_os("NAGRAD_ADD_FIXTURES").is_some(), "there is no fixture {name}");
     fs::create_dir_all(fixture(name).parent().unwrap()).unwrap();
     fs::copy(from, fixture(name)).unwrap();

@@ -1,7 +1,7 @@
 //! The processes that `train --workers` starts.
 
 use nagrad_cluster::Context;
-use nagrad_cluster::launch::Listener;
+use nagrad_cluster::launch::FirstServer;
 use nagrad_core::Result;
 use nagrad_data::Source;
 use nagrad_flags::Resources;
@@ -23,7 +23,7 @@ pub(crate) fn train(
     let token = nagrad_net::random_token()?;
     let security = Security { token: Some(token.clone()), ..Security::default() };
     let context = Context { starts_workers: true, ..running.context(resources) };
-    let listener = Listener::bind("127.0.0.1:0", &security, &context)?;
+    let listener = FirstServer::bind("127.0.0.1:0", &security, &context, config)?;
     let (server, workers) = (listener.address(), config.workers.unwrap_or(0));
     let threads = (rayon::current_num_threads() / workers.max(1) as usize).max(1);
     // The parent notices a silent child. They bear with it for longer, since Ctrl-Z stops it alone.
@@ -49,5 +49,5 @@ pub(crate) fn train(
             command.arg("--").args(sources.iter().map(Source::path));
         })?;
     }
-    children.watch(running, || listener.coordinate(config, hooks))
+    children.watch(running, || listener.run(config, hooks))
 }

@@ -123,7 +123,8 @@ pub fn describe_progress(progress: &Progress, gap: Option<f64>) -> String {
     let Progress { steps, epochs, .. } = progress;
     let loss = progress.loss.map_or(String::new(), |loss| format!(", loss {loss:.5}"));
     let gap = gap.map_or(String::new(), |gap| format!(", gap {gap:.1e}"));
-    format!("step {steps}, {epochs:.1} passes{loss}{gap}")
+    let passes = if progress.rows > 0 { format!(", {epochs:.1} passes") } else { String::new() };
+    format!("step {steps}{passes}{loss}{gap}")
 }
 
 /// Shows a run's progress: as a bar on a terminal, and elsewhere as a log line now and then.

@@ -36,6 +36,7 @@ impl Session {
         self,
         inputs: &[PathBuf],
         topology: Topology,
+        dimension: Option<u64>,
         process: &Process,
         monitor: &Monitor,
         train: impl FnOnce(&TrainConfig, &mut Hooks) -> Result<Outcome>,
@@ -43,6 +44,7 @@ impl Session {
         let Self { output, json, report, flags } = self;
         let Topology { workers, servers } = topology;
         let mut settings = Settings { workers, servers, ..flags.resolve()? };
+        settings.job.dimension = dimension;
         output.iter().try_for_each(|path| AtomicFile::check(path))?;
         let Settings { init, test, trace, job, .. } = &settings;
         let inputs = inputs.iter().chain(test).chain(&job.weights).chain(&process.config);
@@ -100,12 +102,18 @@ pub fn describe(summary: &Summary, model: &std::path::Path) -> String {
     let objective =
         if objective.abs() < 1e-3 { format!("{objective:.3e}") } else { format!("{objective:.6}") };
     let columns = crate::columns::describe(&summary.columns);
-    let mut text = format!(
-        "data       {rows} rows, {features} features\n\
-         {columns}\
-         method     {method} {stop} after {steps} steps, {epochs:.1} passes and {seconds:.2} s\n\
-         objective  {objective}{gap}\n"
-    );
+    let mut text = match rows {
+        0 => format!(
+            "data       {features} keys; the rows and the loss are the workers'\n\
+             method     {method} {stop} after {steps} steps and {seconds:.2} s\n"
+        ),
+        _ => format!(
+            "data       {rows} rows, {features} features\n\
+             {columns}\
+             method     {method} {stop} after {steps} steps, {epochs:.1} passes and {seconds:.2} s\n\
+             objective  {objective}{gap}\n"
+        ),
+    };
     if let Some(loss) = summary.progressive_loss {
         text += &format!("first pass progressive validation loss {loss:.6}\n");
     }

@@ -5,11 +5,11 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use nagrad_core::{Result, failed};
-use nagrad_net::{Event, Grpc, Link, Monitor, Network, Security};
+use nagrad_net::{Calls, Event, Grpc, Link, Monitor, Network, Security};
 use nagrad_train::checkpoint::FolderLock;
 use nagrad_train::{Hooks, Outcome, TrainConfig};
 
-use crate::{Context, Reactor, ShardServer, Worker, WorkerFiles, coordinate};
+use crate::{Context, Reactor, ShardServer, Worker, WorkerFiles, coordinate, external};
 
 /// A server that is listening, and has yet to take up its part.
 pub struct Listener {
@@ -26,18 +26,48 @@ impl Listener {
         Ok(Self { net: Metered(grpc, context.monitor.clone()), address, context: context.clone() })
     }
 
-    pub fn address(&self) -> SocketAddr {
-        self.address
-    }
-
-    pub fn coordinate(mut self, config: &TrainConfig, hooks: &mut Hooks) -> Result<Outcome> {
-        let first_generation = RandomState::new().hash_one(self.address);
-        let _lock = FolderLock::take(config.checkpoint.as_deref())?;
-        coordinate(&mut self.net, &self.context, first_generation, config, hooks)
-    }
-
     pub fn hold_shard(mut self, coordinator: &str, advertised: Option<String>) -> Result<()> {
         ShardServer::new(coordinator, self.address, advertised, self.context).run(&mut self.net)
+    }
+}
+
+/// A job's first server, which is listening for the kind of worker that the job has.
+pub enum FirstServer {
+    Coordinator(Listener),
+    External(Calls, Context),
+}
+
+impl FirstServer {
+    pub fn bind(
+        address: &str,
+        security: &Security,
+        context: &Context,
+        config: &TrainConfig,
+    ) -> Result<Self> {
+        if config.job.dimension.is_none() {
+            return Listener::bind(address, security, context).map(Self::Coordinator);
+        }
+        let calls = Calls::listen(address, security, context.silence, context.monitor.clone())?;
+        tracing::info!("listening on {}", calls.address());
+        Ok(Self::External(calls, context.clone()))
+    }
+
+    pub fn address(&self) -> SocketAddr {
+        match self {
+            Self::Coordinator(listener) => listener.address,
+            Self::External(calls, _) => calls.address(),
+        }
+    }
+
+    pub fn run(self, config: &TrainConfig, hooks: &mut Hooks) -> Result<Outcome> {
+        let _lock = FolderLock::take(config.checkpoint.as_deref())?;
+        match self {
+            Self::Coordinator(Listener { mut net, address, context }) => {
+                let first_generation = RandomState::new().hash_one(address);
+                coordinate(&mut net, &context, first_generation, config, hooks)
+            }
+            Self::External(calls, context) => external::serve(&calls, &context, config, hooks),
+        }
     }
 }
 

@@ -10,10 +10,14 @@
 //! begins with new links, so that nothing of an older one can ever be applied. When a shard is
 //! lost, the job goes back to its checkpoint.
 //!
+//! A job with `--dimension` has none of that. Its workers are *external* programs, and its one
+//! server answers their calls.
+//!
 //! Internal to nagrad; the supported interface is the `nagrad` crate.
 
 mod address;
 mod coordinator;
+mod external;
 pub mod launch;
 mod node;
 pub mod protocol;

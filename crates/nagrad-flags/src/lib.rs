@@ -10,5 +10,5 @@ mod training;
 
 pub use input::{DialectFlags, format_parser};
 pub use parse::{cause_of, one_of, parse_flags};
-pub use process::{AccessFlags, Resources, Topology};
+pub use process::{AccessFlags, Dimension, Resources, Topology};
 pub use training::{TrainFlags, parse_settings};

@@ -37,6 +37,16 @@ pub struct Topology {
     pub servers: u32,
 }
 
+/// The flag that only a first server has.
+#[derive(Clone, Copy, Debug, clap::Args)]
+#[command(about = None, long_about = None)]
+pub struct Dimension {
+    /// Serve Pull and Push for keys 0 to D - 1 to workers of your own, which hold the rows and the
+    /// loss. It needs --method, --step, and --steps or --max-time
+    #[arg(long, value_name = "D")]
+    pub dimension: Option<u64>,
+}
+
 /// The token itself has no flag, because other users of a machine can read a process's arguments.
 #[derive(clap::Args)]
 #[command(about = None, long_about = None)]

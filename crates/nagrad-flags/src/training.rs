@@ -184,6 +184,7 @@ impl TrainFlags {
             inject_bias: self.inject_bias,
             inject_delay: self.inject_delay,
             read: self.input.resolve(self.table, self.loss.is_none()),
+            dimension: None,
         };
         Ok(Settings {
             job,

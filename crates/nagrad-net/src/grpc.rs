@@ -5,14 +5,13 @@ use std::net::SocketAddr;
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
-use nagrad_core::{Result, invalid};
+use nagrad_core::Result;
 
-use crate::access::AccessControl;
 use crate::dial::Dialer;
 use crate::io_thread::IoThread;
 use crate::link::{InboxPermit, LinkFactory, LinkHandle, LinkUpdate};
-use crate::server::GrpcServer;
-use crate::{Event, Link, Monitor, Network, Security, limits, listener, service, tls};
+use crate::service::{self, Workers};
+use crate::{Event, Link, Monitor, Network, Security, limits, server};
 
 /// One background thread does all the I/O, heartbeats included.
 ///
@@ -61,25 +60,10 @@ impl Grpc {
         silence: Duration,
         monitor: Monitor,
     ) -> Result<Self> {
-        let addresses = listener::resolve("--listen", listen)?;
-        let loopback = addresses.iter().all(|address| address.ip().to_canonical().is_loopback());
-        if !loopback && !security.may_listen_publicly() {
-            return Err(invalid!(
-                "anyone who can reach {listen} could join the job: pass --token-file, \
-                 or --tls-ca for client certificates, or --insecure"
-            ));
-        }
         let mut this = Self::client(security, silence)?;
         let io = this.io.handle();
-        let server = Arc::new(GrpcServer {
-            tls: tls::acceptor(security)?,
-            access: AccessControl::new(security.authorization()?),
-            routes: service::routes(this.links.clone(), monitor, io)?,
-            silence,
-        });
-        let (socket, address) = listener::bind(&addresses, io)?;
-        io.spawn(listener::listen(socket, move |tcp, peer| server.clone().serve(tcp, peer)));
-        this.address = Some(address);
+        let routes = service::routes(Workers::Linked(this.links.clone()), monitor, io)?;
+        this.address = Some(server::start(listen, security, silence, routes, io)?);
         Ok(this)
     }
 

@@ -16,6 +16,17 @@ pub const HANDSHAKE: Duration = Duration::from_secs(10);
 /// How long a closing link waits for the peer to read our last bytes.
 pub const LINGER: Duration = Duration::from_secs(2);
 
+/// The keys in one call of `ParameterServer`.
+pub const KEYS: usize = 1 << 20;
+/// The bytes of such a call, which hold that many keys and their gradient.
+pub const CALL: usize = 16 << 20;
+/// The names of external workers that a job remembers, and the bytes of each.
+pub const WORKER_NAMES: usize = 1 << 16;
+pub const WORKER_NAME: usize = 256;
+
+/// Calls of `ParameterServer` that are queued for the job. A further one waits where its caller can
+/// still cancel it, so retries do not pile up while the job saves.
+pub(crate) const QUEUED_CALLS: usize = 64;
 /// The most bytes of a message that we take in one frame, well under gRPC's customary 4 MiB.
 pub(crate) const PIECE: usize = 1 << 20;
 /// The most that we send in one. Only a whole frame is a sign of life, so on a slow link a large one

@@ -11,6 +11,7 @@ pub(crate) fn render(status: &Status, now: SystemTime) -> String {
     let checkpoint_age = status.checkpoint_time.map(|time| (now - time).max(0.0));
     let count = |count: u64| Some(count as f64);
     let has_read = status.rows > 0 || status.role == "worker" && status.state == "training";
+    let of_rows = |figure: f64| status.dimension.is_none().then_some(figure);
     let of_process = [
         ("ready", count(status.ready.into()), "Whether the process has taken up its part."),
         ("rows", count(status.rows).filter(|_| has_read), "Rows in the job, or in this worker."),
@@ -19,8 +20,8 @@ pub(crate) fn render(status: &Status, now: SystemTime) -> String {
     ];
     let of_job = [
         ("steps_total", count(status.steps), "Updates of the parameters."),
-        ("epochs_total", Some(status.epochs), "Passes over the rows."),
-        ("rows_per_second", Some(status.rows_per_second), "Rows processed in a recent second."),
+        ("epochs_total", of_rows(status.epochs), "Passes over the rows."),
+        ("rows_per_second", of_rows(status.rows_per_second), "Rows processed in a recent second."),
         ("loss", status.loss, "The mean loss of recent batches."),
         ("objective", status.objective, "The objective on all rows, when last computed."),
         ("gap", status.gap, "A proven bound on the objective's distance from the optimum."),

@@ -1,4 +1,4 @@
-//! Serves one accepted socket: TLS, then HTTP/2, then access control on each gRPC call.
+//! Serves each accepted socket: TLS, then HTTP/2, then access control on each gRPC call.
 
 use std::convert::Infallible;
 use std::net::SocketAddr;
@@ -11,8 +11,10 @@ use hyper::body::Incoming;
 use hyper::server::conn::http2;
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
+use nagrad_core::{Result, invalid};
 use tokio::io::{self, AsyncWriteExt};
 use tokio::net::TcpStream;
+use tokio::runtime::Handle;
 use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
 use tonic::service::Routes;
@@ -20,21 +22,44 @@ use tower::{ServiceExt, service_fn};
 
 use crate::access::AccessControl;
 use crate::connection::Connection;
-use crate::limits;
 use crate::tls::{self, Socket, Trust};
+use crate::{Security, limits, listener};
 
 /// How often a connection is pinged, so that a client which vanished frees its slot.
 const PING: Duration = Duration::from_secs(60);
 
-pub(crate) struct GrpcServer {
-    pub(crate) tls: Option<TlsAcceptor>,
-    pub(crate) access: AccessControl,
-    pub(crate) routes: Routes,
-    pub(crate) silence: Duration,
+/// Serves these routes on `HOST:PORT` for as long as `io` runs, and returns the address that it bound.
+pub(crate) fn start(
+    listen: &str,
+    security: &Security,
+    silence: Duration,
+    routes: Routes,
+    io: &Handle,
+) -> Result<SocketAddr> {
+    let addresses = listener::resolve("--listen", listen)?;
+    let loopback = addresses.iter().all(|address| address.ip().to_canonical().is_loopback());
+    if !loopback && !security.may_listen_publicly() {
+        return Err(invalid!(
+            "anyone who can reach {listen} could join the job: pass --token-file, \
+             or --tls-ca for client certificates, or --insecure"
+        ));
+    }
+    let (tls, access) = (tls::acceptor(security)?, AccessControl::new(security.authorization()?));
+    let server = Arc::new(GrpcServer { tls, access, routes, silence });
+    let (socket, address) = listener::bind(&addresses, io)?;
+    io.spawn(listener::listen(socket, move |tcp, peer| server.clone().serve(tcp, peer)));
+    Ok(address)
+}
+
+struct GrpcServer {
+    tls: Option<TlsAcceptor>,
+    access: AccessControl,
+    routes: Routes,
+    silence: Duration,
 }
 
 impl GrpcServer {
-    pub(crate) async fn serve(self: Arc<Self>, tcp: TcpStream, connection: Arc<Connection>) {
+    async fn serve(self: Arc<Self>, tcp: TcpStream, connection: Arc<Connection>) {
         let Some((socket, lacks_tls)) = self.secure(tcp, connection.peer).await else { return };
         let (server, caller) = (self.clone(), connection.clone());
         let service = service_fn(move |mut request: Request<Incoming>| {

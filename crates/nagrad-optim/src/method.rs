@@ -57,6 +57,8 @@ pub struct Method {
     /// What a step's time grows with.
     pub cost: &'static str,
     pub(crate) needs: Needs,
+    /// Whether a step reads [`Gradient::loss`](crate::Gradient::loss).
+    pub(crate) reads_loss: bool,
     pub(crate) gradients: Gradients,
     pub(crate) search: ThresholdSearch,
     /// The default of `--projection-tol`, given the radius.
@@ -67,6 +69,15 @@ impl Method {
     /// Whether every gradient is over all rows, whatever batch size and staleness are asked for.
     pub fn is_full_gradient(&self) -> bool {
         self.gradients == Gradients::Exact
+    }
+
+    /// What it needs of the rows besides their gradients, if anything.
+    pub fn need_of_rows(&self) -> Option<&'static str> {
+        match self.build {
+            Build::Auto | Build::Solver(_) => Some("sums over all rows"),
+            _ if self.gradients == Gradients::Reduced => Some("to come back to the same rows"),
+            _ => self.reads_loss.then_some("the loss of each batch"),
+        }
     }
 
     /// What it asks of the problem and the cluster, in words.

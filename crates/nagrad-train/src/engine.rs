@@ -39,6 +39,11 @@ pub trait Engine: Oracle {
     /// The rows that each worker holds, by rank.
     fn worker_rows(&self) -> Vec<u64>;
 
+    /// The names of external workers, by rank.
+    fn worker_names(&self) -> Vec<String> {
+        Vec::new()
+    }
+
     /// The files, and what became of their rows.
     fn account(&self) -> Account;
 

@@ -61,7 +61,7 @@ pub(crate) fn start_from(
 ) -> Result<()> {
     let Some(model) = &config.initial_model else { return Ok(()) };
     let outputs = problem.outputs;
-    if model.header().classes != data.classes.names {
+    if config.job.has_rows() && model.header().classes != data.classes.names {
         let loss = problem.loss.name();
         return Err(misfit(config, format!("it has classes, but the {loss} loss regresses")));
     }

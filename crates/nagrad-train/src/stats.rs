@@ -68,6 +68,7 @@ impl RunStats {
         archive.count("staleness_max", &mut self.staleness_max);
     }
 
+    /// NaN in a job with no rows.
     pub(crate) fn epochs(&self) -> f64 {
         self.passes + self.rows.iter().map(|&rows| rows as f64).sum::<f64>() / self.size as f64
     }

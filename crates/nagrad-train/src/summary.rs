@@ -2,7 +2,8 @@
 
 use nagrad_data::ColumnSummary;
 use nagrad_model::{Metrics, Validation};
-use serde::Serialize;
+use serde::ser::SerializeMap;
+use serde::{Serialize, Serializer};
 
 use crate::account::FileSummary;
 
@@ -26,18 +27,23 @@ pub enum Stop {
 }
 
 /// The result of a run: what `--json` prints.
+///
+/// A job with `--dimension` has no rows. Its `rows` is 0, its `loss` is empty, and its `epochs` and
+/// `objective` are NaN. In JSON they are all null.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Summary {
     /// The method's name.
     pub method: String,
     /// The rows in the data.
+    #[serde(serialize_with = "null_if_default")]
     pub rows: u64,
     /// The distinct features in the data.
     pub features: u64,
     /// How each column of a table was read. Empty for other formats.
     pub columns: Vec<ColumnSummary>,
     /// The loss's name, as given or as chosen.
+    #[serde(serialize_with = "null_if_default")]
     pub loss: String,
     /// Updates of the parameters.
     pub steps: u64,
@@ -93,6 +99,14 @@ pub struct Summary {
     pub test: Option<Metrics>,
 }
 
+fn null_if_default<T, S>(value: &T, serializer: S) -> Result<S::Ok, S::Error>
+where
+    T: Default + PartialEq + Serialize,
+    S: Serializer,
+{
+    Some(value).filter(|&value| *value != T::default()).serialize(serializer)
+}
+
 /// The steps between each gradient's pull and its use.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -106,15 +120,29 @@ pub struct StalenessSummary {
 }
 
 /// One worker's part in a run.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct WorkerSummary {
+    /// The name in its pushes, in a job with `--dimension`. Its rows are then unknown: 0 here, and
+    /// null in JSON.
+    pub name: Option<String>,
     /// The rows that it held at the end.
     pub rows: u64,
     /// The rows that it went through in a second of training.
     pub rows_per_second: f64,
     /// Its gradients that were applied.
     pub pushes: u64,
+}
+
+impl Serialize for WorkerSummary {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let (mut map, known) = (serializer.serialize_map(None)?, self.name.is_none());
+        self.name.iter().try_for_each(|name| map.serialize_entry("name", name))?;
+        map.serialize_entry("rows", &known.then_some(self.rows))?;
+        map.serialize_entry("rows_per_second", &known.then_some(self.rows_per_second))?;
+        map.serialize_entry("pushes", &self.pushes)?;
+        map.end()
+    }
 }
 
 /// A run under way: a line of the trace, a frame of the progress bar.

@@ -8,10 +8,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::JoinHandle;
 
-use nagrad_cluster::launch::{Listener, WorkerProcess};
+use nagrad_cluster::launch::{FirstServer, Listener, WorkerProcess};
 use nagrad_cluster::{Context, WorkerFiles};
 use nagrad_core::failed;
-use nagrad_flags::{AccessFlags, Resources, Topology, TrainFlags, parse_flags};
+use nagrad_flags::{AccessFlags, Dimension, Resources, Topology, TrainFlags, parse_flags};
 use nagrad_train::{Hooks, Settings};
 
 use crate::run::{on_threads, paths};
@@ -27,6 +27,9 @@ pub struct Server {
 impl Server {
     /// Listens on an address, in which port 0 takes any free one, and trains once `--workers` (one
     /// by default) have joined. It takes the training and access flags of `nagrad server`.
+    ///
+    /// With `--dimension`, its workers are programs of your own, which call the `ParameterServer`
+    /// service of `proto/nagrad/v1/parameter_server.proto`.
     pub fn start(
         listen: impl Display,
         flags: impl IntoIterator<Item: AsRef<OsStr>>,
@@ -36,12 +39,16 @@ impl Server {
             #[command(flatten)]
             topology: Topology,
             #[command(flatten)]
+            keys: Dimension,
+            #[command(flatten)]
             training: TrainFlags,
         }
-        let Flags { own: Own { topology, training }, access, resources } = parse_flags(flags)?;
-        let (workers, servers) = (topology.workers.or(Some(1)), topology.servers);
-        let config = Settings { workers, servers, ..training.resolve()? }.check()?;
-        Self::spawn(&listen.to_string(), config, access, resources)
+        let Flags { own: Own { topology, keys, training }, access, resources } =
+            parse_flags(flags)?;
+        let workers = topology.workers.or(keys.dimension.is_none().then_some(1));
+        let mut settings = Settings { workers, servers: topology.servers, ..training.resolve()? };
+        settings.job.dimension = keys.dimension;
+        Self::spawn(&listen.to_string(), settings.check()?, access, resources)
     }
 
     /// The same with typed settings. `flags` are those of the process alone: access, `--timeout`
@@ -66,11 +73,11 @@ impl Server {
     ) -> Result<Self> {
         nagrad_data::check_outputs(&config.trace, access.files())?;
         let context = context(&resources);
-        let listener = Listener::bind(listen, &access.into(), &context)?;
+        let listener = FirstServer::bind(listen, &access.into(), &context, &config)?;
         let (address, monitor) = (listener.address(), context.monitor.clone());
         let task = Background::spawn(&context, resources, move || {
             let observer = &mut |progress: &_| monitor.observe(progress);
-            Trained::of(listener.coordinate(&config, &mut Hooks { model: None, observer })?)
+            Trained::of(listener.run(&config, &mut Hooks { model: None, observer })?)
         })?;
         Ok(Self { address, task })
     }

@@ -102,6 +102,8 @@ impl TrainConfigBuilder {
 
         /// The workers for which a [`Server`](crate::Server) waits.
         workers(count: u32): settings.workers = Some(count);
+        /// Has a [`Server`](crate::Server) serve this many keys to workers of your own.
+        dimension(keys: u64): settings.job.dimension = Some(keys);
         /// The servers that share the state, counting the first.
         servers(count: u32): settings.servers = count;
         /// How many rounds a worker may run ahead of the slowest; `u64::MAX` is unbounded.

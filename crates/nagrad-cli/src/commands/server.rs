@@ -1,6 +1,6 @@
-use nagrad_cluster::launch::Listener;
+use nagrad_cluster::launch::{FirstServer, Listener};
 use nagrad_core::Result;
-use nagrad_flags::Topology;
+use nagrad_flags::{Dimension, Topology};
 
 use crate::process::{Access, Process};
 use crate::session::Session;
@@ -8,12 +8,13 @@ use crate::session::Session;
 const EXAMPLES: &str = "\
 Examples:
   nagrad server --listen 0.0.0.0:7070 --token-file token --workers 4 --servers 2 -o model.json
-  nagrad server --listen 0.0.0.0:7071 --token-file token --join first-host:7070";
+  nagrad server --listen 0.0.0.0:7071 --token-file token --join first-host:7070
+  nagrad server --dimension 1000 --method adanag --step 0.5 --steps 10000 -o model.json";
 
 /// Run a job's first server, which directs it and saves the model, or with --join a further shard
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES, mut_arg("output", |arg| arg.required_unless_present("join")))]
-#[command(mut_arg("workers", |arg| arg.required_unless_present("join")))]
+#[command(mut_arg("workers", |arg| arg.required_unless_present_any(["join", "dimension"])))]
 pub(crate) struct Args {
     /// The address to listen on; port 0 takes any free one
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7070")]
@@ -27,6 +28,8 @@ pub(crate) struct Args {
     #[command(flatten)]
     topology: Topology,
     #[command(flatten)]
+    keys: Dimension,
+    #[command(flatten)]
     session: Session,
     #[command(flatten)]
     access: Access,
@@ -35,15 +38,22 @@ pub(crate) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let Args { listen, join, advertise, topology, session, access, process } = args;
+    let Args { listen, join, advertise, topology, keys, session, access, process } = args;
     let secrets = access.flags.files();
     let security = access.security()?;
     let running = process.start(if join.is_some() { "shard" } else { "server" })?;
     let context = running.context(&process.resources);
     match join {
         Some(first) => Listener::bind(&listen, &security, &context)?.hold_shard(&first, advertise),
-        None => session.run(&secrets, topology, &process, &running.monitor, |config, hooks| {
-            Listener::bind(&listen, &security, &context)?.coordinate(config, hooks)
-        }),
+        None => session.run(
+            &secrets,
+            topology,
+            keys.dimension,
+            &process,
+            &running.monitor,
+            |config, hooks| {
+                FirstServer::bind(&listen, &security, &context, config)?.run(config, hooks)
+            },
+        ),
     }
 }

@@ -64,7 +64,7 @@ pub(crate) struct Args {
 pub(super) fn run(args: Args) -> Result<()> {
     let Args { data, topology, session, process } = args;
     let running = process.start("server")?;
-    session.run(&data, topology, &process, &running.monitor, |config, hooks| {
+    session.run(&data, topology, None, &process, &running.monitor, |config, hooks| {
         if config.workers.is_some() {
             let sources = abandonable(|| nagrad_data::discover(&data))?;
             return children::train(&sources, config, &process.resources, &running, hooks);

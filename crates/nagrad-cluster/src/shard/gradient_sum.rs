@@ -6,17 +6,17 @@ const ABSENT: u32 = u32::MAX;
 
 /// A pull, and later its push.
 #[derive(Default)]
-pub(super) struct Round {
-    pub(super) coordinates: Vec<u32>,
+pub(crate) struct Round {
+    pub(crate) coordinates: Vec<u32>,
     /// The gradients of this segment that had been applied when the pull was answered.
-    pub(super) version: u64,
-    pub(super) values: Vec<f64>,
-    pub(super) loss: f64,
+    pub(crate) version: u64,
+    pub(crate) values: Vec<f64>,
+    pub(crate) loss: f64,
 }
 
 /// Pushes added up into one gradient.
 #[derive(Default)]
-pub(super) struct GradientSum {
+pub(crate) struct GradientSum {
     coordinates: Vec<u32>,
     values: Vec<f64>,
     table_change: Vec<f64>,
@@ -26,7 +26,7 @@ pub(super) struct GradientSum {
 }
 
 impl GradientSum {
-    pub(super) fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         for &coordinate in &self.coordinates {
             if let Some(place) = self.places.get_mut(coordinate as usize) {
                 *place = ABSENT;
@@ -39,7 +39,7 @@ impl GradientSum {
     }
 
     /// `fraction` is the batch's share of its worker's table, if there is one.
-    pub(super) fn take(&mut self, round: Round, weight: f64, fraction: Option<f64>) {
+    pub(crate) fn take(&mut self, round: Round, weight: f64, fraction: Option<f64>) {
         if let Some(fraction) = fraction {
             self.table_change.extend(round.values.iter().map(|value| value * fraction));
         }
@@ -48,7 +48,7 @@ impl GradientSum {
         self.values.iter_mut().for_each(|value| *value *= weight);
     }
 
-    pub(super) fn add(&mut self, round: &Round, fraction: Option<f64>) {
+    pub(crate) fn add(&mut self, round: &Round, fraction: Option<f64>) {
         let needed = round.coordinates.iter().max().map_or(0, |&last| last as usize + 1);
         self.places.resize(self.places.len().max(needed), ABSENT);
         for (&coordinate, &value) in round.coordinates.iter().zip(&round.values) {
@@ -67,7 +67,7 @@ impl GradientSum {
         self.loss += round.loss;
     }
 
-    pub(super) fn gradient(&self) -> Gradient<'_> {
+    pub(crate) fn gradient(&self) -> Gradient<'_> {
         let Self { coordinates, values, table_change, loss, .. } = self;
         Gradient { coordinates, values, table_change, loss: *loss }
     }

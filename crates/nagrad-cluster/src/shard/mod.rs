@@ -1,6 +1,6 @@
 //! A shard on the network: its parameters, the workers attached to it, and the coordinator's requests.
 
-mod gradient_sum;
+pub(crate) mod gradient_sum;
 mod pace;
 mod rounds;
 mod server;

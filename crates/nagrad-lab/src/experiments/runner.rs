@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use nagrad_cluster::launch::{Listener, WorkerProcess};
+use nagrad_cluster::launch::{FirstServer, WorkerProcess};
 use nagrad_cluster::{Context, WorkerFiles};
 use nagrad_core::{Result, failed};
 use nagrad_flags::parse_settings;
@@ -134,7 +134,7 @@ fn on_cluster(
     hooks: &mut Hooks,
 ) -> Result<Outcome> {
     let context = Context::new(Duration::from_secs(60), None);
-    let listener = Listener::bind("127.0.0.1:0", &Default::default(), &context)?;
+    let listener = FirstServer::bind("127.0.0.1:0", &Default::default(), &context, config)?;
     let address = listener.address().to_string();
     let join = |_| {
         WorkerProcess::new(
@@ -148,7 +148,7 @@ fn on_cluster(
     std::thread::scope(|scope| {
         // Whatever stops a worker reaches the server as an error too.
         joiners.into_iter().for_each(|joiner| drop(scope.spawn(|| quietly(|| joiner.work()))));
-        let outcome = listener.coordinate(config, hooks);
+        let outcome = listener.run(config, hooks);
         context.stop.store(true, Ordering::Relaxed);
         outcome
     })

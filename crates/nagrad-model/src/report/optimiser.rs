@@ -25,8 +25,11 @@ const CLUSTER_FACTS: [Fact; 4] = [
 
 const SECONDS: (&str, &str) = ("seconds of training", "/seconds");
 const PASSES: (&str, &str) = ("passes over the rows", "/epochs");
+const STEPS: (&str, &str) = ("steps", "/steps");
 
 pub(super) fn sections(runs: &[TracedRun]) -> String {
+    let has_rows = |run: &TracedRun| !run.start["rows"].is_null();
+    let work = if runs.iter().all(has_rows) { PASSES } else { STEPS };
     let lines = |title, (across, x): (&str, &str), y, log_y| {
         let series = runs.iter().map(|run| Series::ending(run.curve(x, y))).collect();
         Chart { title, across, log_y, ..Chart::default() }.draw(series)
@@ -39,7 +42,7 @@ pub(super) fn sections(runs: &[TracedRun]) -> String {
     ] {
         // Time tells runs apart, but says nothing more of one run than its passes do.
         charts.extend((runs.len() > 1).then(|| lines(title, SECONDS, y, log)));
-        charts.push(lines(title, PASSES, y, log));
+        charts.push(lines(title, work, y, log));
     }
     for (title, y) in [
         ("Non-zero weights", "/nonzeros"),
@@ -48,7 +51,7 @@ pub(super) fn sections(runs: &[TracedRun]) -> String {
         ("Test AUC", "/test/auc"),
         ("Test RMSE", "/test/rmse"),
     ] {
-        charts.push(lines(title, PASSES, y, false));
+        charts.push(lines(title, work, y, false));
     }
     let words = |title, word: fn(&TracedRun) -> Option<&str>| {
         row(title, runs.iter().map(|run| word(run).map(escape)))

@@ -4,6 +4,7 @@ mod access;
 mod links;
 mod monitoring;
 mod proxies;
+mod public_service;
 mod strangers;
 
 use std::time::Duration;

@@ -110,5 +110,7 @@ fn reflection_lists_the_services() {
         let answers = client.server_reflection_info(tokio_stream::once(request)).await.unwrap();
         format!("{:?}", answers.into_inner().message().await.unwrap())
     });
-    assert!(answer.contains("nagrad.v1.Node") && answer.contains("grpc.health.v1.Health"));
+    for service in ["nagrad.v1.Node", "nagrad.v1.ParameterServer", "grpc.health.v1.Health"] {
+        assert!(answer.contains(service), "{answer}");
+    }
 }

@@ -26,9 +26,14 @@ struct FrankWolfe {
 
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
     let averages = setup.options.choice("average", &[("true", true), ("false", false)])?;
+    // Without rows, only the user knows whether the gradients are noisy.
+    let is_noisy = match setup.profile.rows {
+        0 => setup.options.0.contains_key("average"),
+        rows => setup.rows_per_gradient() < rows,
+    };
     let intercept = |coordinate| [start.get(coordinate).copied().unwrap_or(0.0), 0.0];
     Ok(Box::new(FrankWolfe {
-        averages: averages && setup.rows_per_gradient() < setup.profile.rows,
+        averages: averages && is_noisy,
         penalty: setup.problem.penalty,
         steps: 0,
         live: LiveSet::new(setup, start, |weight| [weight, 0.0]),

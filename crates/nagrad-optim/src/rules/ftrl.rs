@@ -48,7 +48,7 @@ impl Leader {
 
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
     let step = setup.step_or(2.0 * setup.distance());
-    let one_row = setup.entry_size() / setup.rows_per_gradient() as f64;
+    let one_row = setup.entry_size() / setup.rows_per_gradient().max(1) as f64;
     let beta = setup.options.non_negative("beta")?.unwrap_or(one_row);
     let constrained = setup.constrained as u32;
     let leader = Leader { step, beta, threshold: 0.0, ridge: 0.0, constrained };

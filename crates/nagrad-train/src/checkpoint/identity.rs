@@ -158,6 +158,7 @@ fn flags(job: &Job) -> Map<String, Value> {
     flags.extend(readings.as_object().cloned().unwrap_or_default());
     let look_ahead = job.look_ahead.map(|on| if on { "on" } else { "off" });
     flags.insert("--look-ahead".into(), json!(look_ahead));
+    flags.insert("--dimension".into(), json!(job.dimension));
     flags.insert("--error-feedback".into(), json!(job.error_feedback == Some(true)));
     flags.extend(
         job.loss

@@ -14,6 +14,9 @@ use super::values::{Amount, Finish, Staleness};
 /// The most workers, and the most servers, in a job.
 const MOST_PROCESSES: u64 = 1024;
 
+/// Coordinates are 32 bits wide.
+const LARGEST_DIMENSION: u64 = 4_000_000_000;
+
 /// Each number is in its range.
 pub(super) fn ranges(settings: &Settings) -> Result<()> {
     let Settings { job, budget, .. } = settings;
@@ -54,6 +57,7 @@ pub(super) fn ranges(settings: &Settings) -> Result<()> {
         _ => Ok(()),
     };
     count("batch-size", job.batch_size.map(|size| size.of(u64::MAX)), 1..=u64::MAX)?;
+    count("dimension", job.dimension, 1..=LARGEST_DIMENSION)?;
     count("folds", job.folds.map(u64::from), 2..=100)?;
     count("hash-bits", job.read.hash_bits.map(u64::from), 1..=64)?;
     count("inject-delay", Some(job.inject_delay.into()), 0..=100_000)?;
@@ -173,7 +177,7 @@ pub(super) fn warn_of_unused(Settings { job, workers, finish, .. }: &Settings) {
         tracing::warn!("--finish has no effect: auto ends at the optimum by itself");
     }
     if job.samples_rows() {
-        if job.staleness != Staleness::NONE && workers.is_none() {
+        if job.staleness != Staleness::NONE && workers.is_none() && job.has_rows() {
             tracing::warn!("--staleness has no effect without --workers; try --inject-delay");
         }
         return;

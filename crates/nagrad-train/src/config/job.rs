@@ -41,6 +41,8 @@ pub struct Job {
     pub inject_delay: u32,
 
     pub read: ReadOptions,
+    /// With one, the job has no rows: external workers push gradients over this many keys.
+    pub dimension: Option<u64>,
 }
 
 impl Default for Job {
@@ -69,6 +71,7 @@ impl Default for Job {
             inject_bias: None,
             inject_delay: 0,
             read: ReadOptions::default(),
+            dimension: None,
         }
     }
 }
@@ -102,6 +105,10 @@ impl Job {
     /// Whether columns may be centred. That changes no optimum, but it changes a published rule's steps.
     pub(crate) fn centres(&self) -> bool {
         self.intercept && (self.is_auto() || self.standardize == Some(true))
+    }
+
+    pub(crate) fn has_rows(&self) -> bool {
+        self.dimension.is_none()
     }
 
     pub(crate) fn is_auto(&self) -> bool {

@@ -2,6 +2,7 @@
 //! to get the [`TrainConfig`] that a run needs.
 
 mod check;
+mod external;
 mod job;
 mod settings;
 mod values;
@@ -39,13 +40,21 @@ impl Settings {
     /// The same, with a model in memory to start from unless `init` names one.
     pub fn check_with(mut self, earlier: Option<Arc<Model>>) -> Result<TrainConfig> {
         check::ranges(&self)?;
+        if let Some(dimension) = self.job.dimension {
+            external::check(&self, dimension)?;
+            external::fill_in(&mut self.job);
+        }
         check::paths(&self)?;
         let initial_model = self.init.as_deref().map(Model::load).transpose();
         let initial_model =
             initial_model.map_err(|error| error.about("init"))?.map(Arc::new).or(earlier);
-        if let Some(model) = &initial_model {
-            inherit_reading(&mut self.job, model.header());
-            inherit_penalty(&mut self.job, model.header());
+        match (&initial_model, self.job.dimension) {
+            (Some(model), Some(dimension)) => external::check_start(model, dimension)?,
+            (Some(model), None) => {
+                inherit_reading(&mut self.job, model.header());
+                inherit_penalty(&mut self.job, model.header());
+            }
+            (None, _) => {}
         }
         let Job { read, class_weight, .. } = &mut self.job;
         if read.columns.is_none() && self.checkpoint.as_deref().is_some_and(began_plain) {

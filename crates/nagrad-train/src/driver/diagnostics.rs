@@ -15,9 +15,8 @@ const FAR: f64 = 0.25;
 
 pub(crate) fn diverged(job: &Job, step: u64) -> Error {
     let cause = job.step.map_or("the default --step".into(), |size| format!("--step {size}"));
-    invalid!(
-        "training diverged at step {step}, with {cause}; try a smaller --step, or --method auto"
-    )
+    let other = if job.has_rows() { ", or --method auto" } else { "" };
+    invalid!("training diverged at step {step}, with {cause}; try a smaller --step{other}")
 }
 
 /// Refuses a model that ran away, and warns of one that is not what was asked for.
@@ -37,7 +36,7 @@ pub(crate) fn check_outcome(
         (profile.target_squares / profile.weight).sqrt()
     };
     let of_zero = problem.loss.differentiate(&mut vec![0.0; problem.outputs], typical) - least_loss;
-    if !is_auto && steps > 0 && objective - least_loss > of_zero * (1.0 + 1e-9) {
+    if !is_auto && job.has_rows() && steps > 0 && objective - least_loss > of_zero * (1.0 + 1e-9) {
         if objective - least_loss > RUNAWAY * of_zero {
             return Err(diverged(job, steps));
         }

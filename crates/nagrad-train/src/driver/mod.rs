@@ -125,8 +125,10 @@ impl<'a> Driver<'a> {
             config.trace.as_deref().map(|path| Trace::open(path, resumed)).transpose()?;
         if let Some(trace) = &mut trace {
             let start = json!({
-                "format": nagrad_model::TRACE_FORMAT, "method": method.name, "loss": given.loss.name(),
-                "rows": data.profile.rows, "features": data.feature_count(), "classes": data.classes.names,
+                "format": nagrad_model::TRACE_FORMAT, "method": method.name,
+                "loss": job.has_rows().then(|| given.loss.name()),
+                "rows": job.has_rows().then_some(data.profile.rows),
+                "features": data.feature_count(), "classes": data.classes.names,
                 "workers": engine.worker_rows().len(), "servers": data.shards(),
                 "label": data.schema.label,
             });
@@ -214,16 +216,18 @@ impl<'a> Driver<'a> {
 
     /// The next point at which to measure. Measuring costs a few passes, so the intervals widen.
     fn next_mark(&self) -> Budget {
-        let Some(every) = self.config.trace_every else {
-            let marks =
-                std::iter::successors(Some(0.25), |at: &f64| Some(at + (at / 8.0).ceil().min(*at)));
-            let epochs = marks.into_iter().find(|&at| at > self.stats.epochs());
-            return Budget { epochs, ..Budget::default() };
+        let steps = self.stats.steps;
+        let steps = match self.config.trace_every {
+            Some(every) => (steps / every + 1).saturating_mul(every),
+            None if !self.config.job.has_rows() => steps + steps / 4 + 1,
+            None => {
+                let wider = |at: &f64| Some(at + (at / 8.0).ceil().min(*at));
+                let mut marks = std::iter::successors(Some(0.25), wider);
+                let epochs = marks.find(|&at| at > self.stats.epochs());
+                return Budget { epochs, ..Budget::default() };
+            }
         };
-        Budget {
-            steps: Some((self.stats.steps / every + 1).saturating_mul(every)),
-            ..Budget::default()
-        }
+        Budget { steps: Some(steps), ..Budget::default() }
     }
 
     fn ended(&self) -> Option<Stop> {
@@ -303,6 +307,14 @@ impl<'a> Driver<'a> {
 
     fn save(&mut self, worker_checkpoints: WorkerCheckpoints) -> Result<()> {
         let Some(checkpoints) = &mut self.checkpoints else { return Ok(()) };
+        let worker_checkpoints = match worker_checkpoints {
+            // The engine itself keeps what it knows of external workers, and without that their
+            // retries would be applied twice.
+            None if !self.config.job.has_rows() => {
+                Some((self.engine.partition(), self.engine.worker_checkpoints()?))
+            }
+            given => given,
+        };
         checkpoints.save(
             self.engine,
             self.data,

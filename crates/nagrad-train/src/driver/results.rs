@@ -48,6 +48,19 @@ impl Driver<'_> {
         if !norms.l1.is_finite() {
             return Err(diverged);
         }
+        let Norms { nonzeros, l1: l1_norm, .. } = norms;
+        let of_weights = Measure {
+            objective: f64::NAN,
+            gap: None,
+            nonzeros,
+            l1_norm,
+            searching: false,
+            least_loss: 0.0,
+            test: None,
+        };
+        if !self.config.job.has_rows() {
+            return Ok(of_weights);
+        }
         let status = self.optimizer.status();
         let searching = status.is_some_and(|status| status.searching);
         let (objective, least_loss) = match status {
@@ -66,17 +79,15 @@ impl Driver<'_> {
             _ if !last && self.trace.is_none() && self.config.job.tol.is_none() => None,
             _ => nagrad_objective::lower_bound(self.engine, &problem)?,
         };
-        let Norms { nonzeros, l1: l1_norm, .. } = norms;
         let bound = bound.into_iter().chain(self.proven).reduce(f64::max);
         let gap = bound.map(|bound| (objective - bound).max(0.0));
         Ok(Measure {
             objective,
             gap,
-            nonzeros,
-            l1_norm,
             searching,
             least_loss,
             test: self.score_test()?,
+            ..of_weights
         })
     }
 
@@ -133,7 +144,7 @@ impl Driver<'_> {
         diagnostics::check_outcome(self.config, &problem, &self.data.profile, &summary, &measure)?;
         let header = self.header(json!({
             "method": summary.method, "l1": summary.l1, "l2": summary.l2, "radius": summary.radius,
-            "intercept": problem.intercept, "seed": job.seed, "rows": summary.rows,
+            "intercept": problem.intercept, "seed": job.seed, "rows": job.has_rows().then_some(summary.rows),
             "features": summary.features, "standardize": summary.standardize,
             "steps": summary.steps, "objective": summary.objective, "gap": summary.gap, "stop": stop,
         }));
@@ -168,7 +179,9 @@ impl Driver<'_> {
 
     fn summary(&self, stop: Stop, measure: Measure, load_seconds: f64) -> Summary {
         let (stats, penalty) = (&self.stats, self.problem().penalty);
-        let worker = |(rank, rows)| WorkerSummary {
+        let (has_rows, names) = (self.config.job.has_rows(), self.engine.worker_names());
+        let worker = |(rank, rows): (usize, u64)| WorkerSummary {
+            name: names.get(rank).cloned(),
             rows,
             rows_per_second: stats.per_second(stats.rows_of(rank, rows)),
             pushes: stats.pushes.get(rank).copied().unwrap_or(0),
@@ -187,7 +200,7 @@ impl Driver<'_> {
             rows: self.data.profile.rows,
             features: self.data.feature_count(),
             columns: self.data.schema.summary(),
-            loss: self.given.loss.name().into(),
+            loss: if has_rows { self.given.loss.name().into() } else { String::new() },
             steps: stats.steps,
             epochs: stats.epochs(),
             objective: measure.objective,

@@ -91,12 +91,7 @@ impl Stepper {
         }
         let gradient =
             Gradient { coordinates, values: &estimate.values, table_change, loss: estimate.loss };
-        if let Some(floor) = shard.apply(gradient, segment.exact)? {
-            let rule = shard.rule()?;
-            let Ok::<_, std::convert::Infallible>(threshold) =
-                projection.threshold(floor, |at| Ok(rule.mass(at)));
-            rule.settle(threshold);
-        }
+        shard.step(gradient, segment.exact, projection)?;
         stats.count_unseen(segment, 0, self.rows, estimate.loss);
         stats.count_push(0, estimate.rows, if segment.exact { 0 } else { self.delay }, local.bias);
         stats.count_loss(estimate.loss, estimate.rows);

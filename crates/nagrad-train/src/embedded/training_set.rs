@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use nagrad_core::{DataStats, Result, Rows};
+use nagrad_core::{DataStats, Result, Rows, invalid};
 use nagrad_data::{Classes, Dataset, LoadOptions, RowSource, Schema, Share, Vocabulary};
 
 use crate::checkpoint::SavedJob;
@@ -34,6 +34,9 @@ impl TrainingSet {
         config: &TrainConfig,
         max_memory: Option<u64>,
     ) -> Result<Self> {
+        if !config.job.has_rows() {
+            return Err(invalid!("it is for a `Server`, and takes no rows").about("dimension"));
+        }
         let config = &config.for_classes(sources.iter().any(RowSource::names_classes));
         let (started, job) = (Instant::now(), &config.job);
         let sample = |options: &_| sources.iter().map(|source| source.sample(options)).collect();

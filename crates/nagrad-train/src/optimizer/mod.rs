@@ -42,7 +42,7 @@ pub(crate) fn begin(
         // The shards keep the totals.
         engine.screen(&Sweep::Moments, &Screen::NOTHING)?;
     }
-    if method.needs_smoothness {
+    if method.needs_smoothness && job.has_rows() {
         let of_shard = |(index, &slots): (u32, &u32)| {
             (0..slots).map(move |slot| slot * data.shards() as u32 + index)
         };

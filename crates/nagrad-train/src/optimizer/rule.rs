@@ -96,7 +96,7 @@ impl Optimizer for RuleOptimizer {
         let staleness = if phase.synchronous { Staleness::NONE } else { self.staleness };
         let held = engine.worker_rows();
         // The rounds in which every worker pushes once, and the passes that they make.
-        let lap = if staleness == Staleness::NONE { 1 } else { held.len() as u64 };
+        let lap = if staleness == Staleness::NONE { 1 } else { held.len().max(1) as u64 };
         let lap_rows: u64 = held.iter().map(|&rows| size.of(rows)).sum();
         let lap_epochs = lap_rows as f64 / held.iter().sum::<u64>() as f64;
         let limits = [

@@ -9,7 +9,7 @@ use nagrad_core::{Norms, Problem, Result, State, failed};
 use nagrad_data::Vocabulary;
 use nagrad_objective::{Moments, Screen, Screened, Sweep, Weights};
 use nagrad_optim::gradient::splitmix64;
-use nagrad_optim::{Archive, Build, Gradient, Mass, Method, Phase, Rule, Setup};
+use nagrad_optim::{Archive, Build, Gradient, Mass, Method, Phase, Projection, Rule, Setup};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::Xxh3;
 
@@ -182,6 +182,22 @@ impl ParameterShard {
         let rule = self.rule.as_deref_mut().ok_or_else(no_rule)?;
         let step = rule.steps() + 1;
         Ok(rule.apply(&if exact { gradient } else { self.injector.pass(gradient, step) }))
+    }
+
+    /// A whole round of a job's only shard: [`apply`](Self::apply), and then the projection.
+    pub fn step(
+        &mut self,
+        gradient: Gradient,
+        exact: bool,
+        projection: &mut Projection,
+    ) -> Result<()> {
+        if let Some(floor) = self.apply(gradient, exact)? {
+            let rule = self.rule()?;
+            let Ok::<_, std::convert::Infallible>(threshold) =
+                projection.threshold(floor, |at| Ok(rule.mass(at)));
+            rule.settle(threshold);
+        }
+        Ok(())
     }
 
     /// Screens the sums of a sweep, which are laid out by slot.
