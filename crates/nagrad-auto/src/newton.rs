@@ -11,12 +11,14 @@ use nagrad_objective::{LARGEST_HESSIAN, Losses, Oracle, PassCost, Query};
 
 use crate::line_search::{LineSearch, rescale};
 use crate::quadratic::{
-    Products, QuadraticModel, Solution, active_set, conjugate_gradients, orthant,
+    Accuracy, Products, QuadraticModel, Solution, active_set, conjugate_gradients, orthant,
 };
 use crate::saved::take_size;
 
 /// What a call to the workers costs, in values read.
 const CALL: f64 = 20_000.0;
+/// The products that an iterative solve is expected to take, before any has been seen.
+const FIRST_PRODUCTS: f64 = 20.0;
 /// Lengths of a step, as shares of the way to the model's minimiser.
 const NEARLY_WHOLE: f64 = 0.9;
 const SHORT: f64 = 0.5;
@@ -44,6 +46,8 @@ pub(crate) struct Subproblem {
     scales: Vec<f64>,
     pub size: PassCost,
     pub rows: f64,
+    /// The mean of ‖x‖².
+    pub squared_length: f64,
 }
 
 #[derive(Default)]
@@ -54,23 +58,48 @@ pub(crate) struct NewtonProgress {
     pub work: f64,
     /// Whether the line search had to cut a step short.
     pub was_cut: bool,
+    /// Whether the wanted gap has probably been reached on the working set.
+    pub suffices: bool,
 }
 
 impl Default for ProximalNewton {
     fn default() -> Self {
-        Self { damping: 1e-6, extra_curvature: 0.0, products: 20.0, multiplier: 0.0 }
+        Self { damping: 1e-6, extra_curvature: 0.0, products: FIRST_PRODUCTS, multiplier: 0.0 }
     }
 }
 
 impl Subproblem {
     /// `scales` holds each key's mean squared value.
     pub(crate) fn new(problem: Problem, mut scales: Vec<f64>, size: PassCost, rows: f64) -> Self {
+        let squared_length = scales.iter().sum();
         scales.push(1.0);
         scales.iter_mut().for_each(|scale| *scale = if *scale > 0.0 { *scale } else { 1.0 });
         if problem.outputs > 1 {
             scales = scales.into_iter().flat_map(|it| repeat_n(it, problem.outputs)).collect();
         }
-        Self { problem, scales, size, rows }
+        Self { problem, scales, size, rows, squared_length }
+    }
+
+    /// The cost of a Hessian-vector product, if the share `curved` of the rows adds to the Hessian.
+    fn product_cost(&self, curved: f64) -> f64 {
+        let (side, width) = (self.scales.len() as f64, self.problem.outputs as f64);
+        (2.0 * self.size.values * curved + 5.0 * self.rows) * width + 10.0 * side + CALL
+    }
+
+    /// The same for forming the Hessian and solving with it.
+    fn hessian_cost(&self, curved: f64) -> f64 {
+        let (side, width) = (self.scales.len() as f64, self.problem.outputs as f64);
+        if self.scales.len() > LARGEST_HESSIAN {
+            return f64::INFINITY;
+        }
+        self.size.values * width
+            + self.size.pairs * curved * width * width
+            + side * side * (10.0 + side / 8.0)
+    }
+
+    /// Whether an exact Newton step is cheap.
+    pub(crate) fn is_narrow(&self) -> bool {
+        self.hessian_cost(1.0) <= 1.5 * FIRST_PRODUCTS * self.product_cost(1.0)
     }
 }
 
@@ -82,6 +111,7 @@ impl ProximalNewton {
         on: &Subproblem,
         point: &mut [f64],
         losses: &mut Losses,
+        accuracy: Accuracy,
     ) -> Result<NewtonProgress> {
         let Penalty { l1, l2, radius } = on.problem.penalty;
         let (width, order) = (on.problem.outputs, point.len());
@@ -99,7 +129,8 @@ impl ProximalNewton {
         let damping = self.damping.max(if is_log { 1e-13 * losses.smoothed.abs() } else { 0.0 });
         let mut ridge: Vec<f64> = on.scales.iter().map(|scale| damping * scale).collect();
         ridge[..penalised].iter_mut().for_each(|ridge| *ridge += l2);
-        let model = QuadraticModel { origin: point, gradient, ridge, penalised, l1, l2, radius };
+        let model =
+            QuadraticModel { origin: point, gradient, ridge, penalised, l1, l2, radius, accuracy };
 
         let (solution, work) =
             self.minimise(oracle, on, &model, diagonal, losses.curved / on.rows)?;
@@ -110,7 +141,12 @@ impl ProximalNewton {
         let work = work + (2.0 * on.size.values + 30.0 * on.rows) * width as f64;
         if !slope.is_finite() {
             self.damping = (self.damping * 1e6).max(1e-6);
-            return Ok(NewtonProgress { gain: f64::INFINITY, work, was_cut: true });
+            return Ok(NewtonProgress {
+                gain: f64::INFINITY,
+                work,
+                was_cut: true,
+                suffices: false,
+            });
         }
 
         let weights = &direction[..penalised];
@@ -135,7 +171,12 @@ impl ProximalNewton {
         let lacking = (1.0 / step.max(1e-9) - 1.0) * -slope / spread;
         self.adapt(&on.problem, step, gain / width as f64, lacking);
         let gain = gain + rescale(oracle, &on.problem, point, losses, gain)?;
-        Ok(NewtonProgress { gain, work, was_cut: step < SHORT })
+        Ok(NewtonProgress {
+            gain,
+            work,
+            was_cut: step < SHORT,
+            suffices: solution.suffices && step == 1.0,
+        })
     }
 
     /// Adds curvature to the model after a short step, and takes some away after a whole one. A
@@ -167,14 +208,10 @@ impl ProximalNewton {
         diagonal: Vec<f64>,
         curved: f64,
     ) -> Result<(Solution, f64)> {
-        let (order, width) = (diagonal.len(), on.problem.outputs as f64);
-        let side = order as f64;
-        let product = (2.0 * on.size.values * curved + 5.0 * on.rows) * width + 10.0 * side + CALL;
-        let hessian = on.size.values * width
-            + on.size.pairs * curved * width * width
-            + side * side * (10.0 + side / 8.0);
+        let (order, product, hessian) =
+            (diagonal.len(), on.product_cost(curved), on.hessian_cost(curved));
         // An exact solve also saves steps, so it may cost somewhat more.
-        if order <= LARGEST_HESSIAN && hessian <= 1.5 * self.products * product {
+        if hessian <= 1.5 * self.products * product {
             let triangle = Query::Hessian.ask(oracle, order * (order + 1) / 2)?;
             return Ok((active_set::solve(model, &triangle, self.multiplier), hessian));
         }

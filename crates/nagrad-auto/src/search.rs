@@ -41,7 +41,7 @@ impl PenaltySearch {
             plan.folds.is_some() || profile.rows < FEW_ROWS || classes > 1 && events < FEW_EVENTS;
 
         let limit = (rows / 5.0).clamp(NARROW.0, NARROW.1) as usize / problem.outputs;
-        let screen = Screen { width: 1, threshold: f64::MIN_POSITIVE, limit: limit + 1 };
+        let screen = Screen::new(1, f64::MIN_POSITIVE, limit + 1);
         let squares = oracle.screen(&Sweep::Squares, &screen)?;
         let narrow = squares.top.len() <= limit;
         let (least, largest) = squares.least.map_or((1.0, 1.0), |least| (least, squares.largest));

@@ -1,22 +1,21 @@
 //! The working-set method, on outputs that must be solved together.
 //!
-//! Each step takes Newton steps on a few keys, and then one pass over all the features. That pass
-//! gives both the duality bound and the keys that violate optimality, which join the non-zero ones
-//! as the next working set.
+//! Each step improves a few keys, by Newton steps or by dual ascent, and then takes one pass over all
+//! the features. That pass gives both the duality bound and the keys that violate optimality, which
+//! join the non-zero ones as the next working set.
 
 use nagrad_core::{DataStats, Norms, Penalty, Problem, Result, State, invalid};
 use nagrad_objective::vector::l1_norm;
-use nagrad_objective::{
-    DualPoint, Focus, HeldOut, Losses, Oracle, Query, Weights, least_loss, restrict,
-};
+use nagrad_objective::{DualPoint, Focus, HeldOut, Oracle, Query, Weights, least_loss, restrict};
 
-use crate::newton::{NewtonProgress, ProximalNewton, Subproblem};
+use crate::ascent::DualAscent;
+use crate::descent::Descent;
+use crate::newton::{ProximalNewton, Subproblem};
 use crate::quadratic::pull_inside;
 use crate::saved::take_size;
 use crate::smoothing::SmoothingSchedule;
-use crate::stopping::{Criterion, StallDetector, Termination, is_sparse};
+use crate::stopping::{Criterion, StallDetector, Termination};
 
-const MOST_NEWTON_STEPS: usize = 8;
 const LEAST_VIOLATORS: usize = 100;
 
 #[derive(Clone, Debug)]
@@ -31,6 +30,8 @@ pub(crate) struct WorkingSetSolver {
     pub point: Vec<f64>,
     /// Whether the working set holds every key.
     complete: bool,
+    /// Until it proves unsuitable, and Newton's method takes over.
+    ascent: Option<DualAscent>,
     newton: ProximalNewton,
     stall: StallDetector,
 
@@ -59,6 +60,7 @@ impl WorkingSetSolver {
             keys,
             point,
             complete: false,
+            ascent: DualAscent::new(&problem),
             newton: ProximalNewton::default(),
             stall: StallDetector::default(),
             objective: 0.0,
@@ -74,6 +76,10 @@ impl WorkingSetSolver {
 
     /// Starts on another penalty from the current point.
     pub(crate) fn set_penalty(&mut self, penalty: Penalty) {
+        if let Some(ascent) = self.ascent.as_mut().filter(|ascent| ascent.is_ready()) {
+            ascent.set_penalty(self.problem.penalty, penalty);
+            self.objective = self.loss() + penalty.value(Norms::of(self.weights()));
+        }
         self.problem.penalty = penalty;
         let weights = self.keys.len() * self.problem.outputs;
         pull_inside(&mut self.point[..weights], penalty.radius);
@@ -99,92 +105,127 @@ impl WorkingSetSolver {
     ) -> Result<f64> {
         let (squares, size) = restrict(oracle, self.keys.clone())?;
         let on = Subproblem::new(self.problem, squares, size, profile.rows as f64);
-        let focus =
-            Focus { smoothing: self.smoothing.width, round: self.smoothing.round, ..self.focus };
-        let mut losses = Query::Move { focus, point: self.point.clone() }.losses(oracle)?;
+        let width = self.problem.outputs as f64;
+        let overhead =
+            profile.nonzeros as f64 * (1.0 + width) + (size.values + 60.0 * on.rows) * width;
+        self.ascent.take_if(|ascent| ascent.is_stuck(self.problem.loss));
+        let work = match self.ascent.take_if(|it| it.is_ready() && DualAscent::suits(&on)) {
+            Some(ascent) => self.ascent_step(oracle, &on, ascent, profile, criterion)?,
+            None => self.newton_step(oracle, &on, overhead, profile, criterion)?,
+        };
+        Ok(work + overhead)
+    }
+
+    fn focus(&self) -> Focus {
+        Focus { smoothing: self.smoothing.width, round: self.smoothing.round, ..self.focus }
+    }
+
+    fn newton_step(
+        &mut self,
+        oracle: &mut dyn Oracle,
+        on: &Subproblem,
+        overhead: f64,
+        profile: &DataStats,
+        criterion: Criterion,
+    ) -> Result<f64> {
+        let mut losses =
+            Query::Move { focus: self.focus(), point: self.point.clone() }.losses(oracle)?;
         if !losses.exact.is_finite() {
             return Err(invalid!(
                 "the loss overflows: scale down the targets or the initial weights"
             ));
         }
-        if !self.stall.has_begun() {
+        let is_first = !self.stall.has_begun();
+        if is_first {
             self.least_loss = least_loss(oracle)?;
         }
-        let width = self.problem.outputs as f64;
-        let overhead =
-            profile.nonzeros as f64 * (1.0 + width) + (size.values + 60.0 * on.rows) * width;
-        let (total, last_gain) = self.descend(oracle, &on, &mut losses, criterion, overhead)?;
+        // Before dual ascent, a given start is only measured.
+        let idle = if self.keys.is_empty() {
+            !self.problem.intercept
+        } else {
+            self.ascent.is_some() && DualAscent::suits(on)
+        };
+        let (total, last_gain) = match idle {
+            true => Default::default(),
+            false => {
+                let Self { complete, least_loss, .. } = *self;
+                let is_smoothed = self.smoothing.width > 0.0;
+                let descent =
+                    Descent { on, criterion, least_loss, overhead, complete, is_smoothed };
+                descent.run(oracle, &mut self.newton, &mut self.point, &mut losses)?
+            }
+        };
         self.objective = losses.exact + self.problem.penalty.value(Norms::of(self.weights()));
-
-        let dual = DualPoint::find(
-            oracle,
-            &self.problem,
-            self.newton.multiplier,
-            self.violator_limit(profile),
-        )?;
-        self.largest_gradient = dual.screened.largest;
-        self.lower_bound = self.bound(oracle, &dual)?.max(self.least_loss).min(self.objective);
-
         // A small gain means little until the working set has been chosen for this very problem.
         let gain = match self.complete {
             true => last_gain,
-            false if self.stall.has_begun() => total.gain,
-            false => f64::INFINITY,
+            false if is_first => f64::INFINITY,
+            false => total.gain,
         };
-        let (excess, bound) =
-            (self.objective - self.least_loss, self.lower_bound - self.least_loss);
-        self.end = self.stall.judge(
-            criterion,
-            excess,
-            bound,
-            gain + losses.smoothing_gap,
-            self.least_loss,
-        );
-        if self.end.is_some() && self.focus.fold.is_some() {
-            self.held_out = HeldOut::measure(oracle, self.problem.loss)?;
-        }
+        self.conclude(oracle, profile, criterion, gain + losses.smoothing_gap)?;
         let gap = self.objective - self.lower_bound;
+        self.ascent.iter_mut().for_each(DualAscent::stand_by);
         if gain.is_finite()
             && self.smoothing.advance(gap, losses.smoothing_gap, last_gain, !total.was_cut)
         {
             Query::UpdateMultipliers.ask(oracle, 0)?;
         }
-        self.admit(dual.screened.top.iter().map(|&(key, _)| key).collect());
-        Ok(total.work + overhead)
+        self.measure_held_out(oracle).map(|()| total.work)
     }
 
-    /// Takes Newton steps while they are worth more than a look at the other keys and the gap,
-    /// which costs `overhead`. Returns their total, and the last one's gain.
-    fn descend(
+    fn ascent_step(
         &mut self,
         oracle: &mut dyn Oracle,
         on: &Subproblem,
-        losses: &mut Losses,
+        mut ascent: DualAscent,
+        profile: &DataStats,
         criterion: Criterion,
-        overhead: f64,
-    ) -> Result<(NewtonProgress, f64)> {
-        let (mut total, mut last_gain) = (NewtonProgress::default(), 0.0);
-        if self.keys.is_empty() && !self.problem.intercept {
-            return Ok((total, last_gain));
+    ) -> Result<f64> {
+        let before = self.objective - self.lower_bound.max(self.least_loss);
+        let (point, passes) = ascent.step(oracle, on, (self.focus(), &self.point), profile)?;
+        self.smoothing.round += 1;
+        let penalty = self.problem.penalty.value(Norms::of(&point[..self.weights().len()]));
+        let there = Query::Move { focus: self.focus(), point };
+        let objective = there.losses(oracle)?.exact + penalty;
+        // The dual rises steadily, but the objective at its point need not fall.
+        if let (Query::Move { point, .. }, true) = (there, objective < self.objective) {
+            (self.point, self.objective) = (point, objective);
+        } else {
+            Query::Move { focus: self.focus(), point: self.point.clone() }.losses(oracle)?;
         }
-        let budget = overhead * if self.complete { 12.0 } else { 2.0 };
-        for _ in 0..MOST_NEWTON_STEPS {
-            let progress = self.newton.step(oracle, on, &mut self.point, losses)?;
-            total.gain += progress.gain;
-            total.work += progress.work;
-            total.was_cut |= progress.was_cut;
-            last_gain = progress.gain;
-            let objective = losses.exact + self.problem.penalty.value(Norms::of(self.weights()));
-            let enough = match self.smoothing.width > 0.0 {
-                true => losses.smoothing_gap / 100.0,
-                false => criterion.last_gain(&self.problem.penalty) * (objective - self.least_loss),
-            };
-            let others_matter_more = !self.complete && last_gain <= 1e-3 * total.gain;
-            if total.work >= budget || last_gain <= enough || others_matter_more {
-                break;
-            }
+        Query::RecallMultipliers.ask(oracle, 0)?;
+        self.conclude(oracle, profile, criterion, f64::INFINITY)?;
+        let goal = criterion.gap * (self.objective - self.least_loss);
+        ascent.plan(passes, (before, self.objective - self.lower_bound), goal);
+        self.ascent = Some(ascent);
+        self.measure_held_out(oracle)?;
+        Ok(2.0 * (passes + 0.5) * (on.size.values + 15.0 * on.rows) * self.problem.outputs as f64)
+    }
+
+    /// Takes the bound from the workers' slopes, judges the step, and chooses the next working set.
+    fn conclude(
+        &mut self,
+        oracle: &mut dyn Oracle,
+        profile: &DataStats,
+        criterion: Criterion,
+        gain: f64,
+    ) -> Result<()> {
+        let (multiplier, limit) = (self.newton.multiplier, self.violator_limit(profile));
+        let dual = DualPoint::find(oracle, &self.problem, multiplier, limit)?;
+        self.largest_gradient = dual.screened.largest;
+        self.lower_bound = self.bound(oracle, &dual)?.max(self.least_loss).min(self.objective);
+        let (excess, bound) =
+            (self.objective - self.least_loss, self.lower_bound - self.least_loss);
+        self.end = self.stall.judge(criterion, excess, bound, gain, self.least_loss);
+        self.admit(&dual.screened.top, self.problem.penalty.l1 + multiplier);
+        Ok(())
+    }
+
+    fn measure_held_out(&mut self, oracle: &mut dyn Oracle) -> Result<()> {
+        if self.end.is_some() && self.focus.fold.is_some() {
+            self.held_out = HeldOut::measure(oracle, self.problem.loss)?;
         }
-        Ok((total, last_gain))
+        Ok(())
     }
 
     /// The best bound so far. Without a penalty there is none, and a bound on the models of up to
@@ -205,7 +246,7 @@ impl WorkingSetSolver {
 
     /// How many of the keys that violate optimality to ask for. Non-zero keys may be among them.
     fn violator_limit(&self, profile: &DataStats) -> usize {
-        match is_sparse(&self.problem.penalty) {
+        match self.problem.penalty.sparsifies() {
             true => {
                 // A Newton step on √values keys costs about a pass. Under a ball the threshold is
                 // not known at first, so every key would pass for a violator.
@@ -218,17 +259,20 @@ impl WorkingSetSolver {
         }
     }
 
-    /// Makes the violators and the non-zero keys the working set. The present set stays if it has
-    /// them all and is not much larger, which saves the workers a copy.
-    fn admit(&mut self, mut keys: Vec<u32>) {
-        if self.complete && !is_sparse(&self.problem.penalty) {
+    /// Makes the `named` and the non-zero keys the working set. The present set stays if it has all
+    /// that reach the `threshold` and is not much larger, which saves the workers a copy.
+    fn admit(&mut self, named: &[(u32, f64)], threshold: f64) {
+        if self.complete && !self.problem.penalty.sparsifies() {
             return;
         }
-        self.complete = !is_sparse(&self.problem.penalty);
-        keys.extend(self.support());
+        self.complete = !self.problem.penalty.sparsifies();
+        let mut keys: Vec<u32> = named.iter().map(|&(key, _)| key).chain(self.support()).collect();
         keys.sort();
         keys.dedup();
-        if 2 * keys.len() >= self.keys.len() && matches(&keys, &self.keys).count() == keys.len() {
+        let mut violators = named.iter().filter(|&&(_, size)| size >= threshold);
+        if 2 * keys.len() >= self.keys.len()
+            && violators.all(|(key, _)| self.keys.binary_search(key).is_ok())
+        {
             return;
         }
         let width = self.problem.outputs;
@@ -251,6 +295,7 @@ impl WorkingSetSolver {
             .save()
             .with("complete", self.complete)
             .with("smoothing", self.smoothing.save())
+            .with("ascent", self.ascent.as_ref().map(DualAscent::save))
             .with("newton", self.newton.save())
             .with("stall", self.stall.save())
             .with("objective", self.objective)
@@ -278,6 +323,8 @@ impl WorkingSetSolver {
         (self.keys, self.point) = (keys, [values, intercepts].concat());
         self.complete = state.take("complete")?;
         self.smoothing.load(&mut state.take("smoothing")?)?;
+        let ascent = state.take::<Option<State>>("ascent")?.map(DualAscent::load).transpose()?;
+        self.ascent = self.ascent.take().and(ascent);
         self.newton = ProximalNewton::load(&mut state.take("newton")?)?;
         self.stall = StallDetector::load(&mut state.take("stall")?)?;
         self.least_loss = state.take("least_loss")?;

@@ -65,7 +65,7 @@ impl Criterion {
             Some(tol) => Self::of(tol, 0.0, 0.0),
             None if problem.loss.has_kink() => Self::of(1e-3, 0.0, 0.0),
             None if profile.nonzeros < SMALL => Self::of(3e-5, 0.0, 0.0),
-            None if is_sparse(&problem.penalty) => Self::of(3e-5, 0.1, 1e-3),
+            None if problem.penalty.sparsifies() => Self::of(3e-5, 0.1, 1e-3),
             None => Self::of(3e-5, 1e-2, 1e-4),
         }
     }
@@ -75,9 +75,14 @@ impl Criterion {
         Self { share: self.share / parts as f64, ..self }
     }
 
+    /// The widest gap that can be enough.
+    pub(crate) fn widest_gap(&self) -> f64 {
+        self.gap.max(self.loose_gap)
+    }
+
     /// A Newton step that gains less than this share has probably met the criterion.
     pub(crate) fn last_gain(&self, penalty: &Penalty) -> f64 {
-        if is_sparse(penalty) {
+        if penalty.sparsifies() {
             (self.gap * self.gap).max(self.gain / 100.0)
         } else {
             10.0 * self.gap
@@ -90,11 +95,6 @@ impl Criterion {
         // Next to no gain beside a wide gap means that the steps are stuck, not that they are done.
         gap <= self.gap || gap <= self.loose_gap && (1e-6 * gap * gap..=self.gain).contains(&gain)
     }
-}
-
-/// Whether the penalty makes weights exactly zero.
-pub(crate) fn is_sparse(penalty: &Penalty) -> bool {
-    penalty.l1 > 0.0 || penalty.radius.is_some()
 }
 
 /// Ends a solve that has met its criterion, or that has stopped making progress.

@@ -17,4 +17,4 @@ pub use loss::{
 pub use problem::{Norms, Penalty, Problem};
 pub use rows::{Block, InMemory, PackedRows, Row, Rows, SpillFile};
 pub use state::{State, Stored};
-pub use stats::DataStats;
+pub use stats::{DataStats, squared_length};

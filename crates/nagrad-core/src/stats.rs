@@ -65,8 +65,9 @@ impl DataStats {
     }
 }
 
-/// Four running sums, so that the additions overlap.
-fn squared_length(values: &[f32]) -> f64 {
+/// ‖values‖², in four running sums so that the additions overlap.
+#[inline]
+pub fn squared_length(values: &[f32]) -> f64 {
     let square = |value: &f32| f64::from(*value).powi(2);
     let (quads, rest) = values.as_chunks::<4>();
     let mut sums = [rest.iter().map(square).sum(), 0.0, 0.0, 0.0];

@@ -20,6 +20,9 @@ use crate::vector::threshold_for_ball;
 /// The allowance for rounding, relative to the size of the terms that were added up.
 const ROUNDING: f64 = 1024.0 * f64::EPSILON;
 
+/// A key whose gradient reaches this share of the threshold may well violate optimality later.
+const NEARLY: f64 = 0.7;
+
 /// The dual point that the workers' current slopes give.
 pub struct DualPoint {
     balance: Balance,
@@ -30,7 +33,7 @@ pub struct DualPoint {
 }
 
 impl DualPoint {
-    /// Takes one pass over the rows, and names up to `limit` keys that violate optimality the most.
+    /// Takes one pass over the rows, and names up to `limit` keys that violate optimality the most, or nearly do.
     /// The problem's outputs are those in focus.
     pub fn find(
         oracle: &mut dyn Oracle,
@@ -46,7 +49,8 @@ impl DualPoint {
             false => Balance::Free,
         };
         let sweep = Sweep::Gradient { width, balance: balance.clone() };
-        let screen = Screen { width, threshold: problem.penalty.l1 + multiplier, limit };
+        let threshold = problem.penalty.l1 + multiplier;
+        let screen = Screen { width, threshold, limit, named_from: NEARLY * threshold };
         Ok(Self { balance, multiplier, screened: oracle.screen(&sweep, &screen)? })
     }
 

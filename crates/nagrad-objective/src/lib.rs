@@ -21,7 +21,7 @@ pub use bound::{DualPoint, lower_bound};
 pub use evaluator::Evaluator;
 pub use held_out::HeldOut;
 pub use oracle::{
-    Focus, Fold, LARGEST_HESSIAN, Losses, Moments, Oracle, PassCost, Query, Sweep, restrict,
+    Ascent, Focus, Fold, LARGEST_HESSIAN, Losses, Moments, Oracle, PassCost, Query, Sweep, restrict,
 };
 pub use restricted::{Restricted, least_loss, mean_loss, second_moment};
 pub use screen::{Screen, Screened};

@@ -1,6 +1,6 @@
 //! What the coordinator may ask about rows that it never sees. Every answer is a sum over rows.
 
-use nagrad_core::{Result, failed};
+use nagrad_core::{Penalty, Result, failed};
 use serde::{Deserialize, Serialize};
 
 use crate::balance::Balance;
@@ -44,6 +44,11 @@ pub enum Query {
     AddCurvature { strength: f64 },
     /// Makes the slopes the next round's multipliers. Gives nothing.
     UpdateMultipliers,
+    /// Raises the dual objective row by row, and sets the next round's multipliers. Only a worker that
+    /// holds all the rows can do that. Gives the point that they lead to, then the passes taken.
+    Ascend(Ascent),
+    /// Makes the multipliers the slopes, so that a bound is taken from them. Gives nothing.
+    RecallMultipliers,
     /// Starts a line search from the current point. Gives nothing.
     SetDirection { direction: Vec<f64> },
     /// Starts a line search that scales the whole model up. Gives the loss's first two derivatives
@@ -82,7 +87,7 @@ impl Query {
         check_length(&sums, length).map(|()| sums)
     }
 
-    pub fn losses(self, oracle: &mut dyn Oracle) -> Result<Losses> {
+    pub fn losses(&self, oracle: &mut dyn Oracle) -> Result<Losses> {
         let sums = self.ask(oracle, Losses::LENGTH)?;
         let [exact, smoothed, smoothing_gap, slope, curved] = std::array::from_fn(|i| sums[i]);
         Ok(Losses { exact, smoothed, smoothing_gap, slope, curved })
@@ -94,6 +99,25 @@ pub(crate) fn check_length(vector: &[f64], length: usize) -> Result<()> {
         return Err(failed!("a vector of {} numbers came where {length} were due", vector.len()));
     }
     Ok(())
+}
+
+/// Some passes of dual coordinate ascent on the working set.
+///
+/// The dual is smooth only under an L2 penalty. Where that is missing, as for the intercept, a pull
+/// towards a centre stands in for it. The centre follows the point, so the pull ends at nothing.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Ascent {
+    pub focus: Focus,
+    /// Its ball plays no part.
+    pub penalty: Penalty,
+    pub centre: Vec<f64>,
+    /// The weights are pulled by pull·‖w − centre‖²/2.
+    pub pull: f64,
+    /// The squared value of the constant feature that stands for the intercept; zero without one.
+    pub intercept: f64,
+    /// The factor by which this round's multipliers are scaled first.
+    pub scale: f64,
+    pub passes: f64,
 }
 
 /// Which outputs and rows the queries are about, and how their loss is smoothed.
@@ -148,13 +172,16 @@ pub struct PassCost {
     pub values: f64,
     /// The pairs of values that share a row, each of which adds to the Hessian.
     pub pairs: f64,
+    /// The workers that share the rows.
+    pub workers: f64,
 }
 
 /// Chooses the working set, and returns each key's mean squared value.
 pub fn restrict(oracle: &mut dyn Oracle, keys: Vec<u32>) -> Result<(Vec<f64>, PassCost)> {
     let count = keys.len();
-    let mut squares = Query::Restrict { keys }.ask(oracle, count + 2)?;
-    let size = PassCost { values: squares[count], pairs: squares[count + 1] };
+    let mut squares = Query::Restrict { keys }.ask(oracle, count + 3)?;
+    let [values, pairs, workers] = std::array::from_fn(|i| squares[count + i]);
+    let size = PassCost { values, pairs, workers };
     squares.truncate(count);
     Ok((squares, size))
 }

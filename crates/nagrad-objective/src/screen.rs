@@ -9,14 +9,15 @@ pub struct Screen {
     /// The sums for each key. A key's size is the largest of their magnitudes.
     pub width: usize,
     pub threshold: f64,
-    /// The most keys to name.
+    /// The most keys to name, and the least size for which one is.
     pub limit: usize,
+    pub named_from: f64,
 }
 
 /// What a [`Screen`] found among some keys.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Screened {
-    /// The largest keys that reach the threshold, with their sizes.
+    /// The largest keys, with their sizes.
     pub top: Vec<(u32, f64)>,
     pub largest: f64,
     /// The least size above the threshold.
@@ -27,13 +28,21 @@ pub struct Screened {
 
 impl Screen {
     /// For a sweep whose totals only the shards need.
-    pub const NOTHING: Self = Self { width: 1, threshold: f64::MAX, limit: 0 };
+    pub const NOTHING: Self = Self::new(1, f64::MAX, 0);
+
+    /// Names only keys that reach the threshold.
+    pub const fn new(width: usize, threshold: f64, limit: usize) -> Self {
+        Self { width, threshold, limit, named_from: threshold }
+    }
 
     /// Screens one shard's totals; `key_of` names the key at each position.
     pub fn apply(&self, sums: &[f64], key_of: impl Fn(usize) -> u32) -> Screened {
         let mut found = Screened::default();
-        let mut least = f64::INFINITY;
+        let (mut least, small) = (f64::INFINITY, self.threshold.min(self.named_from));
         for (position, sums) in sums.chunks_exact(self.width.max(1)).enumerate() {
+            if matches!(sums, [sum] if sum.abs() < small && sum.abs() <= found.largest) {
+                continue;
+            }
             let mut size = 0.0;
             for sum in sums {
                 let over = sum.abs() - self.threshold;
@@ -46,7 +55,7 @@ impl Screen {
             if size > self.threshold && size < least {
                 least = size;
             }
-            if size >= self.threshold && self.limit > 0 {
+            if size >= self.named_from && self.limit > 0 {
                 found.top.push((key_of(position), size));
             }
         }

@@ -54,7 +54,7 @@ pub(crate) fn solve(model: &QuadraticModel, triangle: &[f64], multiplier: f64) -
         }
     }
     pull_inside(&mut walk.point[..model.penalised], model.radius);
-    Solution { point: walk.point, multiplier: walk.multiplier }
+    Solution { point: walk.point, multiplier: walk.multiplier, suffices: false }
 }
 
 impl ActiveSet<'_> {

@@ -45,5 +45,5 @@ pub(crate) fn solve(
         add_scaled(&mut residual, step, &product);
         (size, previous) = (weighted_dot(&residual, rates, &residual), size);
     }
-    Ok(Solution { point, multiplier: 0.0 })
+    Ok(Solution { point, multiplier: 0.0, suffices: false })
 }

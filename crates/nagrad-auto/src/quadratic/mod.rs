@@ -15,5 +15,5 @@ mod model;
 pub(crate) mod orthant;
 mod products;
 
-pub(crate) use model::{QuadraticModel, Solution, pull_inside};
+pub(crate) use model::{Accuracy, QuadraticModel, Solution, pull_inside};
 pub(crate) use products::Products;

@@ -12,12 +12,24 @@ pub(crate) struct QuadraticModel<'a> {
     /// Already part of `gradient` and `ridge`.
     pub l2: f64,
     pub radius: Option<f64>,
+    pub accuracy: Accuracy,
+}
+
+/// What the step is for, so that an iterative solve can tell when to end.
+#[derive(Clone, Copy)]
+pub(crate) struct Accuracy {
+    /// The objective above its least value.
+    pub objective: f64,
+    /// The duality gap that is wanted.
+    pub gap: f64,
 }
 
 pub(crate) struct Solution {
     pub point: Vec<f64>,
     /// The ball's multiplier: what it adds to l1.
     pub multiplier: f64,
+    /// Whether the model expects the wanted gap there.
+    pub suffices: bool,
 }
 
 impl QuadraticModel<'_> {

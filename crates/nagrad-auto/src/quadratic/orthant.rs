@@ -13,11 +13,13 @@ use nagrad_objective::vector::{
     add_scaled, difference, dot, l1_norm, sign, threshold_for_ball, weighted_dot,
 };
 
-use super::model::{QuadraticModel, Solution, pull_inside};
+use super::model::{Accuracy, QuadraticModel, Solution, pull_inside};
 use super::products::Products;
 
-/// The share of the model's proximal gradient that may remain.
+/// The largest share of the model's proximal gradient that may remain.
 const FORCING: f64 = 0.3;
+/// The share of the wanted gap at which to aim, since the model only estimates it.
+const MARGIN: f64 = 0.7;
 /// The most steps remembered, and the most numbers spent on them.
 const MEMORY: usize = 10;
 const MEMORY_NUMBERS: usize = 1 << 24;
@@ -35,6 +37,15 @@ struct OrthantDescent<'a> {
     history: VecDeque<(Vec<f64>, Vec<f64>)>,
 }
 
+/// How far a point is from the model's minimum.
+struct Residual {
+    /// The squared length of a proximal gradient step, and the ball's multiplier in that step.
+    squared: f64,
+    multiplier: f64,
+    /// About the duality gap.
+    gap: f64,
+}
+
 /// `diagonal` is that of H.
 pub(crate) fn solve(
     model: &QuadraticModel,
@@ -45,10 +56,14 @@ pub(crate) fn solve(
     let (point, gradient) = (model.origin.to_vec(), model.gradient.clone());
     let memory = (MEMORY_NUMBERS / point.len()).clamp(2, MEMORY);
     let mut descent = OrthantDescent { model, rates, point, gradient, history: VecDeque::new() };
-    let (mut residual, mut multiplier) = descent.residual();
-    let goal = FORCING * FORCING * residual;
-    while residual > goal && !products.are_spent() {
-        let Some((target, slope)) = descent.target(multiplier) else {
+    let mut residual = descent.residual();
+    let (first, Accuracy { objective, gap }) = (residual.squared, model.accuracy);
+    // The model is truer near the optimum, so it is worth solving better there, as far as needed.
+    let (rough, fine) = (FORCING * FORCING * first, first * (10.0 * first / objective).max(1e-6));
+    let gap = MARGIN * gap;
+    let is_solved = |it: &Residual| it.squared <= rough && (it.squared <= fine || it.gap <= gap);
+    while !is_solved(&residual) && !products.are_spent() {
+        let Some((target, slope)) = descent.target(residual.multiplier) else {
             match descent.history.pop_front() {
                 Some(_) => continue,
                 None => break,
@@ -70,9 +85,11 @@ pub(crate) fn solve(
             descent.history.pop_front();
         }
         descent.history.push_back((change, product));
-        (residual, multiplier) = descent.residual();
+        residual = descent.residual();
     }
-    Ok(Solution { point: descent.point, multiplier })
+
+    let suffices = residual.gap <= gap && residual.squared > fine;
+    Ok(Solution { point: descent.point, multiplier: residual.multiplier, suffices })
 }
 
 impl OrthantDescent<'_> {
@@ -92,14 +109,17 @@ impl OrthantDescent<'_> {
         extra
     }
 
-    /// The squared length of a proximal gradient step, which is zero only at the minimum, and the
-    /// ball's multiplier in that step.
-    fn residual(&self) -> (f64, f64) {
+    fn residual(&self) -> Residual {
         let moves = self.point.iter().zip(&self.gradient).zip(self.rates);
         let mut target: Vec<f64> = moves.map(|((x, slope), rate)| x - rate * slope).collect();
         let multiplier = self.shrink(&mut target, self.model.l1);
         let changes = target.iter().zip(&self.point).zip(self.rates);
-        (changes.map(|((to, from), rate)| (to - from) * (to - from) / rate).sum(), multiplier)
+        let squared = changes.map(|((to, from), rate)| (to - from) * (to - from) / rate).sum();
+        // The bound scales all slopes down until the largest gradient is within the threshold.
+        let penalised = self.model.penalised;
+        let largest = self.gradient[..penalised].iter().fold(0.0, |most, it| it.abs().max(most));
+        let over = (largest - self.model.l1 - multiplier).max(0.0);
+        Residual { squared, multiplier, gap: over * l1_norm(&self.point[..penalised]) }
     }
 
     /// A feasible point downhill, with the model's slope towards it.

@@ -15,6 +15,9 @@ pub(crate) struct Cluster {
     keys: usize,
     /// The longest answer so far.
     pub longest: usize,
+    /// How many steps of dual ascent, and of Newton's method on any keys, have been taken.
+    pub ascents: usize,
+    pub descents: usize,
 }
 
 impl Cluster {
@@ -29,6 +32,8 @@ impl Cluster {
             outputs: problem.outputs,
             keys,
             longest: 0,
+            ascents: 0,
+            descents: 0,
         }
     }
 
@@ -68,6 +73,13 @@ impl Cluster {
 
 impl Oracle for Cluster {
     fn sum(&mut self, query: &Query, _: usize) -> Result<Vec<f64>> {
+        match query {
+            Query::Ascend(_) => self.ascents += 1,
+            Query::SetDirection { direction } if direction.len() > self.outputs => {
+                self.descents += 1
+            }
+            _ => {}
+        }
         let mut total = self.workers[0].0.answer(query)?;
         for (worker, _) in &mut self.workers[1..] {
             let part = worker.answer(query)?;

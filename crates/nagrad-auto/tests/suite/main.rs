@@ -1,5 +1,6 @@
 //! The method on generated problems, against optima found by other means.
 
+mod ascent;
 mod bound;
 mod choice;
 mod cluster;

@@ -109,7 +109,7 @@ fn a_damaged_state_is_refused_or_runs_to_an_end() {
 }
 
 /// Rows that claim to come from disk.
-struct Streamed(Arc<dyn Rows>, usize);
+pub(crate) struct Streamed(pub Arc<dyn Rows>, pub usize);
 
 impl Rows for Streamed {
     fn features(&self) -> usize {
@@ -126,6 +126,10 @@ impl Rows for Streamed {
 
     fn allowance(&self) -> Option<usize> {
         Some(self.1)
+    }
+
+    fn window(&self) -> usize {
+        (self.1 / 10_000).max(1)
     }
 }
 
@@ -168,8 +172,11 @@ impl Oracle for Recorder<'_> {
 
 #[test]
 fn questions_out_of_place_are_errors_and_not_panics() {
-    let tables: Vec<Table> =
-        tasks().map(|(loss, outputs)| Table::small(loss, outputs, 2)).collect();
+    let small = tasks().map(|(loss, outputs)| Table::small(loss, outputs, 2));
+    // Dual ascent asks about these.
+    let wide =
+        [1, 3].map(|outputs| Table::generate(Loss::Logistic, outputs, [40, 900, 20, 300], 2));
+    let tables: Vec<Table> = small.chain(wide).collect();
     let mut questions = Vec::new();
     for table in &tables {
         let problem = table.problem(true, Penalty::default());

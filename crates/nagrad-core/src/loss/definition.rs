@@ -11,7 +11,8 @@ pub(super) trait Definition: Copy {
     /// The value and the slope; at a kink, any subgradient.
     fn scalar(self, score: f64, y: f64) -> (f64, f64);
 
-    /// What Newton's method needs. A loss without kinks or straight pieces ignores `smoothing`.
+    /// What Newton's method needs. A loss under a logit or a log link ignores `smoothing`. Its third
+    /// derivative must be no larger than its second, on which dual ascent relies.
     fn derivatives(self, score: f64, y: f64, smoothing: Smoothing) -> Derivatives;
 
     /// The convex conjugate ℓ*(u) = max over s of u·s − ℓ(s), at a slope u in its domain.

@@ -16,8 +16,8 @@ pub(super) fn derivatives(
 ) -> Derivatives {
     let Smoothing { width, multiplier, extra_curvature } = smoothing;
     let ((exact, exact_slope), (low, high)) = (loss.scalar(score, y), loss.slope_range(y));
-    let mu = if exact_mu > 0.0 { exact_mu } else { width };
-    let unclamped = multiplier + (score - y) / mu;
+    let mu = exact_mu + width;
+    let unclamped = (width * multiplier + (score - y)) / mu;
     let slope = if mu > 0.0 { unclamped.max(low).min(high) } else { exact_slope };
     let curvature = match low < unclamped && unclamped < high {
         true => 1.0 / mu,
@@ -26,7 +26,8 @@ pub(super) fn derivatives(
         }
         false => 0.0,
     };
-    let smoothed = slope * (score - y) - mu * (slope - multiplier).powi(2) / 2.0;
+    let cost = exact_mu * slope * slope + width * (slope - multiplier).powi(2);
+    let smoothed = slope * (score - y) - cost / 2.0;
     let smoothing_gap = if exact_mu > 0.0 { 0.0 } else { exact - slope * (score - y) };
     Derivatives { exact, smoothed, smoothing_gap, slope, curvature }
 }

@@ -1,8 +1,8 @@
 //! A copy of the working set's columns: in memory as far as there is room, and then in a spill file.
 
-use nagrad_core::{PackedRows, Result, Rows, SpillFile};
+use std::borrow::Cow;
 
-use super::sparse::SparseRow;
+use nagrad_core::{PackedRows, Result, Rows, SpillFile};
 
 const ENTRY_BYTES: usize = size_of::<u32>() + size_of::<f32>();
 /// Small enough to be still in the processor's cache when it has been read.
@@ -14,7 +14,8 @@ pub(super) struct ColumnCopy {
     /// The first rows, if there is a spill file, whose pages come next.
     first: PackedRows,
     spill: Option<Box<dyn SpillFile>>,
-    pages: usize,
+    /// The row after each page but the last.
+    ends: Vec<usize>,
     /// The last rows, to which the next is added.
     pub last: PackedRows,
 }
@@ -27,7 +28,7 @@ impl ColumnCopy {
         }
         self.last.clear();
         self.lengths.clear();
-        self.pages = 0;
+        self.ends.clear();
     }
 
     /// Ends a row of the `length` entries just added. `room` is in bytes.
@@ -42,33 +43,25 @@ impl ColumnCopy {
             }
             Some(spill) if bytes > PAGE_BYTES.min(room) => {
                 spill.put(std::mem::take(&mut self.last))?;
-                self.pages += 1;
             }
-            _ => {}
+            _ => return Ok(()),
         }
+        self.ends.push(self.lengths.len());
         Ok(())
     }
 
-    #[inline]
-    pub(super) fn for_each(&self, mut visit: impl FnMut(usize, SparseRow<'_>)) -> Result<()> {
-        let mut row = 0;
-        for number in 0..self.pages + 2 {
-            let fetched;
-            let page = match &self.spill {
-                _ if number == 0 => &self.first,
-                Some(spill) if number <= self.pages => {
-                    fetched = spill.get(number - 1)?;
-                    &fetched
-                }
-                _ => &self.last,
-            };
-            let mut start = 0;
-            let end_of = |row: usize, start: usize| Some(start + *self.lengths.get(row)? as usize);
-            while let Some(end) = end_of(row, start).filter(|&end| end <= page.nonzeros()) {
-                visit(row, SparseRow::of(page, start..end));
-                (row, start) = (row + 1, end);
-            }
-        }
-        Ok(())
+    pub(super) fn pages(&self) -> usize {
+        self.ends.len() + 1
+    }
+
+    /// A page's first row, its entries, and the lengths of its rows.
+    pub(super) fn page(&self, number: usize) -> Result<(usize, Cow<'_, PackedRows>, &[u32])> {
+        let first = number.checked_sub(1).map_or(0, |before| self.ends[before]);
+        let (entries, end) = match (&self.spill, self.ends.get(number)) {
+            (Some(_), Some(&end)) if number == 0 => (Cow::Borrowed(&self.first), end),
+            (Some(spill), Some(&end)) => (Cow::Owned(spill.get(number - 1)?), end),
+            _ => (Cow::Borrowed(&self.last), self.lengths.len()),
+        };
+        Ok((first, entries, &self.lengths[first..end]))
     }
 }

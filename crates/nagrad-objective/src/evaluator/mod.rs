@@ -6,9 +6,11 @@
 //! A feature has three indices here. Its key is the same on all workers, its slot is its column in
 //! this worker's rows, and its position is its place in the working set.
 
+mod ascent;
 mod copy;
+mod dual_step;
 mod folds;
-
+mod frequencies;
 mod multipliers;
 mod partition;
 mod positions;
@@ -22,13 +24,14 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use nagrad_core::{Problem, Result, Rows, State, failed, invalid};
 use rayon::prelude::*;
 
-use self::multipliers::Multipliers;
+use self::ascent::Sweeper;
+use self::multipliers::{DualState, Multipliers};
 use self::partition::Partition;
 use self::row_loss::RowLoss;
 use self::row_range::{ReadFrom, RowRange};
 use self::working_set::WorkingSet;
 use crate::balance::Balance;
-use crate::oracle::{Focus, Fold, LARGEST_HESSIAN, Oracle, Query, Sweep, check_length};
+use crate::oracle::{Ascent, Focus, Fold, LARGEST_HESSIAN, Oracle, Query, Sweep, check_length};
 use crate::screen::{Screen, Screened};
 use crate::vector::add_scaled;
 
@@ -129,14 +132,17 @@ impl Evaluator {
                 add_up(&mut self.partitions, |partition| Ok(partition.evaluate(row_loss)))
             }
             Query::UpdateMultipliers => {
-                let slopes = self
-                    .partitions
-                    .iter()
-                    .flat_map(|partition| &partition.slopes)
-                    .copied()
-                    .collect();
-                lock(&self.multipliers).set_next(self.focus()?, slopes);
+                let state = DualState { slopes: self.slopes(), frequencies: Vec::new() };
+                lock(&self.multipliers).set_next(self.focus()?, state);
                 Ok(Vec::new())
+            }
+            Query::Ascend(ascent) => self.ascend(ascent),
+            Query::RecallMultipliers => {
+                let row_loss = self.row_loss()?;
+                add_up(&mut self.partitions, |partition| {
+                    partition.recall_multipliers(row_loss, 1.0);
+                    Ok(Vec::new())
+                })
             }
             Query::SetDirection { direction } => {
                 let (row_loss, (set, partitions)) = (self.row_loss()?, self.working_set()?);
@@ -272,6 +278,37 @@ impl Evaluator {
         Ok(())
     }
 
+    fn slopes(&self) -> Vec<f64> {
+        self.partitions.iter().map(|partition| &partition.slopes[..]).collect::<Vec<_>>().concat()
+    }
+
+    fn ascend(&mut self, ascent: &Ascent) -> Result<Vec<f64>> {
+        let row_loss = self.refocus(ascent.focus)?;
+        let (width, window) = (row_loss.width, self.rows.allowance().map(|_| self.rows.window()));
+        if width > 1 && (!row_loss.is_softmax() || ascent.penalty.l1 > 0.0) {
+            return Err(failed!("dual ascent cannot solve these {width} outputs together"));
+        }
+        let (set, partitions) = self.working_set()?;
+        let (centre, source) = (set.spread(&ascent.centre, width)?.into_owned(), set.source);
+        let sums = add_up(partitions, |partition| {
+            partition.recall_multipliers(row_loss, ascent.scale);
+            partition.gradient(row_loss, source, &Balance::Free, centre.len())
+        })?;
+        let saved = lock(&self.multipliers).of(&ascent.focus).map(|it| it.frequencies.clone());
+        let mut state = DualState { slopes: self.slopes(), frequencies: saved.unwrap_or_default() };
+        let window = window.map_or(usize::MAX, |blocks| (blocks / 2).max(1));
+        let sweeper = Sweeper { partitions: &self.partitions, source, window, row_loss };
+        let (table, passes) = sweeper.run(ascent, &mut state, centre, sums)?;
+        // Values that overflow lead nowhere, and a checkpoint could not hold them.
+        if !state.slopes.iter().all(|slope| slope.is_finite()) {
+            state = DualState::default();
+        }
+        lock(&self.multipliers).set_next(ascent.focus, state);
+        let mut answer = self.collect(table, width)?;
+        answer.push(passes);
+        Ok(answer)
+    }
+
     fn copies(&self) -> Vec<f64> {
         let classifies = self.problem.loss.classifies();
         let mut copies = vec![0.0; if classifies { self.problem.outputs.max(2) } else { 1 }];
@@ -287,13 +324,7 @@ impl Evaluator {
     fn restrict(&mut self, keys: &[u32]) -> Result<Vec<f64>> {
         let set = match self.set.take() {
             Some(set) if set.keys == keys => set,
-            _ => WorkingSet::new(
-                keys,
-                &self.keys,
-                &*self.rows,
-                &mut self.partitions,
-                self.total_weight,
-            )?,
+            _ => WorkingSet::new(keys, &self.keys, &*self.rows, &mut self.partitions)?,
         };
         Ok(self.set.insert(set).sums.clone())
     }
@@ -313,10 +344,12 @@ impl Evaluator {
         }
         let row_loss = RowLoss::new(loss, outputs, focus);
         let all = lock(&self.multipliers);
-        let mut multipliers = all.of(&focus).iter().copied();
+        let mut multipliers = all.of(&focus).map_or(&[][..], |it| &it.slopes);
         for partition in &mut self.partitions {
-            partition.multipliers =
-                multipliers.by_ref().take(partition.targets.len() * row_loss.width).collect();
+            let own;
+            (own, multipliers) = multipliers
+                .split_at(multipliers.len().min(partition.targets.len() * row_loss.width));
+            own.clone_into(&mut partition.multipliers);
         }
         Ok(row_loss)
     }

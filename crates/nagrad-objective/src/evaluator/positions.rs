@@ -13,6 +13,8 @@ pub(super) struct Positions {
     positions: Vec<u32>,
     /// Each member's slot and position.
     pub pairs: Vec<(u32, u32)>,
+    /// Whether every slot is a member, and its own position.
+    pub are_slots: bool,
 }
 
 impl Positions {
@@ -29,7 +31,8 @@ impl Positions {
         let mut found = Self {
             members: vec![0; slots.div_ceil(64)],
             positions: vec![0; slots],
-            pairs: Vec::new(),
+            pairs: Vec::with_capacity(keys.len()),
+            are_slots: keys == slot_keys,
         };
         for (slot, &key) in slot_keys.iter().enumerate() {
             if let Some(position) = u32::checked_sub(ranks[key as usize], 1) {

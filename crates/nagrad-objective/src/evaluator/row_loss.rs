@@ -34,6 +34,7 @@ impl RowLoss {
         Self { loss, width, first_class, smoothing: focus.smoothing, extra_curvature: 0.0 }
     }
 
+    #[inline(always)]
     pub(super) fn is_softmax(&self) -> bool {
         self.loss.is_softmax(self.width)
     }
@@ -70,7 +71,7 @@ impl RowLoss {
 
     /// Writes the slopes and the curvatures at `scores`. For softmax, the probabilities stand for
     /// the curvatures, since the row's Hessian follows from them.
-    #[inline]
+    #[inline(always)]
     pub(super) fn at(
         &self,
         scores: &[f64],

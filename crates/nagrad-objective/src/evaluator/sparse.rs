@@ -13,17 +13,26 @@ use crate::vector::add_scaled;
 
 /// About the bytes in one core's own cache.
 const CACHE: usize = 1 << 20;
+/// The columns, or values, in a line of the cache.
+pub(super) const LINE: usize = 16;
 
 #[derive(Clone, Copy)]
 pub(super) struct SparseRow<'a> {
     pub columns: &'a [u32],
     pub values: &'a [f32],
+    /// Columns that will be needed soon.
+    pub ahead: &'a [u32],
 }
 
 impl<'a> SparseRow<'a> {
     #[inline(always)]
+    pub(super) fn new(columns: &'a [u32], values: &'a [f32]) -> Self {
+        Self { columns, values, ahead: &[] }
+    }
+
+    #[inline(always)]
     pub(super) fn of(rows: &'a PackedRows, span: Range<usize>) -> Self {
-        Self { columns: &rows.columns[span.clone()], values: &rows.values[span] }
+        Self::new(&rows.columns[span.clone()], &rows.values[span])
     }
 
     #[inline(always)]
@@ -34,11 +43,20 @@ impl<'a> SparseRow<'a> {
             .map(|(&column, &value)| (column as usize, value.into()))
     }
 
-    /// Asks for the row's places in a table that outgrows the cache, so that the waits overlap.
+    /// Asks for the coming places in a table that outgrows the cache, so that the waits overlap.
     #[inline(always)]
     pub(super) fn prefetch(self, table: &[f64], width: usize) {
         if size_of_val(table) > CACHE {
-            self.columns.iter().for_each(|&column| prefetch_index(table, column as usize * width));
+            self.ahead.iter().for_each(|&column| prefetch_index(table, column as usize * width));
+        }
+    }
+
+    /// Asks for the row itself, when rows are read out of order.
+    #[inline(always)]
+    pub(super) fn prefetch_entries(self) {
+        for entry in (0..self.columns.len().min(32 * LINE) + LINE - 1).step_by(LINE) {
+            prefetch_index(self.columns, entry);
+            prefetch_index(self.values, entry);
         }
     }
 
@@ -46,7 +64,7 @@ impl<'a> SparseRow<'a> {
     #[inline(always)]
     pub(super) fn gather(self, table: &[f64], out: &mut [f64]) {
         match out {
-            [out] => *out = self.dot(table) + table[table.len() - 1],
+            [out] => *out = self.dot(table, |weight| weight) + table[table.len() - 1],
             _ => gather_wide(self, table, out),
         }
     }
@@ -117,29 +135,30 @@ impl<'a> SparseRow<'a> {
 
     #[inline(always)]
     fn first(self, count: usize) -> Self {
-        Self { columns: &self.columns[..count], values: &self.values[..count] }
+        Self::new(&self.columns[..count], &self.values[..count])
     }
 
-    /// Four running sums, so that the additions overlap.
+    /// The product with the `weight` of each entry, without the intercept. Four running sums let the
+    /// additions overlap.
     #[inline(always)]
-    fn dot(self, table: &[f64]) -> f64 {
+    pub(super) fn dot(self, table: &[f64], weight: impl Fn(f64) -> f64) -> f64 {
         let ((columns, last_columns), (values, last_values)) =
             (self.columns.as_chunks::<4>(), self.values.as_chunks::<4>());
         let mut sums = [0.0; 4];
         for (columns, values) in columns.iter().zip(values) {
             for run in 0..4 {
-                sums[run] += table[columns[run] as usize] * f64::from(values[run]);
+                sums[run] += weight(table[columns[run] as usize]) * f64::from(values[run]);
             }
         }
-        let rest = SparseRow { columns: last_columns, values: last_values };
+        let rest = SparseRow::new(last_columns, last_values);
         for (column, value) in rest.entries() {
-            sums[0] += table[column] * value;
+            sums[0] += weight(table[column]) * value;
         }
         (sums[0] + sums[1]) + (sums[2] + sums[3])
     }
 }
 
-#[multiversion(targets("x86_64+avx2"))]
+#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 fn gather_wide(row: SparseRow, table: &[f64], out: &mut [f64]) {
     let width = out.len();
     out.copy_from_slice(&table[table.len() - width..]);
@@ -150,7 +169,7 @@ fn gather_wide(row: SparseRow, table: &[f64], out: &mut [f64]) {
 }
 
 /// The factors from `plain` on multiply the squared values.
-#[multiversion(targets("x86_64+avx2"))]
+#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 fn scatter_wide(row: SparseRow, factors: &[f64], plain: usize, table: &mut [f64]) {
     let width = factors.len();
     let intercept = (table.len() / width - 1, 1.0);

@@ -30,7 +30,6 @@ impl WorkingSet {
         slot_keys: &[u32],
         rows: &dyn Rows,
         partitions: &mut [Partition],
-        total_weight: f64,
     ) -> Result<Self> {
         let positions = Positions::new(keys, slot_keys);
         // A copy of most of the columns would double the memory and save little time. Of an
@@ -38,27 +37,22 @@ impl WorkingSet {
         let copied = 2 * positions.pairs.len() <= positions.slots();
         let room = copied.then(|| rows.allowance().unwrap_or(usize::MAX) / 2 / partitions.len());
         let restrict =
-            |partition: &mut Partition| partition.rows.restrict(&positions, keys.len(), room);
+            |it: &mut Partition| it.rows.restrict(&positions, (keys.len(), &it.weights), room);
         let parts = partitions.par_iter_mut().map(restrict).collect::<Result<Vec<_>>>()?;
 
         let (mut sums, mut size) = (vec![0.0; keys.len()], PassCost::default());
         for part in parts {
-            add_scaled(&mut sums, 1.0 / total_weight, &part.squares);
+            add_scaled(&mut sums, 1.0, &part.squares);
             size.pairs += part.size.pairs;
             size.values += match rows.allowance() {
                 Some(_) if !copied => STREAMING_COST * part.values,
                 _ => part.size.values,
             };
         }
-        sums.extend([size.values, size.pairs]);
+        sums.extend([size.values, size.pairs, 1.0]);
         let source = if copied { ReadFrom::Copy } else { ReadFrom::Rows };
-        Ok(Self {
-            keys: keys.to_vec(),
-            source,
-            positions,
-            sums,
-            aligned: copied || keys == slot_keys,
-        })
+        let aligned = copied || positions.are_slots;
+        Ok(Self { keys: keys.to_vec(), source, positions, sums, aligned })
     }
 
     /// The length of a table with `width` numbers for each column and the intercept.
