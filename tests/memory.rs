@@ -28,12 +28,17 @@ fn too_many_rows_are_refused_while_they_are_read() {
 }
 
 #[test]
-fn max_memory_counts_the_scores_of_the_rows() {
+fn scores_that_outgrow_max_memory_get_a_warning_and_the_run_goes_on() {
     let scratch = Scratch::new();
     scratch.write("data", include_bytes!("fixtures/million-rows.gz"));
     let train = |limit| scratch.run(&format!("train data -o m.json --l2 1 --max-memory {limit}"));
-    train("8M").failed(2, &["--max-memory: the scores of 1000000 rows need 61.0M; give 91.6M"]);
-    train("91.6M").succeeded();
+    let warning = "scores of 1000000 rows stay in memory and take 61.0M, which is over --max-memory; give 91.6M";
+    let tight = train("8M");
+    assert!(tight.stderr.contains(warning), "{}", tight.stderr);
+    tight.succeeded();
+    let enough = train("91.6M");
+    assert!(!enough.stderr.contains("--max-memory"), "{}", enough.stderr);
+    enough.succeeded();
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! The memory that a run needs besides its rows, estimated before any of it is taken.
 
-use nagrad_core::{Problem, Result, Rows, invalid};
+use nagrad_core::{Problem, Result, Rows};
 use nagrad_data::headroom::{Headroom, size};
 use nagrad_data::{Dataset, count_rows};
 
@@ -9,7 +9,7 @@ use crate::Job;
 const NUMBER: u64 = size_of::<f64>() as u64;
 /// The numbers for each weight that every method has, on a worker and again on a shard.
 const WEIGHT_COPIES: u64 = 3;
-/// The program itself takes about this much, so `--max-memory` refuses nothing smaller.
+/// The program itself takes about this much, so scores that take less are not worth a warning.
 const ALWAYS_ALLOWED: u64 = 32 << 20;
 
 /// Bytes, by what they grow with.
@@ -49,17 +49,17 @@ impl Footprint {
         Self { weights: self.weights.saturating_add(shard.weights), ..self }
     }
 
-    /// Refuses what does not fit in memory, and takes the scores out of the rows' `--max-memory`.
+    /// Refuses what does not fit in memory, and takes the scores out of the rows' `--max-memory`, as
+    /// far as that goes.
     pub fn reserve(&self, rows: &mut Dataset) -> Result<()> {
         self.require()?;
         if rows.max_memory().is_some_and(|limit| self.scores > limit.max(ALWAYS_ALLOWED)) {
             let (rows, scores) = (count_rows(self.rows), size(self.scores));
             let least = size((self.scores / 2).saturating_mul(3));
-            let error = invalid!(
-                "the scores of {rows} need {scores}; give {least} or more, or share the rows \
-                 among workers on more machines"
+            tracing::warn!(
+                "the scores of {rows} stay in memory and take {scores}, which is over --max-memory; \
+                 give {least} or more to count them in, or share the rows among workers on more machines"
             );
-            return Err(error.about("max-memory"));
         }
         rows.set_aside(self.scores);
         Ok(())
