@@ -32,8 +32,8 @@ pub use format::arrow::ArrowRows;
 pub use memory::{MemoryRows, RowFeatures};
 pub use options::{DateOrder, Decimal, Dialect, Format, ReadOptions, Reading, parse_size};
 pub use rows::{
-    ClassFinder, ClassWeight, Classes, Dataset, Labels, LoadOptions, Scale, SlotIndex, Vocabulary,
-    load,
+    ClassFinder, ClassWeight, Classes, Dataset, Labels, LoadOptions, Names, Scale, SlotIndex,
+    Vocabulary, load,
 };
 pub use scan::{RowSource, ScanOptions};
 pub use source::{

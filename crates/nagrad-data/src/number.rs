@@ -19,7 +19,7 @@ const POWERS: [u64; 16] = {
 };
 
 /// The same powers, and their negatives.
-const DIVISORS: [[f64; 2]; 16] = {
+pub(crate) const DIVISORS: [[f64; 2]; 16] = {
     let (mut divisors, mut k) = ([[0.0; 2]; 16], 0);
     while k < divisors.len() {
         divisors[k] = [POWERS[k] as f64, -(POWERS[k] as f64)];
@@ -113,6 +113,7 @@ pub(crate) fn required(text: &[u8], role: &str) -> Result<f64> {
 }
 
 /// Checks a feature's value.
+#[inline]
 pub(crate) fn storable(value: f64) -> Result<f64> {
     if value.abs() <= limits::VALUE {
         return Ok(value);

@@ -59,9 +59,12 @@ pub fn fold(name: &str) -> String {
 }
 
 /// Names that differ only in spelling may be one thing or two, and only the user knows.
-pub(crate) fn warn_of_similar_names<'a>(what: &str, names: impl Iterator<Item = &'a String>) {
+pub(crate) fn warn_of_similar_names<'a, T: AsRef<str> + ?Sized + 'a>(
+    what: &str,
+    names: impl Iterator<Item = &'a T>,
+) {
     let mut seen = HashMap::default();
-    let mut frequent = names.take(10_000);
+    let mut frequent = names.take(10_000).map(T::as_ref);
     if let Some((a, b)) = frequent.find_map(|name| Some((seen.insert(fold(name), name)?, name))) {
         tracing::warn!(
             "{} and {} are spelled differently, so they are two {what}",

@@ -197,7 +197,7 @@ impl WeightSink for Model {
             if finite(value)? != 0.0 {
                 output.weights.insert(id, value);
                 if let Some(name) = features.names.as_ref().and_then(|names| names.get(slot)) {
-                    self.names.entry(id).or_insert_with(|| name.clone());
+                    self.names.entry(id).or_insert_with(|| name.into());
                 }
             }
         }

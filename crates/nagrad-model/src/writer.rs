@@ -1,10 +1,12 @@
 //! Writes the model file as its weights arrive.
 
 use std::io::{self, Write};
+use std::ops::Range;
 use std::path::Path;
 
 use nagrad_core::{Result, failed};
 use nagrad_data::Vocabulary;
+use rayon::prelude::*;
 use serde_json::json;
 
 use crate::atomic_file::AtomicFile;
@@ -92,12 +94,17 @@ fn write_header(out: &mut impl Write, header: &ModelHeader) -> io::Result<()> {
     out.write_all(b"\n \"outputs\": [")
 }
 
+/// The weights that one thread turns into text at a time.
+const PIECE: usize = 1 << 13;
+
 /// How far the list of outputs has been written. All its numbers are finite.
 #[derive(Default)]
 struct Outputs {
     count: usize,
     /// Whether the current output has a weight yet.
     has_weight: bool,
+    /// Kept for their memory.
+    texts: Vec<Vec<u8>>,
 }
 
 impl Outputs {
@@ -113,23 +120,42 @@ impl Outputs {
         features: &Vocabulary,
         values: &[f64],
     ) -> io::Result<()> {
-        let (mut id_text, mut value_text) = (itoa::Buffer::new(), zmij::Buffer::new());
-        let entries = features.ids.iter().zip(values).enumerate();
-        for (slot, (&id, &value)) in entries.filter(|(_, (_, value))| **value != 0.0) {
-            if std::mem::replace(&mut self.has_weight, true) {
-                out.write_all(b",")?;
-            }
-            if let Some(name) = features.names.as_ref().and_then(|names| names.get(slot)) {
-                out.write_all(b"\n")?;
-                serde_json::to_writer(&mut *out, name)?;
-                out.write_all(b": ")?;
-            } else {
-                out.write_all(b"\n\"")?;
-                out.write_all(id_text.format(id).as_bytes())?;
-                out.write_all(b"\": ")?;
-            }
-            out.write_all(value_text.format_finite(value).as_bytes())?;
+        let count = values.len().min(features.ids.len());
+        self.texts.resize_with(count.div_ceil(PIECE), Vec::new);
+        self.texts.par_iter_mut().enumerate().try_for_each(|(nth, text)| {
+            spell(features, values, nth * PIECE..count.min((nth + 1) * PIECE), text)
+        })?;
+        for text in self.texts.iter().filter(|text| !text.is_empty()) {
+            let is_first = !std::mem::replace(&mut self.has_weight, true);
+            out.write_all(&text[usize::from(is_first)..])?;
         }
         Ok(())
     }
+}
+
+/// Sets `text` to the weights at these slots that are not zero, each after a comma.
+fn spell(
+    features: &Vocabulary,
+    values: &[f64],
+    slots: Range<usize>,
+    text: &mut Vec<u8>,
+) -> io::Result<()> {
+    let (mut id_text, mut value_text) = (itoa::Buffer::new(), zmij::Buffer::new());
+    // Threads would fight over the cache line that holds their vectors' lengths.
+    let mut out = std::mem::take(text);
+    out.clear();
+    for slot in slots.filter(|&slot| values[slot] != 0.0) {
+        if let Some(name) = features.name(slot) {
+            out.extend_from_slice(b",\n");
+            serde_json::to_writer(&mut out, name)?;
+            out.extend_from_slice(b": ");
+        } else {
+            out.extend_from_slice(b",\n\"");
+            out.extend_from_slice(id_text.format(features.ids[slot]).as_bytes());
+            out.extend_from_slice(b"\": ");
+        }
+        out.extend_from_slice(value_text.format_finite(values[slot]).as_bytes());
+    }
+    *text = out;
+    Ok(())
 }

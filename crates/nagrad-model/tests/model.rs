@@ -35,7 +35,7 @@ fn random_model(random: &mut Pcg64) -> Model {
         model.output(random.random()).unwrap();
         WeightSink::weights(
             &mut model,
-            &Vocabulary { ids, names: schema.has_names().then_some(names) },
+            &Vocabulary { ids, names: schema.has_names().then(|| names.iter().collect()) },
             &values,
         )
         .unwrap();

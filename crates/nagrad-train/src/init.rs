@@ -85,7 +85,7 @@ pub(crate) fn start_from(
         }
         let part = &mut parts[ParameterShard::owner(id, data.shards() as u32)];
         part.features.ids.push(id);
-        part.features.names.get_or_insert_default().push(name);
+        part.features.names.get_or_insert_default().push(&name);
         part.values.extend(values);
     }
     engine.request(parts.into_iter().map(ShardRequest::Initialize).enumerate().collect()).map(drop)

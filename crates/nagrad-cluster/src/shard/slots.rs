@@ -24,15 +24,15 @@ pub(super) fn union<'a>(lists: impl Iterator<Item = &'a Vocabulary> + Clone) -> 
     ids.sort();
     ids.dedup();
     ids.shrink_to_fit();
-    let mut all_names: Option<Vec<String>> = None;
+    let mut all_names: Option<Vec<&str>> = None;
     for list in lists {
         let Some(names) = &list.names else { continue };
-        let all_names = all_names.get_or_insert_with(|| vec![String::new(); ids.len()]);
+        let all_names = all_names.get_or_insert_with(|| vec![""; ids.len()]);
         slots(&list.ids, &ids)
-            .zip(names)
-            .for_each(|(slot, name)| all_names[slot as usize].clone_from(name));
+            .zip(names.iter())
+            .for_each(|(slot, name)| all_names[slot as usize] = name);
     }
-    Vocabulary { ids, names: all_names }
+    Vocabulary { ids, names: all_names.map(FromIterator::from_iter) }
 }
 
 /// The place of each of `ids` in `all`, both being in order. It ends at the first that has none.

@@ -105,7 +105,7 @@ fn parser<'a>(records: &mut Records, options: ScanOptions<'a>) -> Result<RecordP
         Format::Vw => {
             records.frame(Framing::TaggedLines);
             Box::new(move |record, batch| {
-                vw::parse(record.text, schema, tag.is_some(), batch).map(Parsed::Row)
+                vw::parse(record, schema, tag.is_some(), batch).map(Parsed::Row)
             })
         }
     })

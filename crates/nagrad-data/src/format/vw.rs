@@ -4,22 +4,23 @@ use memchr::memchr;
 use nagrad_core::{Error, Result, invalid};
 
 use super::label::single_label;
-use crate::number;
+use super::records::Record;
+use crate::number::{self, Lookahead};
 use crate::text::{self, quote, words};
 use crate::transform::{LabelUse, RowBatch, Schema};
 
 /// Adds one row to `batch`, and returns its weight.
 pub(super) fn parse(
-    line: &[u8],
+    record: Record<'_>,
     schema: &Schema,
     tagged: bool,
     batch: &mut RowBatch,
 ) -> Result<f64> {
-    let (front, namespaces) = match memchr(b'|', line) {
-        Some(bar) => (&line[..bar], &line[bar + 1..]),
-        None => return Err(invalid!("no | in {}; is the file in another format?", quote(line))),
+    let line = record.text;
+    let Some(mut bar) = memchr(b'|', line) else {
+        return Err(invalid!("no | in {}; is the file in another format?", quote(line)));
     };
-    let (front, tag) = split_tag(front);
+    let (front, tag) = split_tag(&line[..bar]);
     if tagged {
         batch.tags.push(&[&text::name(tag.unwrap_or_default())?]);
     }
@@ -47,7 +48,11 @@ pub(super) fn parse(
             quote(extra)
         ));
     }
-    namespaces.split(|&byte| byte == b'|').try_for_each(|part| namespace(part, schema, batch))?;
+    while bar < line.len() {
+        let length = memchr(b'|', &line[bar + 1..]).unwrap_or(line.len() - bar - 1);
+        namespace(&record.padded[bar + 1..], length, schema, batch)?;
+        bar += 1 + length;
+    }
     batch.sort_row()?;
     number::weight(weight)
 }
@@ -70,22 +75,63 @@ fn after_prefix(front: &[u8]) -> &[u8] {
     front.iter().position(|&byte| byte == b'\t').map_or(front, |tab| &front[tab + 1..])
 }
 
-fn namespace(part: &[u8], schema: &Schema, batch: &mut RowBatch) -> Result<()> {
-    let (title, features) =
-        part.split_at(part.iter().position(u8::is_ascii_whitespace).unwrap_or(part.len()));
+/// Adds the features of the namespace that is the first `end` bytes of `padded`.
+fn namespace(padded: &[u8], end: usize, schema: &Schema, batch: &mut RowBatch) -> Result<()> {
+    let part = &padded[..end];
+    let word = |at: usize| part[at..].split(u8::is_ascii_whitespace).next().unwrap_or_default();
+    let title = word(0);
     let (space, scale) = valued(title).ok_or_else(|| no_number(title))?;
     let space = text::name(space)?;
-    let joint = if space.is_empty() { "" } else { "^" };
-    let mut unnamed = 0..;
-    for feature in words(features) {
+    let prefix = [&*space, if space.is_empty() { "" } else { "^" }];
+    // Bytes that are not text are left to the slow path, which names them.
+    let checked = str::from_utf8(part).unwrap_or_default();
+    let (mut at, mut unnamed) = (title.len() + 1, 0..);
+    while at < end {
+        while at < checked.len()
+            && let Some(window) = padded[at..].first_chunk()
+            && let Some((name, value, length)) = usual_feature(window)
+        {
+            batch.push_unhashed(prefix, &checked[at..], name, number::storable(scale * value)?);
+            at += length + 1;
+        }
+        batch.hash_names(schema);
+        let feature = word(at.min(end));
+        at += feature.len() + 1;
+        if feature.is_empty() {
+            continue;
+        }
         let (name, value) =
             valued(feature).or_else(|| worded(feature)).ok_or_else(|| no_number(feature))?;
         // Values without names, as in `| :0.5 :2`, are known by their positions.
         let position = if name.is_empty() { unnamed.next() } else { None };
         let name = position.map_or_else(|| text::name(name), |k: u32| Ok(k.to_string().into()))?;
-        batch.push_named(schema, &[&space, joint, &name], number::storable(scale * value)?);
+        batch.push_named(schema, &[prefix[0], prefix[1], &name], number::storable(scale * value)?);
     }
     Ok(())
+}
+
+/// The fast path, for a short ASCII name with a plain decimal or no value. Gives the name's length,
+/// the value, and the length of both.
+#[inline(always)]
+fn usual_feature(text: &Lookahead) -> Option<(usize, f64, usize)> {
+    let name = name_length(text).filter(|&length| length > 0)?;
+    let (value, end) =
+        if text[name] == b':' { number::plain(text, name + 1)? } else { (1.0, name) };
+    let after = *text.get(end)?;
+    (after == b' ' || after.is_ascii_whitespace()).then_some((name, value, end))
+}
+
+/// The bytes before the first blank, colon, bar or byte beyond ASCII, if they are fewer than 32.
+#[inline(always)]
+fn name_length(text: &Lookahead) -> Option<usize> {
+    const ONES: u64 = u64::MAX / 255;
+    text.as_chunks().0[..4].iter().enumerate().find_map(|(nth, &bytes)| {
+        let bytes = u64::from_le_bytes(bytes);
+        // Each subtraction first borrows at the first byte that it looks for.
+        let is = |byte: u8| (bytes ^ (ONES * u64::from(byte))).wrapping_sub(ONES);
+        let ends = (bytes | bytes.wrapping_sub(ONES * 0x21) | is(b':') | is(b'|')) & (ONES * 0x80);
+        (ends != 0).then(|| 8 * nth + ends.trailing_zeros() as usize / 8)
+    })
 }
 
 /// Splits `name[:value]`.
@@ -114,4 +160,39 @@ pub(super) fn resembles(line: &[u8]) -> bool {
     let numbers = !label.is_empty() && words(label).all(|word| number::finite(word).is_some());
     let marked = front.get(label.len()) == Some(&b'\'') && !has_commas(label);
     front.ends_with(b" ") || !has_commas(front) || numbers || marked
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::seq::IndexedRandom;
+    use rand::{Rng, SeedableRng};
+
+    use super::*;
+
+    #[test]
+    fn the_fast_path_reads_what_the_slow_one_does() {
+        let pieces =
+            [" ", " ", "\t", " w", "word", "a_long_name", ":2.5 ", ":-7 ", ":", "1", "é", "\x0b"];
+        let (mut random, mut accepted) = (rand_pcg::Pcg64::seed_from_u64(1), 0);
+        for _ in 0..20_000 {
+            let part: String = (0..12).map(|_| *pieces.choose(&mut random).unwrap()).collect();
+            let schema =
+                Schema { hash_bits: random.random_bool(0.2).then_some(9), ..Schema::default() };
+            // With nothing to look ahead at, every feature takes the slow path.
+            let read = |padding: &str| {
+                let (text, mut batch) = (part.clone() + padding, RowBatch::default());
+                namespace(text.as_bytes(), part.len(), &schema, &mut batch)
+                    .map_err(|it| it.to_string())?;
+                Ok::<_, String>((
+                    Vec::from_iter(batch.names().map(String::from)),
+                    batch.ids,
+                    batch.values,
+                ))
+            };
+            let (slow, end) = (read(""), ["\n", "|"].choose(&mut random).unwrap());
+            assert_eq!(read(&format!("{end}{}", "x:1 ".repeat(16))), slow, "{part:?}");
+            accepted += usize::from(slow.is_ok());
+        }
+        assert!(accepted > 5000, "{accepted}");
+    }
 }

@@ -115,7 +115,7 @@ pub struct Dataset {
     origins: Vec<f64>,
     numbers: RowNumbers,
     class_weights: Vec<f64>,
-    vocabulary: Vocabulary,
+    vocabulary: Arc<Vocabulary>,
     labels: Labels,
     target_names: Vec<String>,
     tallies: Vec<Tally>,
@@ -138,7 +138,7 @@ impl Dataset {
             origins,
             numbers,
             class_weights: Vec::new(),
-            vocabulary,
+            vocabulary: Arc::new(vocabulary),
             target_names: labels.iter().map(|(label, _)| label.clone()).collect(),
             labels: Labels(labels.into_iter().collect()),
             tallies,
@@ -149,6 +149,11 @@ impl Dataset {
 
     pub fn vocabulary(&self) -> &Vocabulary {
         &self.vocabulary
+    }
+
+    /// The same, for those who keep it.
+    pub fn shared_vocabulary(&self) -> Arc<Vocabulary> {
+        Arc::clone(&self.vocabulary)
     }
 
     /// The limit under which the rows were loaded.
@@ -222,11 +227,8 @@ impl Dataset {
         for (place, (&id, &scale)) in features.ids.iter().zip(scales).enumerate() {
             if scale.centre != 0.0 && places.contains_key(&id) {
                 by_slot.push(scale);
-                self.vocabulary.ids.push(id);
-                if let Some(own) = &mut self.vocabulary.names {
-                    let name = features.names.as_ref().map(|names| names[place].clone());
-                    own.push(name.unwrap_or_else(|| id.to_string()));
-                }
+                let name = features.names.as_ref().map(|names| &names[place]);
+                Arc::make_mut(&mut self.vocabulary).push(id, name);
             }
         }
         let mut scaler = RowScaler::new(&by_slot, &std::mem::take(&mut self.origins));

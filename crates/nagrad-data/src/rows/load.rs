@@ -10,6 +10,7 @@ use nagrad_core::{Result, invalid};
 use super::dataset::{BlockStore, Dataset};
 use super::gauge::Gauge;
 use super::labels::{WeightSum, too_many};
+use super::names::Names;
 use super::numbers::RowNumbers;
 use super::origins;
 use super::vocabulary::VocabularyBuilder;
@@ -109,7 +110,8 @@ pub fn load(
     codes.into_iter().for_each(|(label, code)| labels[code] = (label, totals[code]));
     let vocabulary = vocabulary.into_inner().unwrap_or_else(PoisonError::into_inner).finish();
     if schema.format == Format::Csv {
-        let categories = vocabulary.names.iter().flatten().filter(|name| name.contains('='));
+        let categories =
+            vocabulary.names.iter().flat_map(Names::iter).filter(|name| name.contains('='));
         text::warn_of_similar_names("features", categories);
     }
     Ok(Dataset::new(store, vocabulary, labels, tallies, origins.unwrap_or_default(), numbers))

@@ -3,9 +3,11 @@
 mod cache;
 mod dataset;
 mod gauge;
+mod hashed;
 mod index;
 mod labels;
 mod load;
+mod names;
 mod numbers;
 mod origins;
 mod scale;
@@ -16,5 +18,6 @@ pub use dataset::Dataset;
 pub use index::SlotIndex;
 pub use labels::{ClassFinder, ClassWeight, Classes, Labels};
 pub use load::{LoadOptions, load};
+pub use names::Names;
 pub use scale::Scale;
 pub use vocabulary::Vocabulary;

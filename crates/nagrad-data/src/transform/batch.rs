@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use nagrad_core::{Error, Result, invalid};
 
+use super::ranks::Ranker;
 use super::schema::Schema;
 use crate::number;
 use crate::text::{self, quote};
@@ -43,6 +44,24 @@ impl Texts {
         &self.text[start..]
     }
 
+    /// Adds `prefix` and the first `length` bytes of `text`.
+    #[inline(always)]
+    fn push_start(&mut self, prefix: [&str; 2], text: &str, length: usize) {
+        let start = self.text.len();
+        if !prefix[0].is_empty() {
+            self.text.extend(prefix);
+        }
+        let end = self.text.len() + length;
+        // Copying a fixed length takes one instruction, and any other a call.
+        match text.get(..16).filter(|_| length <= 16) {
+            Some(more) => self.text.push_str(more),
+            None => self.text.push_str(&text[..length]),
+        }
+        self.text.truncate(end);
+        self.spans.push(start..end);
+    }
+
+    #[inline]
     pub(crate) fn get(&self, index: usize) -> &str {
         &self.text[self.spans[index].clone()]
     }
@@ -70,6 +89,7 @@ pub struct RowBatch {
     pub(crate) unknown: Vec<usize>,
     /// Room to sort a row in: each entry's id, value and name.
     unsorted: Vec<(u64, f64, Range<usize>)>,
+    ranker: Ranker,
 }
 
 pub(crate) struct BatchRow {
@@ -195,6 +215,29 @@ impl RowBatch {
         self.push(*id, value);
     }
 
+    /// Adds the feature whose name is `prefix` and the first `length` bytes of `text`. It has no id
+    /// until [`Self::hash_names`], since hashing bytes that were just written would stall.
+    #[inline(always)]
+    pub(crate) fn push_unhashed(
+        &mut self,
+        prefix: [&str; 2],
+        text: &str,
+        length: usize,
+        value: f64,
+    ) {
+        self.names.push_start(prefix, text, length);
+        self.values.push(value);
+    }
+
+    pub(crate) fn hash_names(&mut self, schema: &Schema) {
+        let Texts { text, spans } = &self.names;
+        let unhashed = &spans[spans.len() - (self.values.len() - self.ids.len())..];
+        self.ids.extend(unhashed.iter().map(|span| schema.hash(&text[span.clone()])));
+        if schema.hash_bits.is_some() {
+            self.names.clear();
+        }
+    }
+
     /// Where the row that is being parsed starts.
     pub(crate) fn open_row(&self) -> usize {
         self.rows.last().map_or(0, |row| row.entries.end)
@@ -214,16 +257,20 @@ impl RowBatch {
     /// Sorts the row that is being parsed by id, and adds up its repeats.
     pub(crate) fn sort_row(&mut self) -> Result<()> {
         let start = self.open_row();
-        let Self { ids, values, names: Texts { text, spans }, unsorted, .. } = self;
+        let Self { ids, values, names: Texts { text, spans }, unsorted, ranker, .. } = self;
         if ids[start..].is_sorted_by(|a, b| a < b) {
             return Ok(());
         }
         let named = !spans.is_empty();
-        let names = spans.drain(start.min(spans.len())..).chain(std::iter::repeat(0..0));
-        let entries = ids.drain(start..).zip(values.drain(start..)).zip(names);
-        unsorted.clear();
-        unsorted.extend(entries.map(|((id, value), name)| (id, value, name)));
+        unsorted.resize(ids.len() - start, (0, 0.0, 0..0));
+        for (entry, &rank) in (start..).zip(ranker.ranks(&ids[start..])) {
+            let name = spans.get(entry).cloned().unwrap_or_default();
+            unsorted[rank as usize] = (ids[entry], values[entry], name);
+        }
         unsorted.sort_by_key(|&(id, ..)| id);
+        ids.truncate(start);
+        values.truncate(start);
+        spans.truncate(start);
         for repeats in unsorted.chunk_by(|a, b| a.0 == b.0) {
             let (id, mut sum, name) = repeats[0].clone();
             for (_, value, other) in &repeats[1..] {
@@ -234,7 +281,9 @@ impl RowBatch {
             }
             ids.push(id);
             values.push(number::storable(sum)?);
-            spans.extend(named.then_some(name));
+            if named {
+                spans.push(name);
+            }
         }
         Ok(())
     }

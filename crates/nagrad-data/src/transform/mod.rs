@@ -17,6 +17,7 @@ mod features;
 mod header;
 mod infer;
 mod moments;
+mod ranks;
 mod reader;
 mod roles;
 mod sample;

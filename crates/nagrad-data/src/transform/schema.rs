@@ -78,6 +78,7 @@ impl Schema {
         }
     }
 
+    #[inline]
     pub(crate) fn hash(&self, name: &str) -> u64 {
         let dropped = self.hash_bits.map_or(0, |bits| u64::MAX.unbounded_shl(bits.into()));
         xxh3_64(name.as_bytes()) & !dropped

@@ -62,7 +62,7 @@ fn classes() -> LoadOptions {
 fn show(data: &Dataset) -> Vec<String> {
     let vocabulary = data.vocabulary();
     let name = |slot: usize| match &vocabulary.names {
-        Some(names) => names[slot].clone(),
+        Some(names) => names[slot].into(),
         None => vocabulary.ids[slot].to_string(),
     };
     let mut shown = Vec::new();

@@ -37,11 +37,20 @@ fn numbers_are_those_of_the_standard_library() {
 
 #[test]
 fn the_index_agrees_with_a_plain_map() {
+    // Ids that index an array, that are hashed, and that go from one to the other and back.
+    agree_on(|random, _| random.random_range(0..30_000));
+    agree_on(|random, _| {
+        random.random_range(0..30_000u64) << 34 | u64::MAX << 49 | ((1 << 34) - 1)
+    });
+    agree_on(|random, round| random.random_range(0..1 << (16 + round).min(22)));
+}
+
+fn agree_on(id: fn(&mut Pcg64, u32) -> u64) {
     let (mut random, mut index) = (Pcg64::seed_from_u64(2), SlotIndex::default());
     let mut plain = std::collections::HashMap::new();
     let mut slots = Vec::new();
-    for _ in 0..50 {
-        let ids: Vec<u64> = (0..2000).map(|_| random.random_range(0..30_000u64) << 34).collect();
+    for round in 0..60 {
+        let ids: Vec<u64> = (0..20_000).map(|_| id(&mut random, round)).collect();
         index.find_all(&ids, &mut slots);
         assert!(ids.iter().map(|id| plain.get(id).unwrap_or(&SlotIndex::ABSENT)).eq(&slots));
         for id in ids {

@@ -82,7 +82,7 @@ pub(crate) fn export(
                     let Vocabulary { ids, names } = &named.features;
                     for (place, (&weight, &id)) in named.values.iter().zip(ids).enumerate() {
                         let name = names.as_ref().and_then(|names| names.get(place));
-                        strongest.offer(output, id, name.map(String::as_str), weight);
+                        strongest.offer(output, id, name, weight);
                     }
                 }
             }

@@ -14,7 +14,7 @@ use crate::{DataInfo, FileSummary, Footprint, TrainConfig, agree_classes, agree_
 /// Rows that are read and labelled, on which any number of runs can train.
 pub struct TrainingSet {
     pub(crate) rows: Arc<dyn Rows>,
-    pub(crate) vocabulary: Vocabulary,
+    pub(crate) vocabulary: Arc<Vocabulary>,
     pub(crate) data: DataInfo,
     pub(crate) files: Vec<FileSummary>,
     pub(crate) reading: Duration,
@@ -69,7 +69,7 @@ impl TrainingSet {
         let scaling =
             agree_scaling(job, saved, &schema, &profile, &mut |it| Ok(vec![it.answer(&dataset)?]))?;
         let profile = scaling.apply(&mut dataset)?.unwrap_or(profile);
-        let vocabulary = dataset.vocabulary().clone();
+        let vocabulary = dataset.shared_vocabulary();
         let features = vec![vocabulary.ids.len() as u32];
         let prints = dataset.tallies().iter().filter_map(|tally| tally.fingerprint).collect();
         let data = DataInfo { schema, classes, scaling, profile, features, files: prints };

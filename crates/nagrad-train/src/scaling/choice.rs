@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use nagrad_auto::Choose;
 use nagrad_core::{DataStats, Result};
-use nagrad_data::{FeatureColumns, Format, Scale, Schema, Vocabulary};
+use nagrad_data::{FeatureColumns, Format, Names, Scale, Schema, Vocabulary};
 
 use super::Scaling;
 use super::spread::{self, Ask, Extent};
@@ -60,9 +60,8 @@ pub fn agree_scaling(
 
 /// Those of a table's features that are, or if they are hashed may be, of its vectors and maps.
 fn elements(schema: &Schema, Vocabulary { mut ids, names }: Vocabulary) -> Vec<u64> {
-    let (columns, mut names) = (FeatureColumns::new(schema), names.iter().flatten());
-    let is_element =
-        |name: &String| columns.find(name).is_some_and(|(it, _)| it.kind.is_collection());
+    let (columns, mut names) = (FeatureColumns::new(schema), names.iter().flat_map(Names::iter));
+    let is_element = |name: &str| columns.find(name).is_some_and(|(it, _)| it.kind.is_collection());
     ids.retain(|_| names.next().is_none_or(is_element));
     ids
 }
@@ -93,7 +92,7 @@ fn union(found: &[Findings]) -> Vocabulary {
         let name = |place: usize| names.as_ref().and_then(|names| names.get(place));
         all.extend(ids.iter().enumerate().map(|(place, &id)| (id, name(place))));
     }
-    let names = all.values().map(|name| name.cloned()).collect();
+    let names = all.values().copied().collect();
     Vocabulary { ids: all.into_keys().collect(), names }
 }
 

@@ -5,6 +5,8 @@ mod injection;
 mod model;
 mod pruning;
 
+use std::sync::Arc;
+
 use nagrad_core::{Norms, Problem, Result, State, failed};
 use nagrad_data::Vocabulary;
 use nagrad_objective::{Moments, Screen, Screened, Sweep, Weights};
@@ -105,7 +107,13 @@ pub struct ParameterShard {
 
 impl ParameterShard {
     /// Shard `index` of `shards`, with a slot for each of these features.
-    pub fn new(vocabulary: Vocabulary, index: u32, shards: u32, problem: &Problem) -> Result<Self> {
+    pub fn new(
+        vocabulary: impl Into<Arc<Vocabulary>>,
+        index: u32,
+        shards: u32,
+        problem: &Problem,
+    ) -> Result<Self> {
+        let vocabulary = vocabulary.into();
         Footprint::of_shard(vocabulary.ids.len(), *problem).require()?;
         let model = ModelShard::new(vocabulary, index, shards, problem)?;
         Ok(Self {

@@ -2,6 +2,7 @@
 //! later the model that is measured and saved.
 
 use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
 use nagrad_core::{Norms, Problem, Result, failed, invalid};
 use nagrad_data::Vocabulary;
@@ -30,7 +31,7 @@ pub struct FoundFeature {
 }
 
 pub(crate) struct ModelShard {
-    vocabulary: Vocabulary,
+    vocabulary: Arc<Vocabulary>,
     index: u32,
     shards: u32,
     pub(crate) outputs: usize,
@@ -41,7 +42,7 @@ pub(crate) struct ModelShard {
 
 impl ModelShard {
     pub(crate) fn new(
-        vocabulary: Vocabulary,
+        vocabulary: Arc<Vocabulary>,
         index: u32,
         shards: u32,
         problem: &Problem,
@@ -87,7 +88,7 @@ impl ModelShard {
 
     /// Takes an earlier model's weights. Its features that the data lacks get slots at the end.
     pub(crate) fn seed(&mut self, start: &NamedWeights) -> Result<()> {
-        let Vocabulary { ids, names } = &start.features;
+        let ids = &start.features.ids;
         let mut unplaced: HashMap<u64, usize> = ids.iter().copied().zip(0..).collect();
         let mut slots = vec![0; ids.len()];
         for (slot, id) in self.vocabulary.ids.iter().enumerate() {
@@ -97,11 +98,7 @@ impl ModelShard {
         }
         for (place, &id) in ids.iter().enumerate().filter(|(_, id)| unplaced.contains_key(id)) {
             slots[place] = self.slots();
-            self.vocabulary.ids.push(id);
-            if let Some(own) = &mut self.vocabulary.names {
-                let name = names.as_ref().and_then(|names| names.get(place));
-                own.push(name.cloned().unwrap_or_else(|| id.to_string()));
-            }
+            Arc::make_mut(&mut self.vocabulary).push(id, start.features.name(place));
         }
         self.check_size()?;
         self.fill(slots.into_iter().zip(0..), &start.values, &start.intercepts)
@@ -198,6 +195,6 @@ impl ModelShard {
 /// The features at these slots.
 pub fn select(vocabulary: &Vocabulary, slots: impl Iterator<Item = usize> + Clone) -> Vocabulary {
     let Vocabulary { ids, names } = vocabulary;
-    let names = names.as_ref().map(|names| slots.clone().map(|slot| names[slot].clone()).collect());
+    let names = names.as_ref().map(|names| slots.clone().map(|slot| &names[slot]).collect());
     Vocabulary { ids: slots.map(|slot| ids[slot]).collect(), names }
 }

@@ -1,5 +1,8 @@
 //! LIBSVM text: `label id:value id:value ... # comment`.
 
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+
 use memchr::memchr;
 use nagrad_core::{Result, invalid};
 
@@ -19,6 +22,10 @@ pub(super) fn parse(record: Record<'_>, batch: &mut RowBatch) -> Result<()> {
     } else {
         batch.push_label(Some(single_label(first)?))?;
         at += first.len();
+    }
+    #[cfg(target_arch = "x86_64")]
+    if text.get(at) == Some(&b' ') {
+        at = avx2::plain_features(padded, at + 1, text.len(), batch);
     }
     loop {
         at = usual_features(padded, at, text.len(), batch);
@@ -98,4 +105,40 @@ pub(super) fn resembles(line: &[u8]) -> bool {
     let is_id = |id: &[u8]| id == b"qid" || id.iter().all(u8::is_ascii_digit);
     let parts: Vec<_> = feature.iter().flat_map(|word| word.split(|&byte| byte == b':')).collect();
     matches!(parts[..], [id, _] if is_id(id)) && !line.contains(&b'|')
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::seq::IndexedRandom;
+    use rand::{Rng, SeedableRng};
+
+    use super::*;
+
+    #[test]
+    fn the_fast_paths_read_what_the_slow_one_does() {
+        let (mut random, mut accepted) = (rand_pcg::Pcg64::seed_from_u64(1), 0);
+        for _ in 0..100_000 {
+            let mut word = Vec::new();
+            for joint in [":", "-", ".", ""] {
+                let count = if joint == "-" { 0 } else { random.random_range(0..18) };
+                word.extend((0..count).map(|_| random.random_range(b'0'..=b'9')));
+                word.extend(joint.bytes().filter(|_| joint == ":" || random.random()));
+            }
+            if random.random_ratio(1, 4) {
+                let at = random.random_range(0..word.len());
+                word[at] = *b":.-+e/\0\x0b\xb0".choose(&mut random).unwrap();
+            }
+            let padded = [b"1 ", &word[..], b"\n", &[b'7'; 64]].concat();
+            let (text, quoting) =
+                (&padded[..2 + word.len()], super::super::cells::Quoting::Doubled);
+            let (mut fast, mut slow) = (RowBatch::default(), RowBatch::default());
+            let outcome =
+                parse(Record { text, padded: &padded, line: 1, row: 0, quoting }, &mut fast);
+            assert_eq!(outcome.is_ok(), any_feature(&word, &mut slow).is_ok(), "{word:?}");
+            let bits = |batch: &RowBatch| Vec::from_iter(batch.values.iter().map(|x| x.to_bits()));
+            assert_eq!((&fast.ids, bits(&fast)), (&slow.ids, bits(&slow)), "{word:?}");
+            accepted += fast.ids.len();
+        }
+        assert!((50_000..95_000).contains(&accepted), "{accepted}");
+    }
 }
