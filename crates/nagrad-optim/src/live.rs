@@ -97,6 +97,16 @@ impl<const N: usize> LiveSet<N> {
         }
     }
 
+    /// Drops every constrained coordinate, and shows `visit` the numbers that it had.
+    pub(crate) fn drain(&mut self, mut visit: impl FnMut(u32, [f64; N])) {
+        let columns = self.columns();
+        for (place, &coordinate) in self.coordinates.iter().enumerate().skip(self.free) {
+            visit(coordinate, columns.map(|column| column[place]));
+        }
+        self.coordinates.drain(self.free..).for_each(|at| self.places[at as usize] = ABSENT);
+        self.columns.iter_mut().for_each(|column| *column = column[..self.free].to_vec());
+    }
+
     /// Changes the numbers of one coordinate, which joins if it is not live.
     #[inline]
     pub(crate) fn update(&mut self, coordinate: u32, change: impl FnOnce([f64; N]) -> [f64; N]) {

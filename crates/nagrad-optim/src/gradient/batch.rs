@@ -7,7 +7,7 @@ use prefetch_index::prefetch_index;
 
 use super::sample::{Sampler, Selection};
 
-const UNSEEN: u32 = u32::MAX;
+const PREFETCH_DISTANCE: usize = 48;
 
 /// Reusable: filling it again allocates nothing once it has grown.
 #[derive(Default)]
@@ -45,14 +45,16 @@ impl MiniBatch {
 pub struct Batcher {
     sampler: Sampler,
     intercept: bool,
-    /// For each slot, its place in the batch being filled.
+    /// For each slot, `base` plus its place in the batch being filled. Those of earlier batches are
+    /// below `base`, so nothing needs to be cleared between batches.
     places: Vec<u32>,
+    base: u32,
 }
 
 impl Batcher {
     pub fn new(rows: Arc<dyn Rows>, problem: &Problem, seed: u64) -> Self {
-        let places = vec![UNSEEN; rows.features()];
-        Self { sampler: Sampler::new(rows, seed), intercept: problem.intercept, places }
+        let places = vec![0; rows.features()];
+        Self { sampler: Sampler::new(rows, seed), intercept: problem.intercept, places, base: 1 }
     }
 
     pub fn fill(&mut self, batch: &mut MiniBatch, selection: &Selection) -> Result<()> {
@@ -89,19 +91,53 @@ impl Batcher {
 
     /// Replaces slots with places. Whether a slot is new cannot be predicted, so nothing branches on it.
     fn renumber(&mut self, batch: &mut MiniBatch) {
-        batch.slots.resize(batch.places.len(), 0);
-        let mut distinct = 0;
-        for entry in 0..batch.places.len() {
-            if let Some(&ahead) = batch.places.get(entry + 32) {
-                prefetch_index(&self.places, ahead as usize);
+        let most = batch.places.len().min(self.places.len());
+        if self.base.checked_add(most as u32).is_none() {
+            self.places.fill(0);
+            self.base = 1;
+        }
+        batch.slots.resize(most + 1, 0);
+        let (table, entries, slots) =
+            (&mut self.places[..], &mut batch.places[..], &mut batch.slots[..]);
+        let (base, mut distinct) = (self.base, 0);
+        for entry in 0..entries.len() {
+            if let Some(&ahead) = entries.get(entry + PREFETCH_DISTANCE) {
+                prefetch_index(&*table, ahead as usize);
             }
-            let slot = batch.places[entry];
-            let place = self.places[slot as usize].min(distinct);
-            batch.slots[distinct as usize] = slot;
-            distinct += u32::from(place == distinct);
-            (self.places[slot as usize], batch.places[entry]) = (place, place);
+            let slot = entries[entry];
+            let known = table[slot as usize];
+            let place = known.wrapping_sub(base).min(distinct);
+            slots[distinct as usize] = slot;
+            distinct += u32::from(known < base);
+            (table[slot as usize], entries[entry]) = (base + place, place);
         }
         batch.slots.truncate(distinct as usize);
-        batch.slots.iter().for_each(|&slot| self.places[slot as usize] = UNSEEN);
+        self.base += distinct;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use nagrad_core::{InMemory, Loss, Penalty};
+
+    use super::*;
+
+    #[test]
+    fn renumbering_holds_when_its_count_wraps_around() {
+        let problem = Problem {
+            loss: Loss::Logistic,
+            outputs: 1,
+            intercept: false,
+            penalty: Penalty::default(),
+        };
+        let mut batcher = Batcher::new(Arc::new(InMemory::new(9, Vec::new())), &problem, 0);
+        batcher.base = u32::MAX - 20;
+        for first in 0..20 {
+            let [a, b, c] = [0, 4, 2].map(|offset| (first + offset) % 9);
+            let mut batch = MiniBatch { places: vec![a, b, a, c, b], ..MiniBatch::default() };
+            batcher.renumber(&mut batch);
+            assert_eq!((batch.slots, batch.places), (vec![a, b, c], vec![0, 1, 0, 2, 1]));
+        }
+        assert!(batcher.base < 100);
     }
 }

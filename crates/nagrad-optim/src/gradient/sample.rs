@@ -15,6 +15,8 @@ use serde::{Deserialize, Serialize};
 /// The rows that are asked from memory together.
 const STAGE: usize = 16;
 const ENTRIES_IN_A_LINE: usize = 16;
+/// The CPU fetches the rest of a longer row by itself.
+const LINES_AHEAD: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum BatchSize {
@@ -169,7 +171,8 @@ impl Sampler {
                 (first_row + index, block.row(index))
             });
             for (_, row) in rows.clone() {
-                for entry in [0, row.slots.len().min(ENTRIES_IN_A_LINE + 1).saturating_sub(1)] {
+                let last = row.slots.len().min(LINES_AHEAD * ENTRIES_IN_A_LINE).saturating_sub(1);
+                for entry in (0..last).step_by(ENTRIES_IN_A_LINE).chain([last]) {
                     prefetch_index(row.slots, entry);
                     prefetch_index(row.values, entry);
                 }

@@ -9,6 +9,7 @@
 
 use prefetch_index::prefetch_index;
 
+use super::cell::{CHUNK, Cell, RunningSums, Touched, descend};
 use super::queue::{QueuedKey, RadixHeap};
 use super::tuning::Tuning;
 use crate::look_ahead::weight_of_terms;
@@ -17,66 +18,10 @@ use crate::metric::Metric;
 use crate::{Archive, Gradient, Mass, Rule, Setup};
 
 /// How far ahead of its use a cell is asked from memory.
-const PREFETCH_DISTANCE: usize = 16;
+const PREFETCH_DISTANCE: usize = 48;
 /// A rebase visits every live coordinate, so it waits until that is a small part of the work.
 const WORK_PER_LIVE: u64 = 16;
 const LEAST_WORK: u64 = 4096;
-
-/// One coordinate, in half a cache line.
-#[derive(Clone, Copy, Default)]
-#[repr(align(32))]
-struct Cell {
-    v: f64,
-    /// 1/V.
-    rate: f64,
-    /// k with the sign of z, or zero while z is.
-    key: f64,
-    /// The weighted sum of z is this plus [`RunningSums::accrued`].
-    carry: f64,
-}
-
-/// Λ, A and B.
-#[derive(Clone, Copy, Default)]
-struct RunningSums {
-    level: f64,
-    weight: f64,
-    weighted_level: f64,
-}
-
-impl RunningSums {
-    /// ±1, or 0 at rest; computed without a branch, which could not be predicted.
-    #[inline]
-    fn sign(cell: &Cell) -> f64 {
-        f64::from(i8::from(cell.key > 0.0) - i8::from(cell.key < 0.0))
-    }
-
-    #[inline]
-    fn z(self, cell: &Cell) -> f64 {
-        (cell.key - Self::sign(cell) * self.level) * cell.rate
-    }
-
-    #[inline]
-    fn accrued(self, cell: &Cell) -> f64 {
-        (cell.key * self.weight - Self::sign(cell) * self.weighted_level) * cell.rate
-    }
-
-    /// Ends the cell's span, and returns the z that it had.
-    #[inline]
-    fn close(self, cell: &mut Cell) -> f64 {
-        let z = self.z(cell);
-        cell.carry += self.accrued(cell);
-        cell.key = 0.0;
-        z
-    }
-
-    /// Starts a span with V·z = `scaled`.
-    #[inline]
-    fn open(self, cell: &mut Cell, scaled: f64) {
-        let key = scaled.abs() + self.level;
-        cell.key = if key == self.level { 0.0 } else { key.copysign(scaled) };
-        cell.carry -= self.accrued(cell);
-    }
-}
 
 pub(super) struct LazyAdanag {
     tuning: Tuning,
@@ -96,6 +41,7 @@ pub(super) struct LazyAdanag {
     /// Touches and steps since the last rebase.
     work: u64,
     due: Vec<QueuedKey>,
+    touched: Box<Touched>,
 }
 
 impl LazyAdanag {
@@ -113,6 +59,7 @@ impl LazyAdanag {
             queue: RadixHeap::new(0.0),
             work: 0,
             due: Vec::new(),
+            touched: Box::new(Touched::new()),
         };
         for (coordinate, &weight) in (0..).zip(start).filter(|&(_, &weight)| weight != 0.0) {
             let inherited = lazy.tuning.metric.inherited(setup, coordinate);
@@ -135,19 +82,6 @@ impl LazyAdanag {
     fn sums_of(&self, coordinate: u32) -> RunningSums {
         let still = RunningSums { weight: self.sums.weight, ..RunningSums::default() };
         if self.thresholds(coordinate) { self.sums } else { still }
-    }
-
-    #[inline(always)]
-    fn close(&mut self, coordinate: u32) -> f64 {
-        let (sums, counted) = (self.sums_of(coordinate), self.thresholds(coordinate));
-        let cell = &mut self.cells[coordinate as usize];
-        let sign = if counted { RunningSums::sign(cell) } else { 0.0 };
-        let z = sums.close(cell);
-        // If Λ has passed the key, z has the wrong sign, and this returns what was taken too much.
-        self.mass.norm -= sign * z;
-        self.mass.slope -= sign.abs() * cell.rate;
-        self.mass.count -= u64::from(sign != 0.0);
-        z
     }
 
     #[inline(always)]
@@ -184,15 +118,62 @@ impl LazyAdanag {
             self.mass.norm -= (level - self.sums.level) * self.mass.slope;
             self.sums.level = level;
             self.queue.raise(level, &mut self.due);
-            for place in 0..self.due.len() {
-                if self.is_current(place) {
-                    self.close(self.due[place].coordinate);
-                }
-            }
-            self.due.clear();
+            self.retire();
         }
         if self.mass.count == 0 {
             self.mass = Mass::default();
+        }
+    }
+
+    /// Closes the cells whose key is due. Whether an entry is still its cell's key cannot be
+    /// predicted, so they are first sifted without a branch.
+    fn retire(&mut self) {
+        let Self { cells, due, sums, mass, .. } = self;
+        let (sums, mut gone) = (*sums, Mass::default());
+        let mut current = [0; CHUNK];
+        for (nth, entries) in due.chunks(CHUNK).enumerate() {
+            let mut count = 0;
+            for (place, entry) in (nth * CHUNK..).zip(entries) {
+                if let Some(later) = due.get(place + PREFETCH_DISTANCE) {
+                    prefetch_index(&*cells, later.coordinate as usize);
+                }
+                current[count % CHUNK] = entry.coordinate;
+                count += usize::from(cells[entry.coordinate as usize].key.abs() == entry.key);
+            }
+            for &coordinate in &current[..count] {
+                let cell = &mut cells[coordinate as usize];
+                let sign = RunningSums::sign(cell);
+                // Λ has passed the key, so z has the wrong sign: this is what was taken too much.
+                gone.norm += sign * sums.close(cell);
+                gone.slope += sign.abs() * cell.rate;
+                gone.count += u64::from(sign != 0.0);
+            }
+        }
+
+        mass.norm -= gone.norm;
+        mass.slope -= gone.slope;
+        mass.count -= gone.count;
+        due.clear();
+    }
+
+    /// Takes the step of the cells in `touched`, which are all intercepts or all weights.
+    fn step_touched(&mut self, half_step: f64) {
+        let first = self.touched.coordinates[0];
+        let (sums, counted) = (self.sums_of(first), self.thresholds(first));
+        let Self { touched, cells, queue, tuning, .. } = self;
+        let (were_live, mut mass) = (descend(touched, sums, &tuning.metric, half_step), self.mass);
+        for at in 0..std::mem::take(&mut touched.len).min(CHUNK) {
+            let (coordinate, cell) = (touched.coordinates[at], touched.cell(at));
+            cells[coordinate as usize] = cell;
+            mass.norm += touched.norms[at];
+            mass.slope += touched.slopes[at];
+            if counted && cell.key.abs() > 0.0 {
+                mass.count += 1;
+                queue.push(QueuedKey { key: cell.key.abs(), coordinate });
+            }
+        }
+        if counted {
+            self.mass = Mass { count: mass.count - were_live, ..mass };
         }
     }
 
@@ -204,9 +185,8 @@ impl LazyAdanag {
         for place in 0..self.due.len() {
             if self.is_current(place) {
                 let coordinate = self.due[place].coordinate;
-                let z = self.close(coordinate);
-                self.due[live] =
-                    QueuedKey { key: z / self.cells[coordinate as usize].rate, coordinate };
+                let cell = &mut self.cells[coordinate as usize];
+                self.due[live] = QueuedKey { key: self.sums.close(cell) / cell.rate, coordinate };
                 live += 1;
             }
         }
@@ -269,18 +249,19 @@ impl Rule for LazyAdanag {
     fn apply(&mut self, gradient: &Gradient) -> Option<f64> {
         let Gradient { coordinates, values, .. } = *gradient;
         let half_step = self.tuning.half_step.after(self.steps);
+        let mut intercepts = false;
         for (place, (&coordinate, &g)) in coordinates.iter().zip(values).enumerate() {
             self.prefetch(coordinates.get(place + PREFETCH_DISTANCE).copied());
-            if g != 0.0 {
-                let z = self.close(coordinate);
-                let (cell, square) =
-                    (&mut self.cells[coordinate as usize], self.tuning.metric.square(coordinate));
-                cell.v = self.tuning.metric.floored(cell.v, square) + Metric::increment(g, square);
-                let root = cell.v.sqrt();
-                cell.rate = root.recip();
-                self.open(coordinate, z * root - half_step * g);
+            let is_intercept = coordinate as usize >= self.constrained;
+            if self.touched.len == CHUNK || is_intercept != intercepts {
+                self.step_touched(half_step);
+                intercepts = is_intercept;
             }
+            let (cell, square) =
+                (self.cells[coordinate as usize], self.tuning.metric.square(coordinate));
+            self.touched.push(coordinate, cell, g, square);
         }
+        self.step_touched(half_step);
         self.work += coordinates.len() as u64 + 1;
         self.base = self.sums.level;
         Some(half_step * self.l1)

@@ -13,22 +13,29 @@
 //!
 //! Unless the user gives η, [`Tuning`] adds a floor for v, a scale for each feature, a warm-up and a lead.
 
+mod cell;
+mod deferred;
 mod lazy;
 mod queue;
 mod swept;
 mod tuning;
 
-use nagrad_core::Result;
+use nagrad_core::{Penalty, Result};
 
 use self::tuning::Tuning;
 use crate::{Rule, Setup};
 
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
     let tuning = Tuning::new(setup)?;
-    // An L2 term moves every coordinate at its own rate, which leaves nothing to skip.
-    Ok(if setup.problem.penalty.l2 > 0.0 {
-        Box::new(swept::SweptAdanag::new(setup, tuning, start))
+    let Penalty { l2, radius, .. } = setup.problem.penalty;
+    if l2 == 0.0 {
+        return Ok(Box::new(lazy::LazyAdanag::new(setup, tuning, start)));
+    }
+    // An L2 term moves every coordinate at its own rate, and a ball must see them all at each step.
+    let swept = swept::SweptAdanag::new(setup, tuning, start);
+    Ok(if radius.is_none() && setup.constrained >= deferred::LEAST_COORDINATES {
+        Box::new(deferred::DeferredAdanag::new(setup, swept))
     } else {
-        Box::new(lazy::LazyAdanag::new(setup, tuning, start))
+        Box::new(swept)
     })
 }

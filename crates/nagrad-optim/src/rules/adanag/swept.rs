@@ -11,11 +11,11 @@ use crate::metric::Metric;
 use crate::{Archive, Gradient, Mass, Rule, Setup, shrink};
 
 pub(super) struct SweptAdanag {
-    tuning: Tuning,
-    penalty: Penalty,
+    pub(super) tuning: Tuning,
+    pub(super) penalty: Penalty,
     steps: u64,
     /// z, w, v, 1/V, the loss's gradient while a step lasts, and the metric's s².
-    live: LiveSet<6>,
+    pub(super) live: LiveSet<6>,
 }
 
 impl SweptAdanag {
@@ -30,9 +30,16 @@ impl SweptAdanag {
         Self { tuning, penalty: setup.problem.penalty, steps: 0, live }
     }
 
-    fn theta(&self) -> f64 {
-        2.0 / (self.steps + 2) as f64
+    /// The share of z in the point at which the next gradient is taken.
+    pub(super) fn share_of_z(&self, delay: f64) -> f64 {
+        let (next, last) = self.tuning.horizon(self.steps, delay);
+        share_of_terms(next, last)
     }
+}
+
+/// θ of the step that follows this many.
+pub(super) fn theta(steps: u64) -> f64 {
+    2.0 / (steps + 2) as f64
 }
 
 impl Rule for SweptAdanag {
@@ -45,8 +52,7 @@ impl Rule for SweptAdanag {
     }
 
     fn query_ahead(&self, coordinates: &[u32], delay: f64, point: &mut [f64]) {
-        let (next, last) = self.tuning.horizon(self.steps, delay);
-        let theta = share_of_terms(next, last);
+        let theta = self.share_of_z(delay);
         self.live.gather(coordinates, point, |[z, w, ..]| w + theta * (z - w));
     }
 
@@ -57,7 +63,7 @@ impl Rule for SweptAdanag {
                 [z, w, self.tuning.metric.floored(v, square), rate, g, square]
             });
         }
-        let (theta, free) = (self.theta(), self.live.free());
+        let (theta, free) = (theta(self.steps), self.live.free());
         let half_step = self.tuning.half_step.after(self.steps);
         descend(self.live.columns_mut().map(|c| &mut c[..free]), theta, half_step, 0.0);
         let constrained = self.live.columns_mut().map(|column| &mut column[free..]);
@@ -71,7 +77,7 @@ impl Rule for SweptAdanag {
     }
 
     fn settle(&mut self, threshold: f64) {
-        let (theta, free) = (self.theta(), self.live.free());
+        let (theta, free) = (theta(self.steps), self.live.free());
         let [z, w, _, rates, ..] = self.live.columns_mut();
         if threshold > 0.0 {
             shrink::shrink_weighted(&mut z[free..], &rates[free..], threshold);
