@@ -16,6 +16,7 @@
 //! Internal to nagrad; the supported interface is the `nagrad` crate.
 
 mod address;
+mod arrays;
 mod coordinator;
 mod external;
 pub mod launch;

@@ -18,6 +18,7 @@ use prost::Message as _;
 use serde::{Deserialize, Serialize};
 
 pub use crate::address::ShardAddress;
+use crate::arrays;
 
 /// A message with its control part decoded.
 #[derive(Debug)]
@@ -32,7 +33,11 @@ impl Packet {
     pub fn decode(bytes: &[u8]) -> Result<Self> {
         let malformed =
             |cause: &dyn std::fmt::Display| failed!("it sent a malformed message ({cause})");
-        Ok(match Message::decode(bytes).map_err(|cause| malformed(&cause))?.body {
+        let body = match arrays::decode(bytes) {
+            None => Message::decode(bytes).map_err(|cause| malformed(&cause))?.body,
+            body => body,
+        };
+        Ok(match body {
             Some(Body::Control(bytes)) => {
                 Self::Control(postcard::from_bytes(&bytes).map_err(|cause| malformed(&cause))?)
             }
@@ -53,7 +58,7 @@ impl Packet {
             Self::Values(values) => Body::Values(values),
             Self::Push(push) => Body::Push(push),
         };
-        Message { body: Some(body) }.encode_to_vec()
+        arrays::encode(body)
     }
 
     /// Returns the bytes sent.

@@ -12,7 +12,7 @@ use nagrad_optim::gradient::{Estimator, MiniBatch};
 use nagrad_train::{Job, WorkerState};
 
 use super::pipeline::Pipeline;
-use super::routing::Routing;
+use super::routing::{BatchRouting, Routing};
 use crate::protocol::{
     Control, Generation, Packet, RequestId, Schedule, WorkerReply, WorkerRequest, out_of_turn,
 };
@@ -52,7 +52,7 @@ pub(super) struct Attached {
 #[derive(Default)]
 struct PendingRound {
     batch: MiniBatch,
-    routing: Routing,
+    routing: BatchRouting,
     point: Vec<f64>,
     snapshot: Vec<f64>,
     /// The shards that have yet to answer.
@@ -208,9 +208,12 @@ impl Attached {
                 .fill(&mut pending_round.batch, &schedule.segment.selection.after(round))?;
             let slots = &pending_round.batch.slots;
             let features = slots.len() - usize::from(intercept);
-            let pulls =
-                pending_round.routing.of_batch(&slots[..features], &self.keys, self.shards.len());
-            pending_round.routing.0[0].extend(intercept.then_some(features as u32));
+            let pulls = pending_round.routing.route(
+                &slots[..features],
+                intercept,
+                &self.keys,
+                self.shards.len(),
+            );
             for (slots, &(link, _)) in pulls.into_iter().zip(&self.shards) {
                 Packet::Pull(Pull { segment: schedule.id, round, slots }).send(net, link);
             }
@@ -243,8 +246,8 @@ impl Attached {
         let pending_round = self.pending.get_mut(values.round.wrapping_sub(self.round) as usize);
         let PendingRound { routing, point, snapshot, awaited, .. } =
             pending_round.ok_or_else(out_of_turn)?;
-        let fits = routing.scatter(shard, &values.point, point, outputs)
-            && (snapshot.is_empty() || routing.scatter(shard, &values.snapshot, snapshot, outputs));
+        let fits = routing.scatter(shard, values.point, point, outputs)
+            && (snapshot.is_empty() || routing.scatter(shard, values.snapshot, snapshot, outputs));
         *awaited = awaited.checked_sub(1).filter(|_| fits).ok_or_else(wrong_length)?;
         // Each link keeps its order, so only the oldest round can have become complete.
         let Some(pending_round) =
