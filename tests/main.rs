@@ -28,6 +28,8 @@ mod methods;
 mod optima;
 #[cfg(target_os = "linux")]
 mod outputs;
+#[cfg(feature = "parquet")]
+mod parquet;
 mod penalty;
 mod released_api;
 mod report;

@@ -110,8 +110,20 @@ fn a_model_of_every_format_still_reads_and_scores_its_rows() {
         ("format-1/hashed", "rows.vw", 4, "--hash-bits 8 --loss huber --huber-delta 0.5"),
         ("format-1/regression", "rows.svm", 12, "--loss squared"),
         ("format-2/readings", "readings.csv", 6, "--label paid --text note --offset-column fee"),
+        #[cfg(feature = "parquet")]
+        ("format-2/collections", "collections.parquet", 3, ""),
+        #[cfg(feature = "parquet")]
+        ("format-2/lone-vector", "collections.parquet", 3, "--ignore bag"),
     ] {
         let scratch = with_rows();
+        #[cfg(feature = "parquet")]
+        {
+            let table = crate::parquet::writer::Table::default().column("int32 label", "0,1,0");
+            scratch.write(
+                "collections.parquet",
+                table.vectors("v", "0:1 5:2,3 4,").maps("bag", "a:1,b:2 a:3,_").file(2),
+            );
+        }
         let [model, scores] = ["json", "scores"].map(|kind| format!("{name}.{kind}"));
         let predict = || scratch.run(&format!("predict m.json {rows} --output score")).succeeded();
         if !fixture(&model).exists() {

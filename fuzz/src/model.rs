@@ -32,7 +32,7 @@ pub(crate) fn check(bytes: &[u8]) -> bool {
     }
     let usual: &[u8] = match header.schema.format {
         Format::Libsvm => b"1 3:1\n-1 17:2\n",
-        Format::Csv => b"a,y\nb,1\n2,-1\n",
+        Format::Csv | Format::Parquet => b"a,y\nb,1\n2,-1\n",
         Format::Vw => b"1 |a b\n-1 t|c\n",
     };
     fs::write(&data, rows.unwrap_or(usual)).unwrap();

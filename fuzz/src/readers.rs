@@ -58,7 +58,10 @@ fn read(flags: u8, content: &[u8]) -> Result<Dataset> {
         halves.add(&read(Share { index, of: 2 }).unwrap().tallies()[0]);
     }
     assert_eq!(whole, &halves);
-    assert_eq!((whole.rows, whole.fingerprint), (data.count() as u64, source.fingerprint().ok()));
+    assert_eq!(
+        (whole.rows, whole.fingerprint),
+        (data.count() as u64, RowSource::fingerprint(&source).ok())
+    );
     let all = |tally: &Tally| tally.rows + tally.skipped.values().map(|it| it.rows).sum::<u64>();
     records.inspect(|records| assert_eq!(all(records), all(whole)))?;
     if classes {

@@ -6,11 +6,13 @@ use nagrad_model::one_line;
 /// The most columns of one kind to name.
 const NAMED: usize = 12;
 const WIDTH: usize = 100;
-const TITLES: [(&str, &str); 5] = [
+const TITLES: [(&str, &str); 7] = [
     ("number", "numbers"),
     ("category", "categories"),
     ("text", "text"),
     ("date", "dates"),
+    ("vector", "vectors"),
+    ("map", "maps"),
     ("", "left out"),
 ];
 

@@ -143,6 +143,8 @@ pub struct File {
     pub id: FileId,
     /// For messages only.
     pub name: String,
+    /// A share of it is read without the rest, as one of a Parquet file is.
+    pub divisible: bool,
 }
 
 /// A file is known by its content. A worker that holds the same content again has a further copy,
@@ -156,8 +158,8 @@ pub struct FileId {
 /// What the coordinator asks of a worker. Those up to `Attach`, in order, begin a generation.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum WorkerRequest {
-    /// Sample these of your files, to find their schema.
-    Sample(Box<ReadOptions>, Vec<usize>),
+    /// Sample these shares of these of your files, to find their schema.
+    Sample(Box<ReadOptions>, Vec<(usize, Share)>),
     /// Read this share of each of your files.
     Load {
         job: Box<Job>,

@@ -20,13 +20,23 @@ pub struct ScanOptions<'a> {
     pub threads: usize,
     /// Put the source's fingerprint in the tally.
     pub fingerprint: bool,
+    /// Count all the rows in the tally, even if the share is [`Share::NONE`].
+    pub numbers_all: bool,
     /// Kept at the number of [`RowSource::bytes`] that have been read.
     pub progress: Option<&'a AtomicU64>,
 }
 
 impl<'a> ScanOptions<'a> {
     pub fn new(schema: &'a Schema, labels: LabelUse) -> Self {
-        Self { schema, labels, tag: None, threads: usize::MAX, fingerprint: false, progress: None }
+        Self {
+            schema,
+            labels,
+            tag: None,
+            threads: usize::MAX,
+            fingerprint: false,
+            numbers_all: false,
+            progress: None,
+        }
     }
 }
 

@@ -63,8 +63,13 @@ impl Tally {
         other.skipped.iter().for_each(|(reason, &more)| self.add_skipped(reason, more));
         self.assumed.extend(other.assumed.iter().cloned());
         self.fingerprint = self.fingerprint.or(other.fingerprint);
-        self.content = self.content.into_iter().chain(other.content).reduce(u64::wrapping_add);
+        self.content = Self::content_of([self, other]);
         self.by_rows |= other.by_rows;
+    }
+
+    /// The hash of all the typed cells that were read, if any were.
+    pub fn content_of<'a>(tallies: impl IntoIterator<Item = &'a Self>) -> Option<u64> {
+        tallies.into_iter().filter_map(|tally| tally.content).reduce(u64::wrapping_add)
     }
 
     /// Warns of all that was assumed, left out or empty in the source with this name.

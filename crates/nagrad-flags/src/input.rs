@@ -49,7 +49,7 @@ pub(crate) struct InputFlags {
     /// The data's format [default: detected]
     #[arg(long, value_parser = format_parser())]
     format: Option<Format>,
-    /// CSV and Vowpal Wabbit: hash the features' names to 2^BITS ids, and keep no names
+    /// Tables and Vowpal Wabbit: hash the features' names to 2^BITS ids, and keep no names
     #[arg(long, value_name = "BITS")]
     hash_bits: Option<u8>,
     #[command(flatten)]

@@ -27,7 +27,12 @@ impl Model {
         let schema = &self.header().schema;
         // A label is a table's, and a model that knows columns reads tables already.
         let implied = label.as_ref().filter(|_| schema.columns.is_empty()).map(|_| Format::Csv);
-        let (own, wanted) = (schema.format, format.or(implied));
+        let wanted = match format {
+            // Its vectors serve a model whose features are numbered.
+            Some(Format::Parquet) => (schema.format != Format::Libsvm).then_some(Format::Csv),
+            _ => format.or(implied),
+        };
+        let own = schema.format;
         match wanted.filter(|&wanted| wanted != own) {
             None => {}
             // Names mean the same in both formats, and a model written by hand records neither.

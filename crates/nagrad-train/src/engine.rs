@@ -25,6 +25,8 @@ pub struct DataInfo {
     pub features: Vec<u32>,
     /// The files, for a checkpoint to recognise.
     pub files: Vec<Fingerprint>,
+    /// The hash of the cells that were read from Parquet, whose fingerprints take in only a sample.
+    pub content: Option<u64>,
 }
 
 /// Any call that involves the workers may end in [`Error::Rebalanced`](nagrad_core::Error): the

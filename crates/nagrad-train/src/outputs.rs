@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use nagrad_core::{Result, invalid};
-use nagrad_data::{check_outputs, descriptor, discover_streams};
+use nagrad_data::{RowSource, check_outputs, descriptor, discover_streams};
 
 use crate::{DataInfo, Settings};
 
@@ -27,7 +27,10 @@ pub(crate) fn protect_data<'a>(
             continue;
         }
         let files = discover_streams(&[output.into()])?;
-        if files.iter().any(|file| file.fingerprint().is_ok_and(|it| data.files.contains(&it))) {
+        if files
+            .iter()
+            .any(|file| RowSource::fingerprint(file).is_ok_and(|it| data.files.contains(&it)))
+        {
             let output = output.display();
             return Err(invalid!(
                 "{output} holds rows of this job, and writing it would destroy them"

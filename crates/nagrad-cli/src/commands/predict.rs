@@ -2,7 +2,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use nagrad_core::{Error, Result};
-use nagrad_data::{Format, Source, check_outputs, discover_streams};
+use nagrad_data::{Format, Source, check_outputs, discover, discover_streams};
 use nagrad_flags::{DialectFlags, format_parser, one_of};
 use nagrad_model::{AtomicFile, Model, Prediction, ReadOverrides};
 
@@ -32,7 +32,7 @@ pub(crate) struct Args {
     /// What to print for each row: its class or value, its scores, or its probabilities
     #[arg(long, value_name = "WHAT", default_value = "label", value_parser = one_of(PREDICTIONS))]
     output: Prediction,
-    /// Start each line with this CSV column or, with no name, the Vowpal Wabbit tag
+    /// Start each line with this column of a table or, with no name, the Vowpal Wabbit tag
     #[arg(long, value_name = "COLUMN", num_args = 0..=1, default_missing_value = "")]
     id: Option<String>,
     /// Write to this file, whole or not at all [default: standard output]
@@ -55,10 +55,10 @@ pub(super) struct Scoring {
     /// The data's format [default: that of the training data]
     #[arg(long, value_parser = format_parser(), help_heading = "Input")]
     format: Option<Format>,
-    /// CSV: the column of labels [default: as in training]
+    /// Tables: the column of labels [default: as in training]
     #[arg(long, value_name = "COLUMN", help_heading = "Input")]
     label: Option<String>,
-    /// CSV: words for a missing value, besides those of training
+    /// Tables: words for a missing value, besides those of training
     #[arg(long, value_name = "WORD,...", value_delimiter = ',', help_heading = "Input")]
     missing: Vec<String>,
     #[command(flatten)]
@@ -70,7 +70,9 @@ impl Scoring {
         let Self { model, data, format, label, missing, dialect } = self;
         let mut model = Model::load(&model)?;
         model.adapt(ReadOverrides { format, label, missing, dialect: dialect.into() })?;
-        Ok((model, discover_streams(&data)?))
+        // Parquet is read from its end, so a pipe of it is copied to disk.
+        let find = if format == Some(Format::Parquet) { discover } else { discover_streams };
+        Ok((model, find(&data)?))
     }
 }
 

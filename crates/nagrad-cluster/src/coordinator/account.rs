@@ -18,7 +18,7 @@ pub(super) fn add_up<'a>(
             if !names.contains(&file.name) {
                 names.push(file.name.clone());
             }
-            holders.push(rank);
+            holders.extend((!file.divisible || tally.rows > 0).then_some(rank));
             total.add(tally);
         }
     }

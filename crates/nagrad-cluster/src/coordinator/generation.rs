@@ -1,11 +1,10 @@
 //! The beginning of a generation: wait for enough processes, share out the rows, have them read,
 //! and link every worker to every shard.
 
-use std::collections::BTreeSet;
 use std::time::Duration;
 
 use nagrad_core::{DataStats, Error, Result, failed};
-use nagrad_data::{Labels, Schema};
+use nagrad_data::{Labels, Schema, Share, Tally};
 use nagrad_net::Link;
 use nagrad_train::checkpoint::SavedJob;
 use nagrad_train::{
@@ -15,7 +14,9 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::account;
 use super::state::{ActiveWorkers, Coordinator};
-use crate::protocol::{FileId, ServerReply, ServerRequest, WorkerReply, WorkerRequest, payload};
+use crate::protocol::{
+    File, FileId, ServerReply, ServerRequest, WorkerReply, WorkerRequest, payload,
+};
 
 /// The wait after a failed attempt, in which news of who else is gone can arrive.
 const PAUSE: Duration = Duration::from_millis(200);
@@ -152,7 +153,7 @@ impl Coordinator<'_> {
 
         let schema = match &self.data {
             Some(data) => data.schema.clone(),
-            None => self.agree_schema(&ids)?,
+            None => self.agree_schema(&announced, &shares)?,
         };
         let load = |rank: usize| WorkerRequest::Load {
             job: Box::new(job.clone()),
@@ -230,6 +231,7 @@ impl Coordinator<'_> {
                 profile,
                 features,
                 files: contents,
+                content: Tally::content_of(tallies.iter().flatten()),
             })
             .clone())
     }
@@ -284,14 +286,19 @@ impl Coordinator<'_> {
         if newcomers.is_empty() { fault } else { Error::Rebalanced }
     }
 
-    /// Has the first holder of each distinct file sample it, and merges the samples.
-    /// `ids` lists each worker's files.
-    fn agree_schema(&mut self, ids: &[Vec<FileId>]) -> Result<Schema> {
+    /// Has the workers sample their shares of the `files` that can be read in part, and the first
+    /// holder of any other sample all of it. Merges the samples.
+    fn agree_schema(&mut self, files: &[Vec<File>], shares: &[Vec<Share>]) -> Result<Schema> {
         Schema::infer(&self.config.job.read, |options| {
-            let mut seen = BTreeSet::new();
             let sample = |rank: usize| {
-                let unseen = (0..ids[rank].len()).filter(|&file| seen.insert(ids[rank][file]));
-                WorkerRequest::Sample(Box::new(options.clone()), unseen.collect())
+                let own = shares[rank].iter().copied().enumerate().filter(|&(file, share)| {
+                    if files[rank][file].divisible {
+                        share != Share::NONE
+                    } else {
+                        share.index == 0
+                    }
+                });
+                WorkerRequest::Sample(Box::new(options.clone()), own.collect())
             };
             Ok(self.ask(sample, payload!(WorkerReply::Samples))?.concat())
         })

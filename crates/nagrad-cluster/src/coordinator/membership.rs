@@ -1,4 +1,4 @@
-//! Who has joined, which files they hold, and how those are shared out so that each row counts once.
+//! Who has joined, and which files they hold.
 
 use std::collections::BTreeMap;
 
@@ -7,6 +7,7 @@ use nagrad_data::Share;
 use nagrad_net::Link;
 use nagrad_train::checkpoint::SavedJob;
 
+use super::sharing::share_out;
 use crate::protocol::{File, FileId};
 
 /// So that peers cannot fill the server's memory with names.
@@ -146,17 +147,7 @@ impl Membership {
 
     /// For each of these workers, its share of each of its files.
     pub(super) fn shares(&self, active: &[Link]) -> Vec<Vec<Share>> {
-        let mut holders = BTreeMap::<FileId, u32>::new();
-        let mut next = |file: &File| {
-            let count = holders.entry(file.id).or_default();
-            (file.id, std::mem::replace(count, *count + 1))
-        };
-        let indexes: Vec<Vec<_>> = active
-            .iter()
-            .map(|&link| self.files_of(link).iter().map(&mut next).collect())
-            .collect();
-        let share = |(id, index)| Share { index, of: holders[&id] };
-        indexes.into_iter().map(|own| own.into_iter().map(share).collect()).collect()
+        share_out(&Vec::from_iter(active.iter().map(|&link| self.files_of(link))))
     }
 
     /// Fixes the job's data, and returns the workers that came meanwhile with other rows.

@@ -15,6 +15,7 @@ mod membership;
 mod requests;
 mod segment;
 mod sequencer;
+mod sharing;
 mod state;
 mod window;
 

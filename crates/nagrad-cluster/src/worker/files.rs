@@ -4,14 +4,16 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use nagrad_core::{Result, failed};
-use nagrad_data::{Dataset, LoadOptions, ReadOptions, Schema, SchemaSample, Share, Source};
+use nagrad_data::{
+    Dataset, LoadOptions, ReadOptions, RowSource, Schema, SchemaSample, Share, Source,
+};
 use nagrad_train::Job;
 
 use crate::protocol::{File, FileId, out_of_turn};
 
 #[derive(Clone)]
 pub struct WorkerFiles {
-    sources: Vec<(Source, FileId)>,
+    sources: Vec<(Source, File)>,
     max_memory: Option<u64>,
     weights: Option<PathBuf>,
 }
@@ -25,9 +27,10 @@ impl WorkerFiles {
     ) -> Result<Self> {
         let (mut sources, mut copies) = (Vec::new(), BTreeMap::new());
         for source in nagrad_data::discover(paths)? {
-            let content = source.fingerprint()?;
+            let (content, divisible) = (RowSource::fingerprint(&source)?, source.is_parquet()?);
             let copy = *copies.entry(content).and_modify(|copy| *copy += 1).or_insert(0);
-            sources.push((source, FileId { content, copy }));
+            let file = File { id: FileId { content, copy }, name: source.name().into(), divisible };
+            sources.push((source, file));
         }
         Ok(Self { sources, max_memory, weights })
     }
@@ -35,26 +38,27 @@ impl WorkerFiles {
     /// Gives the first files these names in messages, in place of their paths.
     #[must_use]
     pub fn named(mut self, names: Vec<String>) -> Self {
-        for ((source, _), name) in self.sources.iter_mut().zip(names) {
-            *source = source.clone().renamed(name);
+        for ((source, file), name) in self.sources.iter_mut().zip(names) {
+            (*source, file.name) = (source.clone().renamed(&name), name);
         }
         self
     }
 
     pub(super) fn files(&self) -> Vec<File> {
-        self.sources
-            .iter()
-            .map(|(source, id)| File { id: *id, name: source.name().into() })
-            .collect()
+        self.sources.iter().map(|(_, file)| file.clone()).collect()
     }
 
     pub(super) fn sample(
         &self,
         options: &ReadOptions,
-        files: &[usize],
+        files: &[(usize, Share)],
     ) -> Result<Vec<SchemaSample>> {
-        let sample = |&file: &usize| {
-            SchemaSample::of(&self.sources.get(file).ok_or_else(out_of_turn)?.0, options)
+        let sample = |&(file, share): &(usize, Share)| {
+            SchemaSample::of_share(
+                &self.sources.get(file).ok_or_else(out_of_turn)?.0,
+                share,
+                options,
+            )
         };
         files.iter().map(sample).collect()
     }
@@ -68,13 +72,13 @@ impl WorkerFiles {
             ..job.load_options(self.max_memory)
         };
         let loaded = nagrad_data::load(&parts, schema, &options);
-        for (index, (source, id)) in self.sources.iter().enumerate().take(parts.len()) {
+        for (index, (source, file)) in self.sources.iter().enumerate().take(parts.len()) {
             // An error in a file that has changed is not the job's.
             let found = match &loaded {
                 Ok(dataset) => dataset.tallies()[index].fingerprint,
-                Err(_) => Some(source.fingerprint()?),
+                Err(_) => Some(RowSource::fingerprint(source)?),
             };
-            if found != Some(id.content) {
+            if found != Some(file.id.content) {
                 return Err(failed!("{} has changed since the worker started", source.name()));
             }
         }

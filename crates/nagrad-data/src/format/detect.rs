@@ -5,17 +5,45 @@ use nagrad_core::{Place, Result, invalid};
 use super::framing::Framing;
 use super::label::has_quantities;
 use super::records::Records;
-use super::{csv, libsvm, vw};
+use super::{csv, libsvm, parquet, vw};
 use crate::options::{Format, ReadOptions};
 use crate::source::{Share, Source};
 use crate::text::{quote, words};
 use crate::transform::{SchemaSample, table_setting};
 use crate::{limits, number};
 
+impl Source {
+    /// Whether it is a Parquet file, and can be read out of order as that needs. A header such as
+    /// `PAR1,PAR2` is text.
+    pub fn is_parquet(&self) -> Result<bool> {
+        if self.bytes() < Some(5) {
+            return Ok(false);
+        }
+        let is_text = |byte: u8| !byte.is_ascii_control() || byte.is_ascii_whitespace();
+        Ok(
+            matches!(self.read_range(0..5)?[..], [b'P', b'A', b'R', b'1' | b'E', next] if !is_text(next)),
+        )
+    }
+}
+
 impl SchemaSample {
-    /// Reads the start of a file, or all of a CSV file.
+    /// Reads the start of a file, or all of a table.
     pub fn of(source: &Source, options: &ReadOptions) -> Result<Self> {
+        Self::of_share(source, Share::WHOLE, options)
+    }
+
+    /// The same for a share of a Parquet file. Text is sampled whole, whatever the share.
+    pub fn of_share(source: &Source, share: Share, options: &ReadOptions) -> Result<Self> {
         let file = source.name().to_owned();
+        let mismatch = |cause: &str| Err(invalid!("{cause}").at(Place::new(&file)).about("format"));
+        match (source.is_parquet()?, options.format) {
+            (true, None | Some(Format::Parquet)) => return parquet::sample(source, share, options),
+            (true, Some(_)) => return mismatch("this is a Parquet file"),
+            (false, Some(Format::Parquet)) if source.bytes() != Some(0) => {
+                return mismatch("this is not a Parquet file");
+            }
+            (false, _) => {}
+        }
         let mut records = Records::open(source, options.dialect.encoding()?, Share::WHOLE)?;
         let head = records.head(16 << 10)?;
         let (lines, overlong) = (first_lines(head), head.len() > limits::LINE);

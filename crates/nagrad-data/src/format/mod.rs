@@ -8,6 +8,8 @@ mod detect;
 mod framing;
 mod label;
 mod libsvm;
+#[cfg_attr(not(feature = "parquet"), path = "no_parquet.rs")]
+mod parquet;
 mod quotes;
 pub(crate) mod records;
 #[cfg(feature = "arrow")]
@@ -35,7 +37,10 @@ impl RowSource for Source {
     }
 
     fn place(&self, batch: &RowBatch, row: usize) -> Place {
-        Place::new(self.name()).on_line(batch.rows[row].line)
+        match &batch.rows[row] {
+            row if row.line == 0 => Place::new(self.name()).in_row(row.number),
+            row => Place::new(self.name()).on_line(row.line),
+        }
     }
 
     fn sample(&self, options: &ReadOptions) -> Result<SchemaSample> {
@@ -43,7 +48,7 @@ impl RowSource for Source {
     }
 
     fn fingerprint(&self) -> Result<Fingerprint> {
-        self.fingerprint()
+        if self.is_parquet()? { parquet::fingerprint(self) } else { self.fingerprint() }
     }
 
     fn bytes(&self) -> Option<u64> {
@@ -57,6 +62,9 @@ impl RowSource for Source {
         prepare: impl Fn(&RowBatch, &mut S) -> Result<()> + Sync,
         mut commit: impl FnMut(&RowBatch, &mut S) -> Result<()> + Send,
     ) -> Result<Tally> {
+        if self.is_parquet()? {
+            return parquet::scan(self, share, options, prepare, commit);
+        }
         let text = Text::open(self, options.schema.dialect.encoding()?, options.fingerprint)?;
         let mut records = Records::new(text, share, options.labels == LabelUse::Ignore);
         let parser = parser(&mut records, options)?;
@@ -98,7 +106,7 @@ fn parser<'a>(records: &mut Records, options: ScanOptions<'a>) -> Result<RecordP
         Format::Libsvm => {
             Box::new(|record, batch| libsvm::parse(record, batch).map(|()| Parsed::Row(1.0)))
         }
-        Format::Csv => {
+        Format::Csv | Format::Parquet => {
             let parser = CsvParser::new(records, options)?;
             Box::new(move |record, batch| parser.parse(record, batch))
         }

@@ -48,7 +48,7 @@ impl DateOrder {
         &[("dmy", Self::Dmy), ("mdy", Self::Mdy), ("ymd", Self::Ymd)];
 }
 
-/// A text format for rows.
+/// A format for rows.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Format {
@@ -56,12 +56,19 @@ pub enum Format {
     Libsvm,
     Csv,
     Vw,
+    /// Only as an option. A schema has every table as CSV, since both give the same model.
+    Parquet,
 }
 
 impl Format {
     /// The words for each format.
-    pub const NAMES: &[(&str, Self)] =
-        &[("libsvm", Self::Libsvm), ("csv", Self::Csv), ("tsv", Self::Csv), ("vw", Self::Vw)];
+    pub const NAMES: &[(&str, Self)] = &[
+        ("libsvm", Self::Libsvm),
+        ("csv", Self::Csv),
+        ("tsv", Self::Csv),
+        ("vw", Self::Vw),
+        ("parquet", Self::Parquet),
+    ];
 }
 
 impl fmt::Display for Format {
@@ -70,6 +77,7 @@ impl fmt::Display for Format {
             Self::Libsvm => "LIBSVM",
             Self::Csv => "CSV",
             Self::Vw => "Vowpal Wabbit",
+            Self::Parquet => "Parquet",
         })
     }
 }

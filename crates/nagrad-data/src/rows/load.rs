@@ -58,6 +58,7 @@ pub fn load(
     let scan = ScanOptions {
         threads: store.readers(),
         fingerprint: options.fingerprints,
+        numbers_all: options.weights.is_some(),
         progress: Some(&progress),
         ..ScanOptions::new(schema, labels)
     };
@@ -99,7 +100,7 @@ pub fn load(
         loader.earlier_rows += tally.numbered;
         earlier_bytes += source.bytes().unwrap_or(0);
         // Many tiny files would all put their rows in the same folds.
-        let tiny = tally.numbered < RowNumbers::FEW && parts.len() > 1;
+        let tiny = tally.numbered < RowNumbers::FEW && parts.len() > 1 && *share != Share::NONE;
         loader.numbers.end_file(if tiny { source.fingerprint()?.hash as u32 } else { 0 });
         tallies.push(tally);
     }

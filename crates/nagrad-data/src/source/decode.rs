@@ -168,7 +168,13 @@ fn foreign(start: &[u8]) -> Option<String> {
         [b'P', b'K', 3, 4, ..] => "a zip archive or a spreadsheet",
         b"7z\xBC\xAF\x27\x1C" | b"Rar!\x1A\x07" => "a 7z or RAR archive",
         [0xD0, 0xCF, 0x11, 0xE0, ..] => "an Excel workbook",
-        [b'P', b'A', b'R', b'1', 0x15, ..] => "a Parquet file",
+        [b'P', b'A', b'R', b'1', 0x15, ..] => {
+            let remedy = "decompress it, or give --format parquet to have a pipe copied to disk";
+            return Some(format!(
+                "this is a Parquet file, which cannot be read as a stream; {remedy}"
+            ));
+        }
+        b"ARROW1" => "an Arrow or Feather file",
         [b'O', b'b', b'j', 1, ..] => "an Avro file",
         b"\x89HDF\r\n" => "an HDF5 file",
         b"\x93NUMPY" => "a NumPy array",

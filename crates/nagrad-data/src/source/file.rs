@@ -28,7 +28,8 @@ pub struct Source {
     _spool: Option<Arc<(File, Option<TempPath>)>>,
 }
 
-/// The rows of a file whose number, from 0, is `index` modulo `of`.
+/// The rows of a text file whose number, from 0, is `index` modulo `of`. Of a Parquet file, it is
+/// that one of `of` consecutive stretches.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Share {
     pub index: u32,
@@ -37,6 +38,7 @@ pub struct Share {
 
 impl Share {
     pub const WHOLE: Self = Self { index: 0, of: 1 };
+    pub const NONE: Self = Self { index: 1, of: 1 };
 
     pub(crate) fn holds(self, row: u64) -> bool {
         self == Self::WHOLE || row.checked_rem(self.of.into()) == Some(self.index.into())

@@ -74,6 +74,12 @@ impl Schema {
             });
         };
         if let Some((file, other)) = formats.find(|&(_, other)| other != format) {
+            let [format, other] = [(first, format), (file, other)].map(|(file, format)| {
+                let is_typed = |sample: &SchemaSample| {
+                    sample.file == *file && sample.table.as_ref().is_some_and(|it| it.is_typed)
+                };
+                if samples.iter().any(is_typed) { Format::Parquet } else { format }
+            });
             return Err(invalid!(
                 "{first} looks like {format} but {file} like {other}; see --format"
             ));

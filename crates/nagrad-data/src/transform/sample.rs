@@ -23,6 +23,8 @@ pub(crate) struct TableSample {
     pub(super) has_unnamed: bool,
     /// Rows that say `Total` are many, or amid a few others, so the word is a value like any other.
     pub(super) has_inner_totals: bool,
+    /// Its columns have types.
+    pub(crate) is_typed: bool,
     /// See [`Schema::has_totals`](super::Schema).
     pub(crate) has_totals: bool,
     /// The columns that no setting names, and that are a data frame's index.

@@ -8,6 +8,10 @@ mod labels;
 mod libsvm;
 mod loading;
 mod memory;
+#[cfg(feature = "parquet")]
+mod parquet;
+#[cfg(feature = "parquet")]
+mod parquet_writer;
 mod properties;
 mod tables;
 mod vw;

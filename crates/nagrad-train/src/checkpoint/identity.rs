@@ -47,6 +47,7 @@ impl Identity {
         let rest = data.files.iter().copied().chain(flagged).filter_map(|file| file.rest);
         let rest: Vec<_> = rest.map(|hash| format!("{hash:016x}")).collect();
         fields.extend((!rest.is_empty()).then(|| ("rest".into(), json!(rest))));
+        fields.extend(data.content.map(|hash| ("content".into(), json!(format!("{hash:016x}")))));
         let mut defaults = flags(&Job::default());
         defaults.insert("--columns".into(), json!(Reading::Plain));
         Ok(Self { fields, defaults })
@@ -74,7 +75,7 @@ impl Identity {
                     "the checkpoint is of format 1, which knows a file over 256 MiB by a sample of \
                      its bytes; if the data has changed since, remove it"
                 ),
-                "files" | "rest" => {
+                "files" | "rest" | "content" => {
                     other = other.or(Some("the data files, or their order, differ"))
                 }
                 "layout" => {

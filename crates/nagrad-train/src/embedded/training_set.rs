@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use nagrad_core::{DataStats, Result, Rows, invalid};
-use nagrad_data::{Classes, Dataset, LoadOptions, RowSource, Schema, Share, Vocabulary};
+use nagrad_data::{Classes, Dataset, LoadOptions, RowSource, Schema, Share, Tally, Vocabulary};
 
 use crate::checkpoint::SavedJob;
 use crate::outputs::protect_inputs;
@@ -72,7 +72,8 @@ impl TrainingSet {
         let vocabulary = dataset.shared_vocabulary();
         let features = vec![vocabulary.ids.len() as u32];
         let prints = dataset.tallies().iter().filter_map(|tally| tally.fingerprint).collect();
-        let data = DataInfo { schema, classes, scaling, profile, features, files: prints };
+        let content = Tally::content_of(dataset.tallies());
+        let data = DataInfo { schema, classes, scaling, profile, features, content, files: prints };
         Ok(Self { rows: Arc::new(dataset), vocabulary, data, files, reading: started.elapsed() })
     }
 }

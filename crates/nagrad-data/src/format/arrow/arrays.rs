@@ -87,6 +87,19 @@ impl<'a> ArrayReader<'a> {
                 Self::Maps { items, keys: scalars(maps.keys())?, values: numbers(maps.values())? }
             }
             _ => match items(array) {
+                // polars has no maps, and keeps one that it has read as a list of pairs.
+                Some((items, pairs))
+                    if pairs
+                        .as_struct_opt()
+                        .is_some_and(|it| it.column_names() == ["key", "value"]) =>
+                {
+                    let pairs = pairs.as_struct();
+                    Self::Maps {
+                        items,
+                        keys: scalars(pairs.column(0))?,
+                        values: numbers(pairs.column(1))?,
+                    }
+                }
                 Some((items, values)) => {
                     Self::Vectors { indices: None, values: (items, numbers(values)?) }
                 }
@@ -99,8 +112,7 @@ impl<'a> ArrayReader<'a> {
         match self {
             Self::Scalars(value) => Cells::scalars(rows, value),
             Self::Vectors { indices, values: (items, value) } => {
-                let index =
-                    |value, _: &[u8]| if let Scalar::Integer(index) = value { index } else { -1 };
+                let index = |value: Scalar, _: &[u8]| value.index();
                 let indices =
                     indices.as_ref().map(|(items, value)| lists(rows.clone(), items, value, index));
                 Cells::Vectors {

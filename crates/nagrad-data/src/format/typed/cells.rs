@@ -107,6 +107,12 @@ impl Scalar {
         }
     }
 
+    /// Its value as an index of a sparse vector; negative if it has none.
+    #[inline]
+    pub(crate) fn index(self) -> i64 {
+        if let Self::Integer(index) = self { index } else { -1 }
+    }
+
     /// As a CSV file would have it. Text is not copied here.
     pub(super) fn spell(self) -> Spelling {
         let mut room = [0; 40];

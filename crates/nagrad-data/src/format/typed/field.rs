@@ -30,7 +30,7 @@ pub(crate) enum Origin {
     /// pandas stored its index as this column.
     Index,
     /// A folder's name gives all rows this value.
-    #[allow(dead_code, reason = "only a Parquet file has one")]
+    #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
     Partition(String),
 }
 

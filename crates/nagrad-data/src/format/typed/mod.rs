@@ -141,6 +141,7 @@ pub(super) fn sample(
     })?;
     let has_totals = all.has_totals();
     let mut sample = sampler.finish(file.clone(), table.rows(), all);
+    sample.is_typed = true;
     (sample.has_totals, sample.indexes, sample.partitions) = (has_totals, indexes, partitions);
     Ok(SchemaSample { file, format: Some(Format::Csv), table: Some(sample), has_quantities: false })
 }
