@@ -10,6 +10,7 @@ from statistics import median
 
 import asynchrony
 import libraries
+import parquet
 import stochastic
 import tables
 from measure import Contender, Result, calibrate, race
@@ -226,6 +227,11 @@ def real_tables(bench: Bench) -> Iterator[Verdict]:
     return tables.compare(bench.programs, bench.data("tables"), bench.repeats)
 
 
+def spark_vectors(bench: Bench) -> Iterator[Verdict]:
+    """Loading the corpus from Parquet and from text. The column `fit` is the time to load."""
+    return parquet.compare(bench.programs, bench.corpus(), bench.repeats)
+
+
 CASES: dict[str, partial[Iterator[Verdict]]] = {
     **{f"l1-{name}": partial(l1_logistic, name=name) for name in ["corpus", "a9a", "farm-ads"]},
     "pass-wide-ball": partial(one_pass, cost=1.0),
@@ -233,6 +239,7 @@ CASES: dict[str, partial[Iterator[Verdict]]] = {
     "sector": partial(sector),
     **{f"saga-{name}": partial(saga, name=name) for name in ["a8a", "a9a", "w8a", "ijcnn1"]},
     "tables": partial(real_tables),
+    "parquet": partial(spark_vectors),
     "grpc": partial(grpc),
     "first-pass": partial(first_pass),
     "biased": partial(biased),

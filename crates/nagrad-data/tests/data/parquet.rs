@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use nagrad_core::{Error, Result};
+use nagrad_core::{Error, Result, Rows};
 use nagrad_data::{Format, LoadOptions, ReadOptions, RowSource, Share, Tally, discover};
 use parquet::basic::Encoding;
 use parquet::file::metadata::{KeyValue, ParquetMetaDataReader};
