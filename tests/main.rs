@@ -36,6 +36,8 @@ mod report;
 mod running;
 mod scoring;
 mod staleness;
+#[cfg(feature = "s3")]
+mod store;
 mod stored;
 mod support;
 mod tables;

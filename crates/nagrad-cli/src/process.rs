@@ -80,6 +80,8 @@ impl Process {
             rayon::ThreadPoolBuilder::new().num_threads(self.resources.threads.unwrap_or(0).into());
         threads.build_global().map_err(|cause| failed!("cannot start threads: {cause}"))?;
         let (monitor, stop) = (Monitor::default(), Arc::<AtomicBool>::default());
+        let waits = Context::new(self.resources.timeout, self.resources.silence);
+        nagrad_store::set_patience(waits.timeout, waits.silence, stop.clone());
         monitor.update(|status| (status.role, status.state) = (role.into(), "starting".into()));
         let guard =
             self.metrics_listen.as_deref().map(|address| monitor.serve(address)).transpose()?;

@@ -6,7 +6,6 @@ use std::time::Duration;
 
 use nagrad_core::{Result, failed};
 use nagrad_net::{Calls, Event, Grpc, Link, Monitor, Network, Security};
-use nagrad_train::checkpoint::FolderLock;
 use nagrad_train::{Hooks, Outcome, TrainConfig};
 
 use crate::{Context, Reactor, ShardServer, Worker, WorkerFiles, coordinate, external};
@@ -60,7 +59,7 @@ impl FirstServer {
     }
 
     pub fn run(self, config: &TrainConfig, hooks: &mut Hooks) -> Result<Outcome> {
-        let _lock = FolderLock::take(config.checkpoint.as_deref())?;
+        let config = &config.lock_checkpoints()?;
         match self {
             Self::Coordinator(Listener { mut net, address, context }) => {
                 let first_generation = RandomState::new().hash_one(address);

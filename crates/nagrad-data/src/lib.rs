@@ -38,7 +38,7 @@ pub use rows::{
 pub use scan::{RowSource, ScanOptions};
 pub use source::{
     Fingerprint, Share, Source, check_outputs, descriptor, discover, discover_streams,
-    follow_links, is_standard_output, open_descriptor, read_text, unreadable,
+    follow_links, is_standard_output, open_descriptor, open_file, read_text, unreadable,
 };
 pub use tally::{Skipped, Tally, count_rows};
 pub use text::{fold, quote};

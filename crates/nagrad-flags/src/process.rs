@@ -17,7 +17,7 @@ pub struct Resources {
     /// Keep the rows in a cache on disk, and at most this much of them in memory, such as 2G
     #[arg(long, value_name = "SIZE", value_parser = nagrad_data::parse_size)]
     pub max_memory: Option<u64>,
-    /// How long to wait for a peer to come, or to come back
+    /// How long to wait for a peer or a store to come, or to come back
     #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = timeout)]
     pub timeout: Duration,
     /// How long a linked peer may be silent before it counts as lost [default: 10, or --timeout if

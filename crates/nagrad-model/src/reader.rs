@@ -1,7 +1,7 @@
 //! Reads the model file, and trusts nothing in it.
 
 use std::borrow::Cow;
-use std::fs::File;
+
 use std::io::Read;
 use std::path::Path;
 
@@ -66,8 +66,9 @@ fn entries<'a, D: Deserializer<'a>>(
 
 impl Model {
     pub fn load(path: &Path) -> Result<Self> {
-        let read = || {
-            let (mut file, mut bytes) = (File::open(path)?, Vec::new());
+        let mut file = nagrad_data::open_file(path)?;
+        let mut read = || {
+            let mut bytes = Vec::new();
             // A data file given by mistake may be huge, and its start is enough to refuse it.
             file.by_ref().take(4096).read_to_end(&mut bytes)?;
             if json(&bytes).starts_with(b"{") {

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use nagrad_core::{Result, invalid};
 use nagrad_data::{RowSource, check_outputs, descriptor, discover_streams};
+use nagrad_store::{Object, Url, is_url};
 
 use crate::{DataInfo, Settings};
 
@@ -21,8 +22,12 @@ pub(crate) fn protect_data<'a>(
 ) -> Result<()> {
     protect_inputs(settings, &[])?;
     for output in outputs.filter(|path| settings.workers.is_some() && descriptor(path).is_none()) {
-        let bytes =
-            output.metadata().map_or(0, |found| if found.is_file() { found.len() } else { 0 });
+        let bytes = match is_url(output) {
+            true => Object::find(&Url::parse(output)?)?.map_or(0, |found| found.bytes()),
+            false => {
+                output.metadata().map_or(0, |found| if found.is_file() { found.len() } else { 0 })
+            }
+        };
         if bytes == 0 || data.files.iter().all(|file| file.bytes != bytes) {
             continue;
         }

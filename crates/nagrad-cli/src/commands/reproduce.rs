@@ -32,6 +32,9 @@ pub(crate) struct Args {
 
 pub(super) fn run(args: Args) -> Result<()> {
     let Args { names, data, output, seeds } = args;
+    if nagrad_store::is_url(&output) {
+        return Err(invalid!("it must be a local folder").about("output"));
+    }
     std::fs::create_dir_all(&output)
         .map_err(|cause| invalid!("cannot create {}: {cause}", output.display()))?;
     AtomicFile::check(&output.join("results"))?;

@@ -132,7 +132,7 @@ fn is_western(text: &[u8]) -> bool {
 
 /// Reads a small file of settings, however an editor has saved it, with `\n` for its line ends.
 pub fn read_text(path: &Path) -> Result<String> {
-    let (source, mut bytes) = (Source::at(path), Vec::new());
+    let (source, mut bytes) = (Source::named(path)?, Vec::new());
     let mut input = Text::open(&source, Some(UTF_8), false)?.take(limits::LINE as u64 + 1);
     input.read_to_end(&mut bytes).map_err(|error| unreadable(source.name(), &error))?;
     if bytes.len() > limits::LINE {

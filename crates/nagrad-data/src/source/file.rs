@@ -1,7 +1,7 @@
-//! One file of rows.
+//! One file of rows, on a disk or in a store.
 
 use std::fs::{self, File};
-use std::io;
+use std::io::{self, Read};
 use std::ops::Range;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::FileExt;
@@ -10,6 +10,7 @@ use std::process;
 use std::sync::Arc;
 
 use nagrad_core::{Error, Place, Result, failed, invalid};
+use nagrad_store::{Object, ObjectReader, Url, is_url};
 use serde::{Deserialize, Serialize};
 use tempfile::{NamedTempFile, TempPath};
 
@@ -24,6 +25,8 @@ pub(super) const STDIN: &str = "-";
 pub struct Source {
     name: String,
     path: PathBuf,
+    /// The version that was found, if `path` is a URL.
+    object: Option<Object>,
     /// The copy of a pipe, removed with the last clone.
     _spool: Option<Arc<(File, Option<TempPath>)>>,
 }
@@ -48,6 +51,9 @@ impl Share {
 /// An error of the device may go away on another try; any other is the fault of the input.
 pub fn unreadable(name: &str, error: &io::Error) -> Error {
     use io::ErrorKind::{IsADirectory, NotADirectory, NotFound, PermissionDenied};
+    if let Some(error) = nagrad_store::cause_of(error) {
+        return error;
+    }
     let error = match error.kind() {
         NotFound => invalid!("no such file or folder"),
         PermissionDenied | IsADirectory | NotADirectory => invalid!("{error}"),
@@ -58,13 +64,36 @@ pub fn unreadable(name: &str, error: &io::Error) -> Error {
     error.at(Place::new(name))
 }
 
+/// The bytes of one file or object, as they are.
+pub fn open_file(path: &Path) -> Result<Box<dyn Read>> {
+    if is_url(path) {
+        return Ok(Box::new(ObjectReader::new(Object::open(&Url::parse(path)?)?)));
+    }
+    let file = File::open(path).map_err(|error| unreadable(&path.display().to_string(), &error))?;
+    Ok(Box::new(file))
+}
+
 impl Source {
     pub(super) fn at(path: &Path) -> Self {
         let name = match path == Path::new(STDIN) {
             true => "standard input".into(),
             false => path.display().to_string(),
         };
-        Self { name, path: path.into(), _spool: None }
+        Self { name, path: path.into(), object: None, _spool: None }
+    }
+
+    pub(super) fn of(object: Object) -> Self {
+        let name = object.url().to_string();
+        Self { path: name.clone().into(), name, object: Some(object), _spool: None }
+    }
+
+    /// The one file or object that `path` names.
+    pub(super) fn named(path: &Path) -> Result<Self> {
+        if is_url(path) {
+            Object::open(&Url::parse(path)?).map(Self::of)
+        } else {
+            Ok(Self::at(path))
+        }
     }
 
     /// What to call the file in a message.
@@ -85,39 +114,51 @@ impl Source {
 
     /// Its length, unless it is a pipe.
     pub(crate) fn bytes(&self) -> Option<u64> {
+        if let Some(object) = &self.object {
+            return Some(object.bytes());
+        }
         let found = fs::metadata(&self.path).ok().filter(|_| self.path != Path::new(STDIN))?;
         found.is_file().then_some(found.len())
     }
 
     /// Whether it lies in a store. Its fingerprint then costs no read.
     pub fn is_object(&self) -> bool {
-        false
+        self.object.is_some()
     }
 
     /// Exactly these bytes, of anything but a pipe. A range past the end is refused as damage,
     /// before any memory is taken for it.
     pub fn read_range(&self, range: Range<u64>) -> Result<Vec<u8>> {
-        let read = || {
-            if range.start > range.end || Some(range.end) > self.bytes() {
-                return Err(io::ErrorKind::UnexpectedEof.into());
-            }
-            let mut content = vec![0; (range.end - range.start) as usize];
-            File::open(&self.path)?.read_exact_at(&mut content, range.start).map(|()| content)
-        };
-        read().map_err(|error| unreadable(&self.name, &error))
+        let unreadable = |error| unreadable(&self.name, &error);
+        if range.start > range.end || Some(range.end) > self.bytes() {
+            return Err(unreadable(io::ErrorKind::UnexpectedEof.into()));
+        }
+        if let Some(object) = &self.object {
+            return object.read(range);
+        }
+        let mut content = vec![0; (range.end - range.start) as usize];
+        let read =
+            File::open(&self.path).and_then(|it| it.read_exact_at(&mut content, range.start));
+        read.map(|()| content).map_err(unreadable)
     }
 
-    /// Reads all of the file. A scan can take the fingerprint on its way instead.
+    /// Reads all of a file, and none of an object. A scan can take the fingerprint on its way instead.
     pub fn fingerprint(&self) -> Result<Fingerprint> {
         self.finish_fingerprint(&mut self.open(true)?)
     }
 
     pub(super) fn finish_fingerprint(&self, raw: &mut RawBytes) -> Result<Fingerprint> {
+        if let Some(object) = &self.object {
+            return Ok(Fingerprint::of(object));
+        }
         let found = raw.fingerprint().map_err(|error| unreadable(&self.name, &error))?;
         found.ok_or_else(|| failed!("it changed while it was read").at(Place::new(&self.name)))
     }
 
     pub(super) fn open(&self, fingerprint: bool) -> Result<RawBytes> {
+        if let Some(object) = &self.object {
+            return Ok(RawBytes::new(Box::new(ObjectReader::new(object.clone())), None));
+        }
         if self.path == Path::new(STDIN) {
             return Ok(RawBytes::new(Box::new(io::stdin()), None));
         }
@@ -131,6 +172,9 @@ impl Source {
 
     /// The same rows where any process can read them many times: a pipe is copied to disk.
     pub(crate) fn lasting(self) -> Result<Self> {
+        if self.is_object() {
+            return Ok(self);
+        }
         if self.bytes().is_none() {
             return self.spool();
         }
@@ -154,7 +198,7 @@ impl Source {
         let name = (!nameless).then_some(name);
         io::copy(&mut io::BufReader::with_capacity(128 << 10, &mut pipe), &mut file)
             .map_err(failure)?;
-        Ok(Self { name: self.name, path, _spool: Some(Arc::new((file, name))) })
+        Ok(Self { name: self.name, path, object: None, _spool: Some(Arc::new((file, name))) })
     }
 }
 

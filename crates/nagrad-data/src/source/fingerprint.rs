@@ -1,7 +1,8 @@
-//! Recognises a file by all of its bytes.
+//! Recognises a file by all of its bytes, and an object by its name and version.
 
+use nagrad_store::Object;
 use serde::{Deserialize, Serialize};
-use xxhash_rust::xxh3::Xxh3;
+use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 const PIECE: u64 = 256 << 10;
 const SAMPLED_PIECES: u64 = 1024;
@@ -16,6 +17,15 @@ pub struct Fingerprint {
     pub hash: u64,
     /// Of the bytes that `hash` leaves out, if there are any.
     pub rest: Option<u64>,
+}
+
+impl Fingerprint {
+    /// The store vouches for the version, so nothing is read. An empty object is an empty file.
+    pub(super) fn of(object: &Object) -> Self {
+        let name = format!("{}\n{}", object.url(), object.version());
+        let hash = xxh3_64(if object.bytes() == 0 { &[] } else { name.as_bytes() });
+        Self { bytes: object.bytes(), hash, rest: None }
+    }
 }
 
 /// Takes the fingerprint of a file of known length, as its bytes go by.

@@ -1,7 +1,7 @@
 //! Finds the files behind the paths that a user gives.
 
 use std::collections::BTreeMap;
-use std::ffi::OsStr;
+
 use std::fs::{self, File, Metadata};
 use std::io::{self, Read};
 use std::os::fd::AsFd;
@@ -9,16 +9,11 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use nagrad_core::{Place, Result, invalid};
+use nagrad_store::is_url;
 
 use super::file::{STDIN, Source, unreadable};
-
-/// How the files that nagrad writes begin. No file of rows begins so.
-const OWN_FILES: [(&str, &str); 4] = [
-    ("{\"format\": ", "a model"),
-    ("{\"event\":", "a trace"),
-    ("<!DOCTYPE html>\n<html lang=\"en\"><head><meta", "a report"),
-    ("NAGRADCK", "a checkpoint"),
-];
+use super::left_out::{LeftOut, is_hidden};
+use super::prefix::{many_at_once, objects};
 
 /// The files that `paths` name, each of which can be read many times: pipes are copied to disk.
 pub fn discover(paths: &[PathBuf]) -> Result<Vec<Source>> {
@@ -27,15 +22,16 @@ pub fn discover(paths: &[PathBuf]) -> Result<Vec<Source>> {
 
 /// The files that `paths` name, for a single reading: pipes are left as they are.
 pub fn discover_streams(paths: &[PathBuf]) -> Result<Vec<Source>> {
+    let urls: Vec<_> = paths.iter().filter(|path| is_url(path)).collect();
+    let mut stored = many_at_once(&urls, |url| objects(url))?.into_iter();
     let mut sources = Vec::new();
     for path in paths {
-        let Listing { files, left_out, .. } = Listing::of(path)?;
-        for (file, why) in left_out {
-            match why {
-                LeftOut::Own(kind) => tracing::info!("{}: left out, as {kind}", file.display()),
-                LeftOut::Doubtful(why) => tracing::warn!("{}: left out, as {why}", file.display()),
-            }
+        if is_url(path) {
+            sources.extend(stored.next().into_iter().flatten().map(Source::of));
+            continue;
         }
+        let Listing { files, left_out, .. } = Listing::of(path)?;
+        left_out.iter().for_each(|(file, why)| why.log(file.display()));
         if files.is_empty() {
             return Err(invalid!("the folder holds no data files").at(Place::new(path.display())));
         }
@@ -51,13 +47,6 @@ pub(super) struct Listing {
     left_out: Vec<(PathBuf, LeftOut)>,
     /// By its true path, the name under which each file and folder was first met.
     seen: BTreeMap<PathBuf, PathBuf>,
-}
-
-enum LeftOut {
-    /// It is one of nagrad's outputs.
-    Own(&'static str),
-    /// It may hold rows.
-    Doubtful(String),
 }
 
 impl Listing {
@@ -77,11 +66,11 @@ impl Listing {
         let entries = fs::read_dir(folder).and_then(Iterator::collect::<io::Result<Vec<_>>>);
         let entries = entries.map_err(unreadable_at(folder))?;
         let mut names: Vec<_> = entries.iter().map(|entry| entry.file_name()).collect();
-        names.retain(|name| !is_hidden(name));
+        names.retain(|name| !is_hidden(name.as_encoded_bytes()));
         names.sort();
         for path in names.iter().map(|name| folder.join(name)) {
-            if path.as_os_str().as_encoded_bytes().ends_with(b"._COPYING_") {
-                self.left_out.push((path, LeftOut::Doubtful("it is still being copied".into())));
+            if let Some(why) = LeftOut::by_name(path.as_os_str().as_encoded_bytes()) {
+                self.left_out.push((path, why));
                 continue;
             }
             let found = fs::metadata(&path).map_err(unreadable_at(&path))?;
@@ -108,13 +97,6 @@ fn unreadable_at(path: &Path) -> impl Fn(io::Error) -> nagrad_core::Error {
     move |error| unreadable(&path.display().to_string(), &error)
 }
 
-/// Spark's and Hadoop's mark of what is not data. A partition, `name=value`, may start with `_`.
-fn is_hidden(name: &OsStr) -> bool {
-    let name = name.as_encoded_bytes();
-    name.starts_with(b".") || (name.starts_with(b"_") && !name.contains(&b'='))
-}
-
-/// Recognised by content, so that a worker leaves out what its server wrote, and a later run too.
 fn own_output(path: &Path, found: &Metadata) -> Option<LeftOut> {
     if !found.is_file() {
         return None;
@@ -124,8 +106,7 @@ fn own_output(path: &Path, found: &Metadata) -> Option<LeftOut> {
     }
     let mut start = Vec::new();
     File::open(path).ok()?.take(64).read_to_end(&mut start).ok()?;
-    let own = OWN_FILES.iter().find(|(sign, _)| start.starts_with(sign.as_bytes()));
-    own.map(|&(_, kind)| LeftOut::Own(kind))
+    LeftOut::by_start(&start)
 }
 
 /// Whether a stream is this very file.

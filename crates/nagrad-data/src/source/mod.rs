@@ -6,12 +6,14 @@ mod descriptor;
 mod file;
 mod fingerprint;
 mod folder;
+mod left_out;
 mod outputs;
+mod prefix;
 mod raw;
 
 pub use decode::read_text;
 pub use descriptor::{descriptor, follow_links, open_descriptor};
-pub use file::{Share, Source, unreadable};
+pub use file::{Share, Source, open_file, unreadable};
 pub use fingerprint::Fingerprint;
 pub use folder::{discover, discover_streams};
 pub use outputs::{check_outputs, is_standard_output};

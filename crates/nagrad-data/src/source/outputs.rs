@@ -6,20 +6,26 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use nagrad_core::{Result, invalid};
+use nagrad_store::{Object, Url, is_url};
 
 use super::descriptor::{descriptor, follow_links};
 use super::file::STDIN;
 use super::folder::{Listing, is_open_as};
+use super::prefix::is_data_in;
 
-/// A plain file, however its path is spelled or linked.
+/// A plain file or an object, however its path is spelled or linked.
 #[derive(PartialEq)]
 enum FileIdentity {
     Existing { device: u64, inode: u64 },
     Planned(PathBuf),
+    Stored(Url),
 }
 
 impl FileIdentity {
     fn of(path: &Path) -> Option<Self> {
+        if is_url(path) {
+            return Url::parse(path).ok().map(Self::Stored);
+        }
         match fs::metadata(if path == Path::new(STDIN) { Path::new("/dev/stdin") } else { path }) {
             Ok(found) => {
                 found.is_file().then(|| Self::Existing { device: found.dev(), inode: found.ino() })
@@ -56,11 +62,17 @@ pub fn check_outputs(
         if let Some(output) = writing(input) {
             return Err(named_twice(output));
         }
-        // An input that cannot be listed is reported when it is read. An empty file has no rows to lose.
-        let files = Listing::of(input).map(|listing| listing.files).unwrap_or_default();
-        let mut filled =
-            files.iter().filter(|file| fs::metadata(file).is_ok_and(|it| it.len() > 0));
-        if let Some(output) = filled.find_map(|file| writing(file)) {
+        let destroying = match FileIdentity::of(input) {
+            Some(FileIdentity::Stored(prefix)) => data_below(&prefix, &planned)?,
+            _ => {
+                // An input that cannot be listed is reported when it is read. An empty file has no rows to lose.
+                let files = Listing::of(input).map(|listing| listing.files).unwrap_or_default();
+                let mut filled =
+                    files.iter().filter(|file| fs::metadata(file).is_ok_and(|it| it.len() > 0));
+                filled.find_map(|file| writing(file))
+            }
+        };
+        if let Some(output) = destroying {
             let (output, input) = (output.display(), input.display());
             return Err(invalid!(
                 "{output} is part of the data in {input}, and writing it would destroy that"
@@ -68,6 +80,22 @@ pub fn check_outputs(
         }
     }
     Ok(())
+}
+
+/// The first of the outputs that is an object of rows below `prefix`.
+fn data_below<'a>(
+    prefix: &Url,
+    outputs: &'a [(FileIdentity, PathBuf)],
+) -> Result<Option<&'a PathBuf>> {
+    for (identity, output) in outputs {
+        if let FileIdentity::Stored(url) = identity
+            && url.below(prefix).is_some()
+            && Object::find(url)?.is_some_and(|object| is_data_in(&object, prefix))
+        {
+            return Ok(Some(output));
+        }
+    }
+    Ok(None)
 }
 
 fn named_twice(output: &Path) -> nagrad_core::Error {

@@ -15,8 +15,8 @@ struct Stream {
     input: ByteStream,
     position: u64,
     fingerprinter: Option<Fingerprinter>,
-    /// The system's code for the read that failed.
-    failure: Option<i32>,
+    /// The error of the read that failed.
+    failure: Option<io::Error>,
 }
 
 impl RawBytes {
@@ -34,7 +34,7 @@ impl RawBytes {
 
     /// The true cause of a decoder's error: a device that fails is not a file that is damaged.
     pub(super) fn cause(&self, error: io::Error) -> io::Error {
-        self.stream().failure.map_or(error, io::Error::from_raw_os_error)
+        self.stream().failure.as_ref().and_then(copy).unwrap_or(error)
     }
 
     /// Reads what is left. `None` if no fingerprint was requested, or if the length has changed.
@@ -51,11 +51,17 @@ impl Read for RawBytes {
         let count = loop {
             match input.read(buffer) {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                outcome => break outcome.inspect_err(|error| *failure = error.raw_os_error())?,
+                outcome => break outcome.inspect_err(|error| *failure = copy(error))?,
             }
         };
         *position += count as u64;
         fingerprinter.iter_mut().for_each(|it| it.update(&buffer[..count]));
         Ok(count)
     }
+}
+
+/// Of an error of the system, or of a store.
+fn copy(error: &io::Error) -> Option<io::Error> {
+    let stores = || nagrad_store::cause_of(error).map(io::Error::other);
+    error.raw_os_error().map(io::Error::from_raw_os_error).or_else(stores)
 }

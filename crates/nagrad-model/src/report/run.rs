@@ -1,6 +1,5 @@
 //! One run, read from its trace.
 
-use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
 
@@ -24,7 +23,7 @@ impl TracedRun {
     pub(super) fn read(path: &Path, name: String) -> Result<Self> {
         let place = || Place::new(path.display());
         let unreadable = |error| nagrad_data::unreadable(&path.display().to_string(), &error);
-        let mut file = BufReader::new(File::open(path).map_err(unreadable)?);
+        let mut file = BufReader::new(nagrad_data::open_file(path)?);
         let mut run = Self { name, start: Value::Null, progress: Vec::new(), end: Value::Null };
         for number in 1.. {
             let mut line = Vec::new();

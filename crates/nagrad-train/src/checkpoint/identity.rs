@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use nagrad_core::Result;
-use nagrad_data::{Fingerprint, ReadOptions, Reading};
+use nagrad_core::{Error, Result};
+use nagrad_data::{Fingerprint, ReadOptions, Reading, Source};
 use nagrad_optim::gradient::Compression;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -31,19 +31,20 @@ impl Identity {
         let sums = [data.profile.weight, data.profile.squares].map(|sum| format!("{sum:.8e}"));
         // Scaling changes the squares, and the first release had none.
         let sums = &sums[..if data.scaling.scales.is_empty() { 2 } else { 1 }];
+        let [init, weights] = [fingerprint(&config.init)?, fingerprint(&config.job.weights)?];
         let mut fields = flags(&config.job);
         fields.extend([
             ("--loss".into(), json!(config.job.problem(data.classes.names.len()).loss.name())),
             ("--columns".into(), json!(config.job.read.reading())),
-            ("--init".into(), checksum(&config.init)),
-            ("--weights".into(), checksum(&config.job.weights)),
+            ("--init".into(), checksum(init)),
+            ("--weights".into(), checksum(weights)),
             ("--servers".into(), json!(data.shards())),
             ("files".into(), json!(files)),
             ("layout".into(), json!(digests)),
             ("sums".into(), json!(sums)),
         ]);
         // What the hashes above leave out of files over 256 MiB.
-        let flagged = [&config.init, &config.job.weights].into_iter().filter_map(fingerprint);
+        let flagged = [init, weights].into_iter().flatten();
         let rest = data.files.iter().copied().chain(flagged).filter_map(|file| file.rest);
         let rest: Vec<_> = rest.map(|hash| format!("{hash:016x}")).collect();
         fields.extend((!rest.is_empty()).then(|| ("rest".into(), json!(rest))));
@@ -169,13 +170,18 @@ fn flags(job: &Job) -> Map<String, Value> {
     flags
 }
 
-fn checksum(path: &Option<PathBuf>) -> Value {
-    json!(fingerprint(path).map(|content| format!("checksum {:016x}", content.hash)))
+fn checksum(file: Option<Fingerprint>) -> Value {
+    json!(file.map(|content| format!("checksum {:016x}", content.hash)))
 }
 
 /// Of a flag's file. A cluster's row weights may be readable only by its workers.
-fn fingerprint(path: &Option<PathBuf>) -> Option<Fingerprint> {
-    nagrad_data::discover(std::slice::from_ref(path.as_ref()?)).ok()?.first()?.fingerprint().ok()
+fn fingerprint(path: &Option<PathBuf>) -> Result<Option<Fingerprint>> {
+    let files = nagrad_data::discover(path.as_slice());
+    match files.and_then(|files| files.first().map(Source::fingerprint).transpose()) {
+        // A store that is away says nothing of the file.
+        Err(Error::Invalid(_)) => Ok(None),
+        found => found,
+    }
 }
 
 /// Whether a record has these settings, as far as they are known before the data is.

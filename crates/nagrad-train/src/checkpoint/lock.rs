@@ -1,21 +1,16 @@
 //! Keeps two runs from saving in one folder.
 
-use std::fs::{self, File, TryLockError};
+use std::fs::{File, TryLockError};
 use std::path::Path;
-
-use nagrad_core::{Result, failed};
-
-use super::file::unusable;
 
 /// Holds a folder until it is dropped. The system frees it however the process ends, so no lock
 /// goes stale.
-pub struct FolderLock(Option<File>);
+#[derive(Debug)]
+pub(super) struct FolderLock(Option<File>);
 
 impl FolderLock {
-    /// Creates the folder if need be. Without a folder, there is nothing to hold.
-    pub fn take(folder: Option<&Path>) -> Result<Self> {
-        let Some(folder) = folder else { return Ok(Self(None)) };
-        fs::create_dir_all(folder).map_err(|cause| unusable(folder, &cause))?;
+    /// `None` if another run holds it.
+    pub(super) fn take(folder: &Path) -> Option<Self> {
         let lock = |file: std::io::Result<File>| {
             let file = file.map_err(TryLockError::Error)?;
             file.try_lock().map(|()| file)
@@ -25,17 +20,15 @@ impl FolderLock {
             Err(TryLockError::Error(_)) => lock(File::create(folder.join(".lock"))),
             locked => locked,
         };
-        let folder = folder.display();
         match locked {
-            Ok(file) => Ok(Self(Some(file))),
-            Err(TryLockError::WouldBlock) => {
-                let error =
-                    failed!("another run is using {folder}; stop it, or name another folder");
-                Err(error.about("checkpoint"))
-            }
+            Ok(file) => Some(Self(Some(file))),
+            Err(TryLockError::WouldBlock) => None,
             Err(TryLockError::Error(cause)) => {
-                tracing::warn!("cannot lock {folder} ({cause}); let no other run use it");
-                Ok(Self(None))
+                tracing::warn!(
+                    "cannot lock {} ({cause}); let no other run use it",
+                    folder.display()
+                );
+                Some(Self(None))
             }
         }
     }

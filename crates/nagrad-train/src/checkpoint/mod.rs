@@ -3,22 +3,26 @@
 //! The records are: the job's identity in JSON; one [`State`] for the run's statistics, the optimizer
 //! and the workers; then each shard's [`State`] in pieces, ended by an empty one.
 
+mod bucket;
+mod disk;
 mod file;
+mod folder;
 mod format1;
 mod identity;
 mod lock;
 mod reading;
 mod saved_job;
+mod storage;
 
 use std::io::{Read, Seek};
 
 use nagrad_core::{Place, Result, State, failed, invalid};
 use nagrad_optim::Archive;
 
-pub(crate) use self::file::Folder;
 pub use self::file::Reader;
+pub(crate) use self::folder::Folder;
 use self::identity::Identity;
-pub use self::lock::FolderLock;
+
 pub(crate) use self::reading::began_plain;
 pub use self::saved_job::SavedJob;
 use crate::engine::ask;
@@ -79,7 +83,7 @@ impl Checkpoints {
         })
     }
 
-    /// The saves that the disk has refused.
+    /// The saves that the disk or the store has refused.
     pub(crate) fn failed_writes(&self) -> u64 {
         self.folder.failed_writes
     }

@@ -8,7 +8,6 @@ use nagrad_data::Fingerprint;
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::Folder;
 use super::identity::{has_settings_of, key_of, with_rows};
 use crate::{Scaling, TrainConfig};
 
@@ -27,9 +26,8 @@ pub struct SavedJob {
 impl SavedJob {
     /// `None` without a checkpoint, or if that is of other settings, which resuming it will explain.
     pub fn find(config: &TrainConfig) -> Result<Option<Self>> {
-        let Some(folder) = config.checkpoint.clone() else { return Ok(None) };
-        let Some((path, mut file)) = Folder::open(&folder)?.latest()? else { return Ok(None) };
-        let record = file.record()?;
+        let Some(folder) = &config.folder else { return Ok(None) };
+        let Some((path, record)) = folder.prepared()?.identity()? else { return Ok(None) };
         let identity: Value = serde_json::from_slice(&record).unwrap_or_default();
         let mut files = BTreeMap::new();
         for key in with_rows(&identity["files"]) {
@@ -42,7 +40,7 @@ impl SavedJob {
         })?;
         let rest = Vec::deserialize(&identity["rest"]).ok();
         let ours = has_settings_of(config, &record) && !files.is_empty();
-        Ok(ours.then_some(Self { folder, files, workers, scaling, rest }))
+        Ok(ours.then_some(Self { folder: folder.path().into(), files, workers, scaling, rest }))
     }
 
     /// Refuses a file that the job does not have. `copy` counts files of equal content, from 0.

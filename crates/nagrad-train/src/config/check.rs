@@ -7,6 +7,7 @@ use nagrad_core::{DataStats, Error, Place, Result, invalid};
 use nagrad_data::ClassWeight;
 use nagrad_optim::gradient::BatchSize;
 use nagrad_optim::{Build, Setup};
+use nagrad_store::{Url, is_url};
 
 use super::settings::Settings;
 use super::values::{Amount, Finish, Staleness};
@@ -70,12 +71,20 @@ pub(super) fn ranges(settings: &Settings) -> Result<()> {
 /// The files to read exist, and so do the folders to write in. A cluster's row weights may be
 /// readable by its workers alone.
 pub(super) fn paths(settings: &Settings) -> Result<()> {
+    if let Some(trace) = settings.trace.as_ref().filter(|trace| is_url(trace)) {
+        let cause = invalid!("a trace grows line by line, so it must be a local file");
+        return Err(cause.at(Place::new(Url::parse(trace)?)).about("trace"));
+    }
     let weights = settings.job.weights.iter().filter(|_| settings.workers.is_none());
     let trace_folder = settings.trace.as_ref().and_then(|trace| trace.parent());
     let paths = (settings.test.iter().map(|path| ("test", path.as_path())))
         .chain(weights.map(|path| ("weights", path.as_path())))
         .chain(trace_folder.map(|path| ("trace", path)));
     for (setting, path) in paths.filter(|(_, path)| !matches!(path.to_str(), Some("" | "-"))) {
+        if is_url(path) {
+            nagrad_data::discover_streams(&[path.into()]).map_err(|error| error.about(setting))?;
+            continue;
+        }
         let missing = |cause| invalid!("{cause}").at(Place::new(path.display())).about(setting);
         path.metadata().map_err(missing)?;
     }

@@ -11,7 +11,7 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use nagrad_auto::Choose;
-use nagrad_core::Result;
+use nagrad_core::{Error, Result};
 use nagrad_data::{Format, Reading};
 use nagrad_model::{Model, ModelHeader};
 
@@ -19,7 +19,7 @@ pub use self::job::{Job, loss_named};
 pub use self::settings::{Budget, Settings};
 pub use self::values::{Amount, Bias, Finish, Staleness};
 
-use crate::checkpoint::began_plain;
+use crate::checkpoint::{Folder, began_plain};
 
 /// Settings that are in range and go together.
 #[derive(Clone, Debug)]
@@ -27,6 +27,8 @@ pub struct TrainConfig {
     settings: Settings,
     /// The model that `init` names.
     pub(crate) initial_model: Option<Arc<Model>>,
+    /// The one that `checkpoint` names.
+    pub(crate) folder: Option<Folder>,
     /// If there are any, each label is an index into them.
     pub(crate) class_names: Vec<String>,
 }
@@ -57,17 +59,25 @@ impl Settings {
             (None, _) => {}
         }
         let Job { read, class_weight, .. } = &mut self.job;
-        if read.columns.is_none() && self.checkpoint.as_deref().is_some_and(began_plain) {
+        let about = |error: Error| error.about("checkpoint");
+        let folder = self.checkpoint.as_deref().map(Folder::at).transpose().map_err(about)?;
+        if read.columns.is_none()
+            && folder.as_ref().map_or(Ok(false), began_plain).map_err(about)?
+        {
             read.columns = Some(Reading::Plain);
         }
         read.may_regress &= class_weight.is_none() && read.columns != Some(Reading::Plain);
         check::combinations(&self)?;
         check::warn_of_unused(&self);
-        Ok(TrainConfig { settings: self, initial_model, class_names: Vec::new() })
+        Ok(TrainConfig { settings: self, initial_model, folder, class_names: Vec::new() })
     }
 }
 
 impl TrainConfig {
+    /// The same settings for one run, which has the checkpoint folder to itself until they are dropped.
+    pub fn lock_checkpoints(&self) -> Result<Self> {
+        Ok(Self { folder: self.folder.as_ref().map(Folder::locked).transpose()?, ..self.clone() })
+    }
     /// Takes each label of an embedded run for an index into these classes. They keep their order
     /// and their spelling, which a program that has sorted its own labels relies on.
     #[must_use]

@@ -53,6 +53,7 @@ pub fn drive(
     let ended = driver.train(hooks.observer);
     let stop = ended.map_err(|error| driver.abandon(error))?;
     let saved = driver.last_checkpoint();
+    config.folder.iter().try_for_each(Folder::check_lock)?;
     // A finished run's model is worth having even without its last checkpoint.
     let outcome = driver.finish(stop, load_seconds, hooks);
     match (saved, hooks.model.filter(|_| outcome.is_ok())) {
@@ -61,9 +62,9 @@ pub fn drive(
         (Ok(()), _) => {}
     }
     let outcome = outcome?;
-    if let Some(folder) = config.checkpoint.as_deref().filter(|_| config.discard_checkpoint) {
+    if let Some(folder) = config.folder.as_ref().filter(|_| config.discard_checkpoint) {
         hooks.model.map_or(Ok(()), AtomicFile::make_durable)?;
-        Folder::open(folder)?.clear()?;
+        folder.clear()?;
     }
     Ok(outcome)
 }
@@ -102,7 +103,7 @@ impl<'a> Driver<'a> {
         method.check(&given, &job.set, data.shards() as u32)?;
         let test =
             (!config.test.is_empty()).then(|| load_test(config, data, &given)).transpose()?;
-        let folder = config.checkpoint.as_deref().map(Folder::open).transpose()?;
+        let folder = config.folder.as_ref().map(Folder::prepared).transpose()?;
         if config.initial_model.is_some() {
             init::start_from(engine, data, &given, config)?;
             measure::project(engine, data, given.penalty.radius)?;
@@ -182,6 +183,7 @@ impl<'a> Driver<'a> {
             if self.engine.interrupted() {
                 return Err(Error::Interrupted);
             }
+            self.config.folder.iter().try_for_each(Folder::check_lock)?;
             let limit = if measured { self.budget.min(mark) } else { self.budget };
             match self.optimizer.advance(self.engine, &limit, &mut self.stats) {
                 Err(Error::Rebalanced) if !self.stats.diverged => continue,

@@ -12,7 +12,6 @@ use nagrad_optim::gradient::{BatchSize, Estimator, MiniBatch};
 use nagrad_optim::{Gradient, Projection};
 
 pub use self::training_set::TrainingSet;
-use crate::checkpoint::FolderLock;
 use crate::{Account, LocalGradient, ParameterShard, RunStats};
 use crate::{
     Engine, Hooks, Outcome, Segment, ShardReply, ShardRequest, TrainConfig, WorkerCheckpoint,
@@ -34,7 +33,7 @@ impl TrainingSet {
         stop: &AtomicBool,
         hooks: &mut Hooks,
     ) -> Result<Outcome> {
-        let _lock = FolderLock::take(config.checkpoint.as_deref())?;
+        let config = &config.lock_checkpoints()?;
         drive(&mut Embedded::new(self, config, stop)?, config, &self.data, hooks)
     }
 }
