@@ -12,10 +12,10 @@ use super::job::Job;
 use super::settings::Settings;
 use super::values::{Amount, Finish, Staleness};
 
-/// A key's id, its place in a sum, its weight in the model, and up to four numbers of a rule's state.
-const BYTES_PER_KEY: u64 = 8 + 4 + 8 + 32;
-/// A checkpoint copies that state, and injected bias makes every gradient dense.
-const BYTES_PER_COPY: u64 = 32;
+/// About the peak for each key once all are in use: its id, its state and its weight in the model.
+const BYTES_PER_KEY: u64 = 90;
+/// What a checkpoint's copies of that state add to it, or the dense gradients of an injected bias.
+const MORE_BYTES_PER_KEY: u64 = 70;
 
 /// Refuses what such a job cannot do.
 pub(super) fn check(settings: &Settings, dimension: u64) -> Result<()> {
@@ -51,8 +51,8 @@ pub(super) fn check(settings: &Settings, dimension: u64) -> Result<()> {
     if ![Staleness::NONE, Staleness::UNBOUNDED].contains(&job.staleness) {
         return refuse("staleness", "with --dimension, no bound holds a worker back: leave it out");
     }
-    let copies = u64::from(settings.checkpoint.is_some()) + u64::from(job.inject_bias.is_some());
-    let bytes = dimension * (BYTES_PER_KEY + copies * BYTES_PER_COPY);
+    let extras = u64::from(settings.checkpoint.is_some()) + u64::from(job.inject_bias.is_some());
+    let bytes = dimension * (BYTES_PER_KEY + extras * MORE_BYTES_PER_KEY);
     Headroom::require(bytes, &format!("a server of {dimension} keys"), "hash them to fewer")
         .map_err(|error| error.about("dimension"))
 }
