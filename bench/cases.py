@@ -10,6 +10,7 @@ from statistics import median
 
 import asynchrony
 import libraries
+import package
 import parquet
 import stochastic
 import tables
@@ -232,6 +233,12 @@ def spark_vectors(bench: Bench) -> Iterator[Verdict]:
     return parquet.compare(bench.programs, bench.corpus(), bench.repeats)
 
 
+def python(bench: Bench) -> Iterator[Verdict]:
+    """L1 logistic regression with l1 = 1/n on the corpus, from a SciPy matrix."""
+    problem = Problem(bench.corpus(), l1=1 / bench.rows)
+    return package.compare(bench.programs, problem, PEERS_SLACK, bench.repeats)
+
+
 CASES: dict[str, partial[Iterator[Verdict]]] = {
     **{f"l1-{name}": partial(l1_logistic, name=name) for name in ["corpus", "a9a", "farm-ads"]},
     "pass-wide-ball": partial(one_pass, cost=1.0),
@@ -240,6 +247,7 @@ CASES: dict[str, partial[Iterator[Verdict]]] = {
     **{f"saga-{name}": partial(saga, name=name) for name in ["a8a", "a9a", "w8a", "ijcnn1"]},
     "tables": partial(real_tables),
     "parquet": partial(spark_vectors),
+    "python": partial(python),
     "grpc": partial(grpc),
     "first-pass": partial(first_pass),
     "biased": partial(biased),

@@ -4,11 +4,13 @@
 //! Internal to nagrad; the supported interface is the `nagrad` crate.
 
 mod input;
+mod job;
 mod parse;
 mod process;
 mod training;
 
 pub use input::{DialectFlags, format_parser};
+pub use job::JobFlags;
 pub use parse::{cause_of, one_of, parse_flags};
 pub use process::{AccessFlags, Dimension, Resources, Topology};
 pub use training::{TrainFlags, parse_settings};

@@ -11,8 +11,8 @@ use std::thread::JoinHandle;
 use nagrad_cluster::launch::{FirstServer, Listener, WorkerProcess};
 use nagrad_cluster::{Context, WorkerFiles};
 use nagrad_core::failed;
-use nagrad_flags::{AccessFlags, Dimension, Resources, Topology, TrainFlags, parse_flags};
-use nagrad_train::{Hooks, Settings};
+use nagrad_flags::{AccessFlags, JobFlags, Resources, parse_flags};
+use nagrad_train::Hooks;
 
 use crate::run::{on_threads, paths};
 use crate::{Result, TrainConfig, Trained};
@@ -34,21 +34,8 @@ impl Server {
         listen: impl Display,
         flags: impl IntoIterator<Item: AsRef<OsStr>>,
     ) -> Result<Self> {
-        #[derive(clap::Args)]
-        struct Own {
-            #[command(flatten)]
-            topology: Topology,
-            #[command(flatten)]
-            keys: Dimension,
-            #[command(flatten)]
-            training: TrainFlags,
-        }
-        let Flags { own: Own { topology, keys, training }, access, resources } =
-            parse_flags(flags)?;
-        let workers = topology.workers.or(keys.dimension.is_none().then_some(1));
-        let mut settings = Settings { workers, servers: topology.servers, ..training.resolve()? };
-        settings.job.dimension = keys.dimension;
-        Self::spawn(&listen.to_string(), settings.check()?, access, resources)
+        let Flags::<JobFlags> { own: job, access, resources } = parse_flags(flags)?;
+        Self::spawn(&listen.to_string(), job.resolve()?.check()?, access, resources)
     }
 
     /// The same with typed settings. `flags` are those of the process alone: access, `--timeout`

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use nagrad_core::{DataStats, Result, Rows, invalid};
+use nagrad_core::{DataStats, Place, Result, Rows, invalid};
 use nagrad_data::{Classes, Dataset, LoadOptions, RowSource, Schema, Share, Tally, Vocabulary};
 
 use crate::checkpoint::SavedJob;
@@ -86,7 +86,8 @@ fn name_classes(
 ) -> Result<Classes> {
     let TrainConfig { class_names: names, initial_model, .. } = config;
     let weighting = config.job.class_weight.as_ref();
-    let classes = dataset.labels().indexed(names, weighting, initial_model.is_some())?;
+    let classes = dataset.labels().indexed(names, weighting, initial_model.is_some());
+    let classes = classes.map_err(|error| error.at(Place::new("the labels")))?;
     let indices = (0..names.len()).map(|index| index.to_string()).collect();
     dataset.classify(&Classes { names: indices, weights: classes.weights.clone() })?;
     // The tables that the model is to score hold the names.
