@@ -6,7 +6,7 @@ They run in this process, so that skglm compiles once, and their peak memory is 
 import time
 import warnings
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,6 @@ from scoring import Model, Problem, read_data
 from sklearn.datasets import load_svmlight_file
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
-from sklearn.svm import LinearSVC
 
 warnings.filterwarnings("ignore", category=ConvergenceWarning)
 
@@ -91,7 +90,8 @@ def multicore_liblinear(
         return Model(data.ids, weights, positive)
 
     settings = [f"-s {solver} -e {tolerance}" for tolerance in ladder]
-    return library("LIBLINEAR multi-core", threads, problem, settings, fit)
+    name = "LIBLINEAR 2.50" if threads == 1 else "LIBLINEAR 2.50, multi-core"
+    return library(name, threads, problem, settings, fit)
 
 
 def l1_logistic(problem: Problem) -> list[Contender]:
@@ -116,21 +116,33 @@ def l1_logistic(problem: Problem) -> list[Contender]:
     # skglm's tolerance bounds the error of a gradient, whose scale is the penalty.
     violations = tolerances(8 * problem.l1)
     return [
-        *(multicore_liblinear(problem, 6, tolerances(0.01), threads) for threads in THREADS),
-        estimator("scikit-learn", 1, problem, scikit, "tol", tolerances(0.01)),
+        *(multicore_liblinear(problem, 6, tolerances(0.04), threads) for threads in THREADS),
+        estimator("scikit-learn", 1, problem, scikit, "tol", tolerances(0.04)),
         estimator("Snap ML", CORES, problem, snap, "max_iter", PASSES[::2], columns.astype("f4")),
         estimator("skglm", 1, problem, working_set, "tol", violations, columns),
     ]
 
 
-def l2_squared_hinge(problem: Problem) -> list[Contender]:
-    def scikit(tol: float) -> Any:
-        return LinearSVC(C=problem.cost, fit_intercept=False, tol=tol, random_state=0)
-
-    return [
-        *(multicore_liblinear(problem, 1, tolerances(0.1), threads) for threads in THREADS),
-        estimator("scikit-learn", 1, problem, scikit, "tol", tolerances(0.1)),
+def l2_penalised(problem: Problem) -> list[Contender]:
+    """LIBLINEAR's dual solver on one thread, its parallel one, and Snap ML's dual solver."""
+    data = read_data(problem.path)
+    serial, parallel = {"logistic": (7, 0), "hinge": (3, 3), "squared-hinge": (1, 1)}[problem.loss]
+    svm = partial(snapml.SupportVectorMachine, loss=problem.loss.replace("-", "_"))
+    logistic = partial(snapml.LogisticRegression, dual=True)
+    snap = partial(
+        logistic if problem.loss == "logistic" else svm,
+        regularizer=1 / problem.cost,
+        n_jobs=CORES,
+        tol=0,
+    )
+    peers = [
+        multicore_liblinear(problem, serial, tolerances(3.2), 1),
+        multicore_liblinear(problem, parallel, tolerances(3.2 if parallel else 0.04)),
     ]
+    if len(np.unique(data.y)) == 2:
+        rows = data.x.astype("f4")
+        peers.append(estimator("Snap ML", CORES, problem, snap, "max_iter", PASSES[::2], rows))
+    return peers
 
 
 def l2_logistic(problem: Problem, solver: str, ladder: Sequence[int]) -> Contender:

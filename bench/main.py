@@ -8,10 +8,12 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
-from cases import CASES, Bench, MissingData
+from cases import CASES
+from curves import Figure
 from measure import CORES
 from programs import Programs
 from report import LEGEND, Verdict, print_verdicts
+from workbench import Bench, MissingData
 
 PEERS = ["liblinear-multicore", "vowpalwabbit", "scikit-learn", "snapml", "skglm"]
 
@@ -26,6 +28,8 @@ def arguments() -> argparse.Namespace:
     public = "the folder of public data sets (default: NAGRAD_DATA)"
     parser.add_argument("--data", type=Path, default=os.environ.get("NAGRAD_DATA"), help=public)
     parser.add_argument("--nagrad", type=Path, required=True, help="the binary to measure")
+    parser.add_argument("--adelie", type=Path, required=True, help="a Python that has adelie")
+    parser.add_argument("--plot", type=Path, required=True, help="where time against error goes")
     parsed = parser.parse_args()
     for prefix in parsed.only or []:
         if not any(name.startswith(prefix) for name in CASES):
@@ -50,8 +54,8 @@ def main() -> int:
     verdicts: list[tuple[str, Verdict]] = []
     failed = False
     with tempfile.TemporaryDirectory(prefix="nagrad-bench-") as scratch:
-        programs = Programs(args.nagrad, Path(scratch))
-        bench = Bench(programs, args.data, args.rows, args.features, args.repeats)
+        programs = Programs(args.nagrad, args.adelie, Path(scratch))
+        bench = Bench(programs, args.data, args.rows, args.features, args.repeats, Figure())
         for name, case in CASES.items():
             if not name.startswith(tuple(args.only or [""])):
                 continue
@@ -64,6 +68,9 @@ def main() -> int:
                 print(error)
                 verdicts.append((name, Verdict("the run itself", "failed", "", met=False)))
                 failed = True
+    if bench.figure.panels:
+        bench.figure.save(args.plot)
+        print(f"\nTime against error is plotted in {args.plot}.")
     print("\n## Targets")
     print_verdicts(verdicts)
     return int(failed)

@@ -14,8 +14,8 @@ import numpy as np
 from scoring import Model
 
 CORES = len(os.sched_getaffinity(0))
-#: Two fits longer than this, in seconds, end the search for a setting. One may be a compilation.
-PATIENCE = 30.0
+#: The search for a setting ends once its fits have taken this many seconds in all.
+PATIENCE = 40.0
 #: Where a child process is given up for hung, in seconds.
 DEADLINE = 600.0
 
@@ -29,6 +29,8 @@ class Sample:
     fit: float | None
     megabytes: float | None
     busy_cores: float
+    #: How often it read the rows.
+    passes: float | None = None
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,14 @@ class Contender:
     ladder: Sequence[str]
     run: Callable[[str], Sample]
     score: Callable[[Model], float]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One run at some setting: the seconds of its fit, and its score."""
+
+    seconds: float
+    score: float
 
 
 @dataclass
@@ -52,6 +62,8 @@ class Result:
     nonzeros: int = 0
     l1_norm: float = 0.0
     reached_goal: bool = True
+    #: The runs that found the setting, in the ladder's order.
+    trials: list[Trial] = field(default_factory=list)
 
     def run(self) -> Sample:
         sample = self.contender.run(self.setting)
@@ -65,18 +77,26 @@ class Result:
         return float(np.median(self.scores))
 
 
+def attempt(contender: Contender, setting: str) -> Result:
+    progress(f"trying {contender.name} {setting}")
+    result = Result(contender, setting)
+    sample = result.run()
+    result.trials = [Trial(sample.fit or sample.total, result.score)]
+    return result
+
+
 def calibrate(contender: Contender, goal: float = np.inf) -> Result:
     """Finds the cheapest setting whose score reaches `goal`, or else the last one tried.
 
-    These runs are not timed, so they also warm caches and compile what is compiled just in time.
+    No ratio counts these runs, so they also warm caches and compile what is compiled just in time.
     """
-    slow = 0
+    trials: list[Trial] = []
     for setting in contender.ladder:
-        progress(f"trying {contender.name} {setting}")
-        result = Result(contender, setting)
-        slow += (result.run().fit or 0) > PATIENCE
-        result.reached_goal = result.score <= goal
-        if result.reached_goal or slow == 2:
+        result = attempt(contender, setting)
+        trials += result.trials
+        result.trials, result.reached_goal = trials, result.score <= goal
+        # The first run may have been a compilation.
+        if result.reached_goal or sum(trial.seconds for trial in trials[1:]) > PATIENCE:
             break
     return result
 

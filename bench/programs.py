@@ -5,6 +5,7 @@ import subprocess
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from measure import CORES, Contender, Sample, execute
@@ -22,6 +23,8 @@ print(time.perf_counter() - start)
 @dataclass(frozen=True)
 class Programs:
     binary: Path
+    #: A Python that has adelie.
+    adelie: Path
     scratch: Path
 
     def nagrad(
@@ -31,19 +34,21 @@ class Programs:
         ladder: Sequence[str] = ("",),
         name: str = "nagrad",
     ) -> Contender:
-        model = self.scratch / "model.json"
-        command = [str(self.binary), "train", str(problem.path), "-o", str(model), "--json"]
-        command += ["--quiet", "--no-intercept", "--loss", problem.loss]
+        """States the problem in full, with no intercept, as LIBLINEAR has none."""
+        stated = ["--no-intercept", "--loss", problem.loss]
         for flag, value in [("--l1", problem.l1), ("--l2", problem.l2)]:
-            command += [flag, repr(value)] if value else []
-
-        def run(setting: str) -> Sample:
-            sample, output = execute(command + setting.split(), read_nagrad, model)
-            summary = json.loads(output)
-            return replace(sample, fit=summary["seconds"] - summary["load_seconds"])
-
+            stated += [flag, repr(value)] if value else []
         settings = [f"{flags} {rung}".strip() for rung in ladder]
+        run = partial(self.train, problem.path, stated)
         return Contender(name, CORES, settings, run, problem.objective)
+
+    def train(self, path: Path, stated: Sequence[str], setting: str) -> Sample:
+        model = self.scratch / "model.json"
+        command = [str(self.binary), "train", str(path), "-o", str(model), "--json", "--quiet"]
+        sample, output = execute([*command, *stated, *setting.split()], read_nagrad, model)
+        summary = json.loads(output)
+        fit = summary["seconds"] - summary["load_seconds"]
+        return replace(sample, fit=fit, passes=summary["passes"])
 
     def liblinear(self, problem: Problem, solver: int) -> Contender:
         model = self.scratch / "model.liblinear"
@@ -54,11 +59,16 @@ class Programs:
 
         return Contender("LIBLINEAR", 1, [f"-s {solver}"], run, problem.objective)
 
+    def in_vowpal_wabbits_format(self, path: Path) -> Path:
+        data = self.scratch / f"{path.name}.vw"
+        if not data.exists():
+            with path.open() as source, data.open("w") as copy:
+                copy.writelines(line.replace(" ", " | ", 1) for line in source)
+        return data
+
     def vowpal_wabbit(self, problem: Problem) -> Contender:
         """One pass. The rows are put in its format beforehand, which is not timed."""
-        data, model = self.scratch / "rows.vw", self.scratch / "model.vw"
-        with problem.path.open() as source, data.open("w") as copy:
-            copy.writelines(line.replace(" ", " | ", 1) for line in source)
+        data, model = self.in_vowpal_wabbits_format(problem.path), self.scratch / "model.vw"
         program = [sys.executable, "-c", VW, "--quiet", "--predict_only_model"]
 
         def read(model: Path) -> Model:

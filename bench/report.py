@@ -7,7 +7,7 @@ from typing import Literal
 
 from measure import Result
 
-Measure = Literal["total", "fit", "megabytes"]
+Measure = Literal["total", "fit", "megabytes", "passes"]
 
 LEGEND = """\
 Figures are medians, with the range in brackets. A ratio is taken within each round.

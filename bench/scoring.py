@@ -12,6 +12,7 @@ from scipy.sparse import csr_matrix
 
 Floats = NDArray[np.float64]
 Ids = NDArray[np.int64]
+Loss = Literal["logistic", "hinge", "squared-hinge"]
 
 
 @dataclass(frozen=True)
@@ -36,18 +37,27 @@ def read_data(path: Path) -> Data:
 
 @dataclass(frozen=True)
 class Model:
-    """Weights with no intercept: a row for each id, and a column for each class in `positive`."""
+    """Weights, with a row for each id and a column for each class in `positive`."""
 
     ids: Ids
     weights: Floats
     positive: Floats
+    intercepts: Floats | float = 0.0
 
-    def margins(self, data: Data) -> Floats:
+    def scores(self, data: Data) -> Floats:
         _, ours, theirs = np.intersect1d(self.ids, data.ids, return_indices=True)
         aligned = np.zeros((len(data.ids), len(self.positive)))
         aligned[theirs] = self.weights[ours]
-        scores: Floats = data.x @ aligned
+        scores: Floats = data.x @ aligned + self.intercepts
+        return scores
+
+    def margins(self, data: Data) -> Floats:
+        scores = self.scores(data)
         return np.where(data.y[:, None] == self.positive, scores, -scores)
+
+    def accuracy(self, data: Data) -> float:
+        """For a model with an output for every class."""
+        return float(np.mean(self.positive[self.scores(data).argmax(axis=1)] == data.y))
 
     @property
     def l1_norm(self) -> float:
@@ -56,10 +66,10 @@ class Model:
 
 @dataclass(frozen=True)
 class Problem:
-    """mean loss + l1·‖w‖₁ + (l2/2)·‖w‖² on a file's rows, with no intercept."""
+    """mean loss + l1·‖w‖₁ + (l2/2)·‖w‖² on a file's rows."""
 
     path: Path
-    loss: Literal["logistic", "squared-hinge"] = "logistic"
+    loss: Loss = "logistic"
     l1: float = 0.0
     l2: float = 0.0
 
@@ -68,7 +78,7 @@ class Problem:
         if self.loss == "logistic":
             losses = np.logaddexp(0.0, -margins)
         else:
-            losses = np.maximum(0.0, 1.0 - margins) ** 2
+            losses = np.maximum(0.0, 1.0 - margins) ** (1 if self.loss == "hinge" else 2)
         penalty = self.l1 * model.l1_norm + self.l2 / 2 * np.square(model.weights).sum()
         return float(losses.sum() / len(losses) + penalty)
 
@@ -78,17 +88,20 @@ class Problem:
         return 1 / (len(read_data(self.path).y) * (self.l1 or self.l2))
 
 
+def per_row(path: Path) -> float:
+    return 1 / len(read_data(path).y)
+
+
 def read_nagrad(path: Path) -> Model:
     saved = json.loads(path.read_text())
     outputs = saved["outputs"]
-    if any(output["intercept"] for output in outputs):
-        raise ValueError(f"{path} has an intercept")
     columns = [np.array(list(output["weights"]), dtype=np.int64) for output in outputs]
     ids = np.unique(np.concatenate(columns))
     weights = np.zeros((len(ids), len(outputs)))
     for index, (output, column) in enumerate(zip(outputs, columns, strict=True)):
         weights[np.searchsorted(ids, column), index] = list(output["weights"].values())
-    return Model(ids, weights, np.array(saved["classes"][-len(outputs) :], dtype=np.float64))
+    positive = np.array(saved["classes"][-len(outputs) :], dtype=np.float64)
+    return Model(ids, weights, positive, np.array([output["intercept"] for output in outputs]))
 
 
 def read_liblinear(path: Path) -> Model:
