@@ -74,7 +74,11 @@ fn join<T: Copy, const N: usize>(
     let mut bytes = head(kind, length);
     bytes.reserve_exact(length);
     bytes.extend(inner);
-    bytes.extend(array.into_iter().flat_map(to_bytes));
+    let start = bytes.len();
+    bytes.resize(start + N * array.len(), 0);
+    for (place, number) in bytes[start..].as_chunks_mut().0.iter_mut().zip(array) {
+        *place = to_bytes(number);
+    }
     bytes.extend(rest);
     bytes
 }

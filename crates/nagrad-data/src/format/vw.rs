@@ -114,24 +114,32 @@ fn namespace(padded: &[u8], end: usize, schema: &Schema, batch: &mut RowBatch) -
 /// the value, and the length of both.
 #[inline(always)]
 fn usual_feature(text: &Lookahead) -> Option<(usize, f64, usize)> {
-    let name = name_length(text).filter(|&length| length > 0)?;
-    let (value, end) =
+    // Knowing where the next feature starts, the processor need not wait for this one's value.
+    let end = before(text, |_| 0)?;
+    let name = before(text, |bytes| equal(bytes, b':') | equal(bytes, b'|'))?;
+    let (value, read) =
         if text[name] == b':' { number::plain(text, name + 1)? } else { (1.0, name) };
-    let after = *text.get(end)?;
-    (after == b' ' || after.is_ascii_whitespace()).then_some((name, value, end))
+    let is_whole = read == end && (text[end] == b' ' || text[end].is_ascii_whitespace());
+    (is_whole && name > 0).then_some((name, value, end))
 }
 
-/// The bytes before the first blank, colon, bar or byte beyond ASCII, if they are fewer than 32.
+const ONES: u64 = u64::MAX / 255;
+
+/// The bytes before the first that is a blank, is beyond ASCII, or has its top bit set by `marks`,
+/// if they are fewer than 40.
 #[inline(always)]
-fn name_length(text: &Lookahead) -> Option<usize> {
-    const ONES: u64 = u64::MAX / 255;
-    text.as_chunks().0[..4].iter().enumerate().find_map(|(nth, &bytes)| {
+fn before(text: &Lookahead, marks: impl Fn(u64) -> u64) -> Option<usize> {
+    text.as_chunks().0[..5].iter().enumerate().find_map(|(nth, &bytes)| {
         let bytes = u64::from_le_bytes(bytes);
-        // Each subtraction first borrows at the first byte that it looks for.
-        let is = |byte: u8| (bytes ^ (ONES * u64::from(byte))).wrapping_sub(ONES);
-        let ends = (bytes | bytes.wrapping_sub(ONES * 0x21) | is(b':') | is(b'|')) & (ONES * 0x80);
+        let ends = (bytes | bytes.wrapping_sub(ONES * 0x21) | marks(bytes)) & (ONES * 0x80);
         (ends != 0).then(|| 8 * nth + ends.trailing_zeros() as usize / 8)
     })
+}
+
+/// The subtraction first borrows at the first of the `bytes` that is this one.
+#[inline(always)]
+fn equal(bytes: u64, byte: u8) -> u64 {
+    (bytes ^ (ONES * u64::from(byte))).wrapping_sub(ONES)
 }
 
 /// Splits `name[:value]`.

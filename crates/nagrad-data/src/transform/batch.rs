@@ -267,6 +267,13 @@ impl RowBatch {
             let name = spans.get(entry).cloned().unwrap_or_default();
             unsorted[rank as usize] = (ids[entry], values[entry], name);
         }
+        if unsorted.is_sorted_by(|a, b| a.0 < b.0) {
+            for (entry, (id, value, name)) in (start..).zip(&*unsorted) {
+                (ids[entry], values[entry]) = (*id, *value);
+                spans.get_mut(entry).into_iter().for_each(|span| *span = name.clone());
+            }
+            return Ok(());
+        }
         unsorted.sort_by_key(|&(id, ..)| id);
         ids.truncate(start);
         values.truncate(start);

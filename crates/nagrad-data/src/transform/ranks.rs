@@ -40,20 +40,14 @@ fn rank(ids: &[u64], keys: &mut Vec<i32>, ranks: &mut Vec<u32>) {
         ids.iter().enumerate().map(|(at, id)| (id << unused >> 41 << 8) as i32 | at as i32),
     );
     keys.resize(ids.len().next_multiple_of(LANES), PADDING);
-    for own in keys.as_chunks::<LANES>().0 {
-        // Four running counts, so that the additions overlap.
-        let mut below = [[0; LANES]; 4];
-        for others in keys.as_chunks::<4>().0.iter().take_while(|others| others[0] != PADDING) {
-            for (below, &other) in below.iter_mut().zip(others) {
-                for lane in 0..LANES {
-                    below[lane] += u32::from(other < own[lane]);
-                }
+    ranks.resize(keys.len(), 0);
+    // The compiler vectorises the loop over the ranks, which only this nesting leaves to it.
+    for others in keys.as_chunks::<8>().0 {
+        for (rank, &key) in ranks.iter_mut().zip(&*keys) {
+            for &other in others {
+                *rank += u32::from(other < key);
             }
         }
-        let [a, b, c, d] = below;
-        ranks.extend(std::array::from_fn::<_, LANES, _>(|lane| {
-            a[lane] + b[lane] + c[lane] + d[lane]
-        }));
     }
 }
 
