@@ -17,7 +17,8 @@ pub(super) fn derivatives(
     let Smoothing { width, multiplier, extra_curvature } = smoothing;
     let ((exact, exact_slope), (low, high)) = (loss.scalar(score, y), loss.slope_range(y));
     let mu = exact_mu + width;
-    let unclamped = (width * multiplier + (score - y)) / mu;
+    // In this order, a row on the kink keeps its multiplier to the bit.
+    let unclamped = multiplier * (width / mu) + (score - y) / mu;
     let slope = if mu > 0.0 { unclamped.max(low).min(high) } else { exact_slope };
     let curvature = match low < unclamped && unclamped < high {
         true => 1.0 / mu,
