@@ -18,7 +18,7 @@ fn sparse_rows(count: usize, base: usize) -> (Vec<String>, Vec<String>) {
     let mut random = Pcg64::seed_from_u64(1);
     let row = |_| {
         let values = Vec::from_iter((0..12).map(|_| random.random_range(-20..9).max(0)));
-        let label = i32::from(values[0] + values[1] + random.random_range(-3..4) > values[2]);
+        let label = i32::from(values[0] + values[1] + random.random_range(-1..2) > values[2]);
         let entries = values.iter().enumerate().filter(|(_, value)| **value > 0);
         (
             label.to_string(),
