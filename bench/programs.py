@@ -48,7 +48,7 @@ class Programs:
         sample, output = execute([*command, *stated, *setting.split()], read_nagrad, model)
         summary = json.loads(output)
         fit = summary["seconds"] - summary["load_seconds"]
-        return replace(sample, fit=fit, passes=summary["passes"])
+        return replace(sample, fit=fit, passes=summary["epochs"])
 
     def liblinear(self, problem: Problem, solver: int) -> Contender:
         model = self.scratch / "model.liblinear"
