@@ -181,7 +181,7 @@ fn foreign(start: &[u8]) -> Option<String> {
         [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => "UTF-32",
         _ => return None,
     };
-    Some(format!("this is {kind}, not LIBSVM, CSV or VW text"))
+    Some(format!("this is {kind}, not LIBSVM, CSV, VW or Parquet"))
 }
 
 /// The encoding that a byte-order mark shows, or the zero bytes of UTF-16 without one.

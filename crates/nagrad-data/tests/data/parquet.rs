@@ -265,10 +265,11 @@ fn what_cannot_be_read_is_refused_by_its_cause() {
     assert_eq!(read("PAR1,label\n2,1\n"), ["1 PAR1:2"]);
 }
 
-/// Reads a file with each of these changes, and counts those that are refused. None may panic, or
-/// pass for a fault of the disk.
-fn refusals(file: &[u8], options: &ReadOptions, seed: u64, rounds: usize) -> usize {
-    let (files, mut random) = (Files::new(&[file]), Pcg64::seed_from_u64(seed));
+/// Damages the first file in so many ways, and counts those that are refused. None may panic, hang
+/// or pass for a fault of the disk.
+fn refusals(files: &Files, options: &ReadOptions, seed: u64, rounds: usize) -> usize {
+    let file = fs::read(files.sources[0].path()).unwrap();
+    let mut random = Pcg64::seed_from_u64(seed);
     let is_refused = |_: &usize| {
         let mut file = file.to_vec();
         for _ in 0..random.random_range(1..3) {
@@ -295,8 +296,8 @@ fn refusals(file: &[u8], options: &ReadOptions, seed: u64, rounds: usize) -> usi
 #[test]
 fn damage_is_an_error_and_never_a_panic() {
     for (seed, properties) in (0..).zip(encodings()) {
-        let file = mixed(12).0.file_with(12, properties);
-        assert!((100..500).contains(&refusals(&file, &ReadOptions::default(), seed, 500)));
+        let files = Files::new(&[mixed(12).0.file_with(12, properties)]);
+        assert!((100..500).contains(&refusals(&files, &ReadOptions::default(), seed, 500)));
     }
 }
 
@@ -446,16 +447,17 @@ mod public_data {
     #[test]
     #[ignore = "needs NAGRAD_DATA"]
     fn damage_to_the_samples_never_panics() {
-        let folder = unpacked();
-        // One sample has no label once it is out of its folder.
-        for (seed, (name, refused, _)) in
-            (0..).zip(SAMPLES).filter(|(_, it)| it.0 != "spark_by_label")
-        {
-            let file = fs::read(discover(&[folder.path().join(name)]).unwrap()[0].path()).unwrap();
-            assert!(
-                (200..2000).contains(&refusals(&file, &ignoring(refused), seed, 2000)),
-                "{name}"
-            );
+        let mut files = Files { sources: Vec::new(), _folder: unpacked() };
+        let mut count = |name: &str, ignored: &str, seed| {
+            files.sources = discover(&[files._folder.path().join(name)]).unwrap();
+            files.sources.truncate(1);
+            refusals(&files, &ignoring(ignored), seed, 2000)
+        };
+        for (seed, (name, refused, _)) in (0..).zip(SAMPLES) {
+            assert!((200..2000).contains(&count(name, refused, seed)), "{name}");
+        }
+        for name in ["pyarrow_empty.parquet", "spark_empty"] {
+            assert_eq!(count(name, "", 0), 2000, "{name}");
         }
     }
 

@@ -71,7 +71,13 @@ impl Leaf {
         Self { reader, meaning, levels }
     }
 
-    pub(super) fn skip(&mut self, rows: usize) -> Result<()> {
+    /// Holds no more than `at_once` rows in memory.
+    pub(super) fn skip(&mut self, rows: usize, at_once: usize) -> Result<()> {
+        // The crate's skip never ends on a page of lists that has too few levels. Its read fails.
+        if self.levels.column.max_rep_level() > 0 {
+            let discard = |done| self.values(at_once.min(rows - done), &mut Vec::new()).map(drop);
+            return (0..rows).step_by(at_once).try_for_each(discard);
+        }
         let skipped = self.levels.fault.contain(|| match &mut self.reader {
             ColumnReader::BoolColumnReader(reader) => reader.skip_records(rows),
             ColumnReader::Int32ColumnReader(reader) => reader.skip_records(rows),

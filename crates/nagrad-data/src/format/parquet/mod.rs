@@ -173,10 +173,9 @@ impl TypedTable for ParquetFile<'_> {
                     let group =
                         RowGroup::open(self.footer, self.metadata.row_group(index), &layouts);
                     let mut group = group.map_err(placed(self.footer.source))?;
+                    let before = (left.start - self.starts[index]) as usize;
                     for (column, &at) in group.columns.iter_mut().zip(&stored) {
-                        column
-                            .skip((left.start - self.starts[index]) as usize)
-                            .map_err(in_column(at))?;
+                        column.skip(before, group.chunk_rows as usize).map_err(in_column(at))?;
                     }
                     (group, self.starts[index + 1])
                 }

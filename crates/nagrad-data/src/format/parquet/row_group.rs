@@ -77,8 +77,8 @@ fn place(chunk: &ColumnChunkMetaData, file_bytes: u64) -> Result<Range<u64>> {
 }
 
 impl ColumnStream {
-    pub(super) fn skip(&mut self, rows: usize) -> Result<()> {
-        self.leaves.iter_mut().try_for_each(|leaf| leaf.skip(rows))
+    pub(super) fn skip(&mut self, rows: usize, at_once: usize) -> Result<()> {
+        self.leaves.iter_mut().try_for_each(|leaf| leaf.skip(rows, at_once))
     }
 
     pub(super) fn read(&mut self, rows: usize) -> Result<Cells> {
