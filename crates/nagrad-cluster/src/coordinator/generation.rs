@@ -142,7 +142,9 @@ impl Coordinator<'_> {
             Vec::from_iter(links.iter().map(|&it| self.membership.files_of(it).to_vec()));
         let file_bytes =
             files.iter().fold(0, |sum, file| file.id.content.bytes.saturating_add(sum));
-        self.active = ActiveWorkers { links, partition, file_bytes, ..ActiveWorkers::default() };
+        let file_count = files.len() as u64;
+        self.active =
+            ActiveWorkers { links, partition, file_bytes, file_count, ..ActiveWorkers::default() };
         (self.generation, self.broken) = (self.generation.wrapping_add(1), None);
         let generation = self.generation;
         self.context.announce("reading", true);

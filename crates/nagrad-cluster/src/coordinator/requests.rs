@@ -12,13 +12,16 @@ use crate::protocol::{Control, ServerReply, ServerRequest, WorkerReply, WorkerRe
 /// A peer that still sends heartbeats may take twice the timeout over a request, and one more second
 /// for this many bytes of the job's data.
 const SLOWEST_READ: u64 = 1 << 20;
+/// It may also take a second for this many files, since each in a store costs a few round trips.
+const SLOWEST_OPENING: u64 = 2;
 /// How long a run that was told to stop waits for its workers.
 const GRACE: Duration = Duration::from_secs(5);
 
 impl Coordinator<'_> {
     pub(super) fn request_timeout(&self) -> Duration {
-        2 * self.context.timeout
-            + Duration::from_secs((self.active.file_bytes / SLOWEST_READ).min(u32::MAX.into()))
+        let reading =
+            self.active.file_bytes / SLOWEST_READ + self.active.file_count / SLOWEST_OPENING;
+        2 * self.context.timeout + Duration::from_secs(reading.min(u32::MAX.into()))
     }
 
     pub(super) fn check_shards(&self) -> Result<()> {

@@ -83,6 +83,7 @@ pub(super) struct ActiveWorkers {
     /// A digest of which worker holds which files.
     pub(super) partition: u64,
     pub(super) file_bytes: u64,
+    pub(super) file_count: u64,
     /// Workers that join before this time wait, so that rebalancing never takes most of the time.
     pub(super) closed_until: Duration,
     /// From each worker to its farthest shard and back. Not measured at staleness 0.
