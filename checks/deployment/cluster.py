@@ -48,11 +48,13 @@ class Namespace:
         label = f"pod-security.kubernetes.io/enforce={level}"
         self.kubectl("label", "--overwrite", "namespace", self.name, label)
 
-    def follow(self, heading: str, lines: slice = slice(None), code: int = 0) -> str:
+    def follow(
+        self, heading: str, lines: slice = slice(None), code: int = 0, **variables: str
+    ) -> str:
         """Runs the page's commands under a heading, and returns all that they print."""
         script = "\n".join(["exec 2>&1", *commands(heading)[lines]])
-        path = {"PATH": f"{self.program.parent}:{os.environ['PATH']}"}
-        return run("bash", "-eo", "pipefail", "-c", script, env=path, cwd=self.folder, code=code)
+        env = {"PATH": f"{self.program.parent}:{os.environ['PATH']}", **variables}
+        return run("bash", "-eo", "pipefail", "-c", script, env=env, cwd=self.folder, code=code)
 
     def set_flags(self, *lines: str) -> None:
         """Makes job.env the committed one, with these lines added or changed."""

@@ -16,7 +16,9 @@ NAGRAD = ROOT / "target/static/nagrad"
 #: Seconds after which anything counts as hung.
 DEADLINE = 180
 #: The caller's own settings must not reach the jobs under test.
-ENVIRONMENT = {key: value for key, value in os.environ.items() if not key.startswith("NAGRAD_")}
+ENVIRONMENT = {
+    key: value for key, value in os.environ.items() if not key.startswith(("NAGRAD_", "AWS_"))
+}
 
 
 def run(

@@ -1,18 +1,20 @@
 """The deployment page's own commands, on the cluster that `kubectl` points to.
 
 NAGRAD_IMAGE names the image, with its tag, as that cluster knows it. The tests share a namespace
-and a volume, as an operator's jobs would.
+and a volume, as an operator's jobs would. Those of the bucket have a namespace with no volume.
 """
 
 import json
 import os
 import time
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import pytest
 from cluster import Namespace, process_of
-from harness import accuracy_on_the_example, commands, run, wait_for, wait_for_training
+from harness import ROOT, accuracy_on_the_example, commands, run, wait_for, wait_for_training
+from store import SECRET, Store, is_sealed
 
 IMAGE = os.environ.get("NAGRAD_IMAGE", "")
 pytestmark = pytest.mark.skipif(
@@ -81,6 +83,10 @@ def finish(cluster: Namespace, job: str = "nagrad") -> Any:
     cluster.kubectl(
         "exec", "deploy/nagrad-files", "--", "/nagrad", "volume", "remove", "model.json"
     )
+    return summary_of(cluster, job)
+
+
+def summary_of(cluster: Namespace, job: str = "nagrad") -> Any:
     lines = map(json.loads, cluster.log(cluster.pods("Succeeded", job=job)[0]).splitlines())
     [summary] = (line for line in lines if "level" not in line)
     return summary
@@ -166,14 +172,20 @@ def test_a_job_survives_lost_workers_and_an_evicted_server(endless: Namespace) -
     for _ in range(8):
         replace_the_newest_worker(cluster)
     cluster.follow("Add workers")
-    steps = wait_for_training(cluster.metrics, 4)
+    evict_the_server_and_wait(cluster, workers=4)
+    finish(cluster)
 
+
+def evict_the_server_and_wait(cluster: Namespace, workers: int) -> None:
+    """Its replacement must resume an endless job, and end it."""
+    steps = wait_for_training(cluster.metrics, workers)
     # A pod reads its flags when it starts, so only the server's replacement has this budget.
     budget = {"data": {"NAGRAD_STEPS": str(int(steps) + 2000)}}
     cluster.kubectl("patch", "configmap", "nagrad", "--patch", json.dumps(budget))
     cluster.evict(cluster.pods("Running")[0])
     cluster.follow("Train", WAIT)
-    assert finish(cluster)["steps"] >= steps + 2000
+    wait_until_all_pods_end(cluster)
+    assert summary_of(cluster)["steps"] >= steps + 2000
     resumed = cluster.log(cluster.pods("Succeeded")[0]).split("resuming from ")[1]
     assert int(resumed.split("at step ")[1].split('"')[0]) >= steps
     assert not cluster.get("job/nagrad")["status"].get("failed"), "a loss counted as a crash"
@@ -206,3 +218,49 @@ def test_the_checkpoint_of_other_flags_is_explained(endless: Namespace) -> None:
     cluster.follow("Start afresh")
     cluster.follow("Train")
     finish(cluster)
+
+
+@pytest.fixture
+def bucket(folder: Path) -> Iterator[tuple[Namespace, Store]]:
+    """A namespace with no volume, and a store at the node's address with the example in parts."""
+    if not is_sealed():
+        pytest.skip("THE BUCKET WAS NOT CHECKED: that needs the sealed node of .ci/with-node")
+    cluster = Namespace(folder, IMAGE)
+    addresses = cluster.get("nodes")["items"][0]["status"]["addresses"]
+    [host] = (it["address"] for it in addresses if it["type"] == "InternalIP")
+    with Store(folder, "my-bucket", host) as store:
+        rows = (ROOT / "examples/reviews.svm").read_bytes().splitlines(keepends=True)
+        for part in range(4):
+            store.put(f"data/part-{part}", b"".join(rows[part::4]))
+        file, name = folder / "deploy/kubernetes-bucket/bucket.env", "AWS_ENDPOINT_URL"
+        file.write_text(file.read_text().replace(f"{name}=", f"{name}={store.variables[name]}"))
+        cluster.kubectl("create", "namespace", cluster.name)
+        try:
+            cluster.enforce("restricted")
+            cluster.follow("Give it the keys", **store.variables)
+            yield cluster, store
+            print(cluster.describe())
+        finally:
+            cluster.kubectl("delete", "--wait=false", f"namespace/{cluster.name}")
+
+
+def test_the_bucket_overlay_needs_no_volume(bucket: tuple[Namespace, Store]) -> None:
+    cluster, store = bucket
+
+    def check_the_model() -> None:
+        (cluster.folder / "model.json").write_bytes(store.get("model.json"))
+        assert accuracy_on_the_example(cluster.folder / "model.json") > 0.85
+        assert not store.keys("checkpoint/checkpoint-")
+        store.client.remove_object(store.bucket, "model.json")
+
+    cluster.follow("Train from the bucket")
+    wait_until_all_pods_end(cluster)
+    summary = summary_of(cluster)
+    assert (summary["rows"], len(summary["files"]), len(summary["workers"])) == (1900, 4, 3)
+    check_the_model()
+
+    cluster.set_flags(*ADANAG, "NAGRAD_EPOCHS=1e9")
+    cluster.follow("Train from the bucket", START)
+    evict_the_server_and_wait(cluster, workers=3)
+    check_the_model()
+    assert SECRET not in cluster.describe() + json.dumps(cluster.get("jobs,pods,configmaps"))
