@@ -1,5 +1,5 @@
 //! Data, models and checkpoints in a bucket. It lies in memory, so no request is sent;
-//! `checks/deployment/test_store.py` has a real store.
+//! `checks/data/test_buckets.py` has a real store.
 
 use std::io::{Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};

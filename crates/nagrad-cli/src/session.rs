@@ -17,7 +17,7 @@ use crate::process::Process;
 #[derive(clap::Args)]
 #[command(about = None, long_about = None)]
 pub(crate) struct Session {
-    /// Where to save the model
+    /// Where to save the model: a file, or an s3:// URL
     #[arg(short, long, value_name = "MODEL")]
     output: Option<PathBuf>,
     /// Print the summary as JSON

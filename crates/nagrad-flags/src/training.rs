@@ -24,7 +24,7 @@ pub struct TrainFlags {
     /// Start from this model's weights and, if no penalty is given to `auto`, keep its penalty
     #[arg(long, value_name = "MODEL")]
     init: Option<PathBuf>,
-    /// Save checkpoints in this folder, and resume from it when it holds this job
+    /// Save checkpoints in this folder or s3:// prefix, and resume from it when it holds this job
     #[arg(long, value_name = "DIR")]
     checkpoint: Option<PathBuf>,
     /// Seconds between checkpoints

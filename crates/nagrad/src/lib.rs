@@ -37,6 +37,9 @@
 //! ```
 //!
 //! Logs go to the [`tracing`] subscriber, if there is one.
+//!
+//! Two cargo features are on by default: `parquet` reads Parquet files, and `s3` takes `s3://` URLs
+//! for data, models and checkpoints. Without one, such an input is an error that names the feature.
 
 #![warn(missing_docs)]
 

@@ -26,7 +26,7 @@ pub(crate) struct Args {
     /// The job's first server
     #[arg(long, value_name = "ADDR")]
     server: String,
-    /// The workers' files, or folders of files
+    /// The workers' files, folders of files, or s3:// URLs
     #[arg(long, value_name = "PATH,...", required = true, value_delimiter = ',')]
     data: Vec<String>,
 }

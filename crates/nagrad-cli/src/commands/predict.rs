@@ -49,7 +49,7 @@ pub(crate) struct Args {
 pub(super) struct Scoring {
     /// A model file
     model: PathBuf,
-    /// Files, folders of files, or - for standard input
+    /// Files, folders of files, s3:// URLs, or - for standard input
     #[arg(required = true)]
     data: Vec<PathBuf>,
     /// The data's format [default: that of the training data]

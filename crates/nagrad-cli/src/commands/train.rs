@@ -50,7 +50,7 @@ fn lead_with_tables(arg: Arg) -> Arg {
 #[command(mut_arg("workers", |arg| arg.help("Train with this many worker processes").help_heading("Cluster")))]
 #[command(mut_arg("servers", |arg| arg.help_heading("Cluster")), mut_args(lead_with_tables))]
 pub(crate) struct Args {
-    /// Files, folders of files, or - for standard input
+    /// Files, folders of files, s3:// URLs, or - for standard input
     #[arg(required = true)]
     data: Vec<PathBuf>,
     #[command(flatten)]

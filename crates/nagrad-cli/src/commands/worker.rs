@@ -15,7 +15,7 @@ pub(crate) struct Args {
     /// The job's first server
     #[arg(long, value_name = "ADDR")]
     server: String,
-    /// Files, or folders of files. Workers that hold the same file share its rows
+    /// Files, folders of files, or s3:// URLs. Workers that hold the same file share its rows
     #[arg(required = true)]
     data: Vec<PathBuf>,
     /// One weight for each row of this worker's files [default: the server's --weights, read here]

@@ -1,17 +1,11 @@
-#!/usr/bin/env python3
-"""Checks that Parquet from pyarrow, polars and DuckDB gives the model that the same rows do as text.
+"""Parquet from pyarrow, polars and DuckDB gives the model that the same rows do as text.
 
 The files have many pages and row groups, in each codec and encoding that these writers offer.
-
-Usage: checks/parquet_writers.py [NAGRAD_BINARY]
 """
 
 import csv
 import json
 import random
-import subprocess
-import sys
-import tempfile
 from collections.abc import Callable
 from datetime import date, datetime, timedelta
 from decimal import Decimal
@@ -23,9 +17,9 @@ import duckdb
 import polars
 import pyarrow
 import pyarrow.parquet
+import pytest
+from harness import NAGRAD, run
 
-ROOT = Path(__file__).resolve().parent.parent
-NAGRAD = Path(sys.argv[1] if len(sys.argv) > 1 else ROOT / "target/release/nagrad").resolve()
 ROWS, GROUP = 5000, 2048
 
 Row = dict[str, Any]
@@ -127,31 +121,22 @@ def maps(folder: Path) -> tuple[pyarrow.Table, Path]:
 def weights(data: Path, flags: str = "") -> dict[str, float]:
     model = data.with_suffix(".json")
     flags += " --quiet --l2 0.01 --standardize --tol 1e-12"
-    subprocess.run([NAGRAD, "train", data, "-o", model, *flags.split()], check=True)
+    run(NAGRAD, "train", data, "-o", model, *flags.split())
     found: dict[str, float] = json.loads(model.read_text())["outputs"][0]["weights"]
     return found
 
 
-def check(folder: Path, rows: pyarrow.Table, text: Path) -> None:
-    expected, path = weights(text), folder / "rows.parquet"
-    if len(expected) < 40:
-        sys.exit(f"{text.name}: the model has so few weights that it proves nothing")
+@pytest.mark.parametrize("make", [table, vectors, maps])
+def test_every_writer_gives_the_model_of_the_text(
+    make: Callable[[Path], tuple[pyarrow.Table, Path]], tmp_path: Path
+) -> None:
+    random.seed(1)
+    rows, text = make(tmp_path)
+    expected, path = weights(text), tmp_path / "rows.parquet"
+    assert len(expected) >= 40, "so few weights would prove nothing"
     for index, (writer, write) in enumerate(WRITERS.items()):
         write(rows, path)
         # Four workers are more than the row groups, so they start within them.
         found = weights(path, "--workers 4" if index % 5 == 0 else "")
         for name in expected | found:
-            if abs(found.get(name, 0) - expected.get(name, 0)) > 1e-5:
-                sys.exit(f"{writer}: the weight of {name} is not as in {text.name}")
-    print(f"ok: {text.name}, in {len(WRITERS)} ways")
-
-
-def main() -> None:
-    random.seed(1)
-    with tempfile.TemporaryDirectory() as folder:
-        for make in [table, vectors, maps]:
-            check(Path(folder), *make(Path(folder)))
-
-
-if __name__ == "__main__":
-    main()
+            assert abs(found.get(name, 0) - expected.get(name, 0)) <= 1e-5, f"{writer}: {name}"
