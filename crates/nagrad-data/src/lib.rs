@@ -27,8 +27,7 @@ mod text;
 mod transform;
 
 pub use cancel::reading_until;
-#[cfg(feature = "arrow")]
-pub use format::arrow::ArrowRows;
+pub use format::frame;
 pub use memory::{MemoryRows, RowFeatures};
 pub use options::{DateOrder, Decimal, Dialect, Format, ReadOptions, Reading, parse_size};
 pub use rows::{
@@ -38,7 +37,8 @@ pub use rows::{
 pub use scan::{RowSource, ScanOptions};
 pub use source::{
     Fingerprint, Share, Source, check_outputs, descriptor, discover, discover_streams,
-    follow_links, is_standard_output, open_descriptor, open_file, read_text, unreadable,
+    follow_links, is_standard_output, lasting_name, open_descriptor, open_file, read_text,
+    unreadable,
 };
 pub use tally::{Skipped, Tally, count_rows};
 pub use text::{fold, quote};

@@ -40,7 +40,7 @@ pub(crate) fn decoded(bytes: &[u8]) -> Result<Cow<'_, str>> {
 }
 
 #[inline]
-pub(crate) fn composed(text: &str) -> Cow<'_, str> {
+pub fn composed(text: &str) -> Cow<'_, str> {
     if text.is_ascii() { text.into() } else { text.nfc().collect::<String>().into() }
 }
 

@@ -43,11 +43,7 @@ impl TrainConfig {
         let mut trained =
             self.train_on(|| TrainingSet::read(&data, &self.checked, self.max_memory))?;
         let inputs = data.iter().chain(&self.checked.test).chain(&self.checked.job.weights);
-        let lasting = |path: &PathBuf| match nagrad_store::is_url(path) {
-            true => Some(path.clone()),
-            false => std::path::absolute(path).ok(),
-        };
-        trained.model.1 = inputs.filter_map(lasting).collect();
+        trained.model.1 = inputs.filter_map(|path| nagrad_data::lasting_name(path)).collect();
         Ok(trained)
     }
 

@@ -4,6 +4,7 @@
 //! own, without the GIL, and Python reads its messages. Settings arrive as the command's flags.
 
 mod array;
+mod arrow;
 mod cluster;
 mod command;
 mod flags;

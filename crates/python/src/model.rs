@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
 use nagrad_core::{Result, failed};
-use nagrad_data::{ColumnKind, FeatureColumns, Format, reading_until};
+use nagrad_data::{ColumnKind, FeatureColumns, Format, lasting_name, reading_until};
 use nagrad_flags::{Resources, parse_flags};
 use nagrad_model::{ModelHeader, ReadOverrides};
 use pyo3::prelude::*;
@@ -33,7 +33,7 @@ impl Model {
         model: nagrad_model::Model,
         inputs: impl IntoIterator<Item = &'a PathBuf>,
     ) -> Self {
-        let inputs = inputs.into_iter().filter_map(|path| std::path::absolute(path).ok()).collect();
+        let inputs = inputs.into_iter().filter_map(|path| lasting_name(path)).collect();
         Self { saved: Arc::new(model), adapted: Arc::default(), inputs }
     }
 
@@ -44,7 +44,8 @@ impl Model {
     fn for_tables(&self) -> Result<&nagrad_model::Model> {
         let adapted = self.adapted.get_or_init(|| {
             let mut model = (*self.saved).clone();
-            let overrides = ReadOverrides { format: Some(Format::Csv), ..ReadOverrides::default() };
+            let overrides =
+                ReadOverrides { format: Some(Format::Parquet), ..ReadOverrides::default() };
             model.adapt(overrides).map(|()| model)
         });
         adapted.as_ref().map_err(Clone::clone)

@@ -27,9 +27,10 @@ impl Rows {
     pub(crate) fn count(&self) -> usize {
         match &*self.0 {
             Data::Matrix(matrix, _) => matrix.rows,
-            Data::Table(table) => table.rows,
+            Data::Table(table) => table.source.rows(),
         }
     }
+
     /// `values` are those of a matrix, row after row or column after column.
     #[staticmethod]
     fn dense(
@@ -59,6 +60,7 @@ impl Rows {
         };
         Self::of_matrix(shape, values, layout, first_id)
     }
+
     /// `stream` is what the frame's `__arrow_c_stream__` returned.
     #[staticmethod]
     fn table(stream: &Bound<PyCapsule>, names: Vec<String>) -> PyResult<Self> {

@@ -70,6 +70,9 @@ pub(crate) fn fit(
             let given = classes.iter().cloned().zip(given).collect();
             settings.job.class_weight = Some(ClassWeight::Given(given));
         }
+        if let (Data::Table(table), None) = (&*rows.0, &earlier) {
+            table.declare_categories(&mut settings.job.read);
+        }
         let config =
             settings.check_with(earlier.map(|model| model.saved()))?.with_class_names(classes);
         let read = || match &*rows.0 {

@@ -1,10 +1,9 @@
 //! Stage 2: one parser for each format, which cuts a file's records into their columns.
 
-#[cfg(feature = "arrow")]
-pub(crate) mod arrow;
 mod cells;
 mod csv;
 mod detect;
+pub mod frame;
 mod framing;
 mod label;
 mod libsvm;
@@ -12,7 +11,6 @@ mod libsvm;
 mod parquet;
 mod quotes;
 pub(crate) mod records;
-#[cfg(feature = "arrow")]
 mod typed;
 mod vw;
 

@@ -16,4 +16,4 @@ pub use descriptor::{descriptor, follow_links, open_descriptor};
 pub use file::{Share, Source, open_file, unreadable};
 pub use fingerprint::Fingerprint;
 pub use folder::{discover, discover_streams};
-pub use outputs::{check_outputs, is_standard_output};
+pub use outputs::{check_outputs, is_standard_output, lasting_name};

@@ -82,6 +82,11 @@ pub fn check_outputs(
     Ok(())
 }
 
+/// The name under which an input is still found after the working directory has changed.
+pub fn lasting_name(path: &Path) -> Option<PathBuf> {
+    if is_url(path) { Some(path.into()) } else { std::path::absolute(path).ok() }
+}
+
 /// The first of the outputs that is an object of rows below `prefix`.
 fn data_below<'a>(
     prefix: &Url,

@@ -11,7 +11,6 @@ use crate::{limits, number, text};
 pub(super) const NOT_A_COLLECTION: &str = "is a single value, and not a list or a map of numbers";
 
 /// The numbers in one cell. A NaN among them stands for a missing one, and gives no feature.
-#[cfg_attr(not(feature = "arrow"), expect(dead_code))]
 pub(crate) enum Entries<'a> {
     /// A dense vector has no `indices`.
     Vector { indices: &'a [i64], values: &'a [f64] },

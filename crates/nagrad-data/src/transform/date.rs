@@ -28,7 +28,7 @@ const EPOCH: i32 = 2_440_588;
 
 /// A date, a time of day, or both.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Moment {
+pub struct Moment {
     pub(crate) date: Option<Date>,
     /// Since midnight.
     pub(crate) seconds: f64,

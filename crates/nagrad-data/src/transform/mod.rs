@@ -40,5 +40,4 @@ pub(crate) use infer::table_setting;
 pub(crate) use reader::TableReader;
 pub(crate) use sample::{TableCounts, TableSample, TableSampler};
 pub use schema::Schema;
-#[cfg(feature = "arrow")]
 pub(crate) use {collection::Entries, date::Moment, sample::SampledColumn};

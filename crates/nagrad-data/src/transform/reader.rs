@@ -41,7 +41,6 @@ impl<'a> TableReader<'a> {
     }
 
     /// Where the cells that it needs are, each with whether it may be a vector or a map.
-    #[cfg(feature = "arrow")]
     pub(crate) fn needs(&self) -> impl Iterator<Item = (usize, bool)> {
         let features = self.schema.columns.iter().zip(&self.columns);
         let others = [self.label, self.weight, self.offset, self.tag].into_iter().flatten();

@@ -37,7 +37,6 @@ pub(crate) struct TableSample {
 }
 
 /// What the settings make of a column, which decides whether its cells are worth reading.
-#[cfg(feature = "arrow")]
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum SampledColumn {
     LeftOut,
@@ -142,7 +141,6 @@ impl<'a> TableSampler<'a> {
         }
     }
 
-    #[cfg(feature = "arrow")]
     pub(crate) fn column(&self, at: usize) -> SampledColumn {
         use super::counts::Counting;
         match (self.roles.roles[at], self.roles.counting[at]) {
@@ -158,7 +156,6 @@ impl<'a> TableSampler<'a> {
     }
 }
 
-#[cfg(feature = "arrow")]
 impl TableCounts {
     pub(crate) fn has_totals(&self) -> bool {
         !self.totals.is_empty()

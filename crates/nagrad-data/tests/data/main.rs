@@ -1,7 +1,5 @@
 //! Files as users bring them, and the rows or the errors that they must give.
 
-#[cfg(feature = "arrow")]
-mod arrow;
 mod csv;
 mod files;
 mod labels;

@@ -1,7 +1,6 @@
 //! Reads one leaf of a row group: its values, and the levels that say which row each is in.
 
-use arrow_array::ArrowPrimitiveType;
-use arrow_array::types::Float16Type;
+use half::f16;
 use nagrad_core::Result;
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl, get_column_reader};
 use parquet::data_type::{ByteArray, DataType};
@@ -184,9 +183,7 @@ fn byte_arrays(values: Vec<ByteArray>, meaning: Meaning, text: &mut Vec<u8>) -> 
     text.reserve(bytes);
     let scalar = |value: &ByteArray| match (meaning, value.data()) {
         (Meaning::Uuid, bytes) => Scalar::uuid(bytes, text),
-        (Meaning::Half, &[low, high]) => Scalar::Single(
-            <Float16Type as ArrowPrimitiveType>::Native::from_le_bytes([low, high]).into(),
-        ),
+        (Meaning::Half, &[low, high]) => Scalar::Single(f16::from_le_bytes([low, high]).into()),
         (Meaning::Decimal(scale), bytes) => {
             let sign = -i128::from(bytes.first().is_some_and(|&first| first >= 0x80));
             Scalar::decimal(

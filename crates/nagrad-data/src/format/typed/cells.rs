@@ -11,7 +11,7 @@ const DAY: i64 = 86_400;
 
 /// A single value.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Scalar {
+pub enum Scalar {
     Null,
     Bool(bool),
     Integer(i64),
@@ -38,7 +38,7 @@ impl Spelling {
 impl Scalar {
     /// Adds `bytes` to its column's `text`.
     #[inline]
-    pub(crate) fn text(bytes: &[u8], text: &mut Vec<u8>) -> Self {
+    pub fn text(bytes: &[u8], text: &mut Vec<u8>) -> Self {
         let start = text.len();
         text.extend_from_slice(trim(bytes));
         Self::Text(start, text.len())
@@ -52,7 +52,8 @@ impl Scalar {
     }
 
     /// The number nearest to `digits` / 10^`scale`.
-    pub(crate) fn decimal(digits: i128, scale: i32, text: &mut Vec<u8>) -> Self {
+    #[inline]
+    pub fn decimal(digits: i128, scale: i32, text: &mut Vec<u8>) -> Self {
         match scale {
             0 => Self::whole(digits, text),
             // Both are exact, so one division rounds correctly.
@@ -63,11 +64,11 @@ impl Scalar {
         }
     }
 
-    pub(crate) fn long_decimal(digits: impl std::fmt::Display, scale: i32) -> Self {
+    pub fn long_decimal(digits: impl std::fmt::Display, scale: i32) -> Self {
         format!("{digits}e{}", -i64::from(scale)).parse().map_or(Self::Null, Self::Double)
     }
 
-    pub(crate) fn uuid(bytes: &[u8], text: &mut Vec<u8>) -> Self {
+    pub fn uuid(bytes: &[u8], text: &mut Vec<u8>) -> Self {
         let start = text.len();
         for (at, byte) in bytes.iter().enumerate() {
             text.extend(matches!(at, 4 | 6 | 8 | 10).then_some(b'-'));
@@ -79,13 +80,13 @@ impl Scalar {
     }
 
     /// A time of `ticks` after the start of the day that is `days` after 1970 began.
-    pub(crate) fn timestamp(days: i64, ticks: i64, per_second: i64) -> Self {
+    pub fn timestamp(days: i64, ticks: i64, per_second: i64) -> Self {
         let days = days.saturating_add(ticks.div_euclid(DAY * per_second));
         let seconds = ticks.rem_euclid(DAY * per_second) as f64 / per_second as f64;
         Moment::of_day(days).map_or(Self::BadMoment, |day| Self::Moment(Moment { seconds, ..day }))
     }
 
-    pub(crate) fn time_of_day(ticks: i64, per_second: i64) -> Self {
+    pub fn time_of_day(ticks: i64, per_second: i64) -> Self {
         match Self::timestamp(0, ticks, per_second) {
             Self::Moment(moment) if (0..=DAY * per_second).contains(&ticks) => {
                 Self::Moment(Moment { date: None, ..moment })
@@ -96,7 +97,7 @@ impl Scalar {
 
     /// Its value as an element of a vector or a map; NaN if it has none.
     #[inline]
-    pub(crate) fn number(self, text: &[u8]) -> f64 {
+    pub fn number(self, text: &[u8]) -> f64 {
         match self {
             Self::Bool(value) => value.into(),
             Self::Integer(value) => value as f64,
@@ -109,7 +110,7 @@ impl Scalar {
 
     /// Its value as an index of a sparse vector; negative if it has none.
     #[inline]
-    pub(crate) fn index(self) -> i64 {
+    pub fn index(self) -> i64 {
         if let Self::Integer(index) = self { index } else { -1 }
     }
 
@@ -165,7 +166,7 @@ fn spell_moment(Moment { date, seconds }: Moment, out: &mut impl Write) -> std::
 }
 
 /// Many lists in one allocation.
-pub(crate) struct Lists<T> {
+pub struct Lists<T> {
     /// Where each starts in `items`, and then where the last ends.
     pub(crate) offsets: Vec<usize>,
     pub(crate) items: Vec<T>,
@@ -178,7 +179,7 @@ impl<T> Default for Lists<T> {
 }
 
 impl<T> Lists<T> {
-    pub(crate) fn push(&mut self, items: impl IntoIterator<Item = T>) {
+    pub fn push(&mut self, items: impl IntoIterator<Item = T>) {
         self.items.extend(items);
         self.offsets.push(self.items.len());
     }
@@ -192,7 +193,7 @@ impl<T> Lists<T> {
 
 impl Lists<u8> {
     /// Adds the key of a map's entry.
-    pub(crate) fn push_key(&mut self, key: Scalar, text: &[u8]) {
+    pub fn push_key(&mut self, key: Scalar, text: &[u8]) {
         match key {
             Scalar::Text(start, end) | Scalar::Word(start, end) => {
                 self.push(text[start..end].iter().copied())
@@ -204,7 +205,7 @@ impl Lists<u8> {
 
 /// One column's cells in some consecutive rows.
 #[derive(Default)]
-pub(crate) enum Cells {
+pub enum Cells {
     /// They are not needed, and pass for nulls.
     #[default]
     Unread,
@@ -225,7 +226,7 @@ pub(crate) enum Cells {
 }
 
 impl Cells {
-    pub(crate) fn scalars(
+    pub fn scalars(
         rows: std::ops::Range<usize>,
         mut read: impl FnMut(usize, &mut Vec<u8>) -> Scalar,
     ) -> Self {
@@ -235,7 +236,7 @@ impl Cells {
     }
 
     /// Dense vectors whose elements are these columns of numbers, in which a null is zero.
-    pub(crate) fn of_fields(rows: usize, fields: &[Self]) -> Self {
+    pub fn of_fields(rows: usize, fields: &[Self]) -> Self {
         let mut values = Lists::default();
         for row in 0..rows {
             values.push(fields.iter().map(|field| match field.scalar(row) {

@@ -15,7 +15,7 @@ pub(crate) struct Field {
 
 /// What each cell of a column holds.
 #[derive(Clone, PartialEq)]
-pub(crate) enum Shape {
+pub enum Shape {
     Scalar,
     /// The names of its elements, if they have any.
     Vector(Vec<String>),
@@ -57,7 +57,7 @@ impl Field {
 }
 
 /// Whether a struct with these fields is Spark's vector. `type` and `size` add nothing to the others.
-pub(crate) fn is_spark_vector<'a>(names: impl Iterator<Item = &'a str>) -> bool {
+pub fn is_spark_vector<'a>(names: impl Iterator<Item = &'a str>) -> bool {
     let mut names: Vec<_> = names.filter(|name| !["type", "size"].contains(name)).collect();
     names.sort_unstable();
     names == ["indices", "values"]

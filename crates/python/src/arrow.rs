@@ -4,12 +4,37 @@ use std::ops::Range;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::*;
-use arrow_array::{Array, ArrowPrimitiveType, new_empty_array};
-use arrow_schema::{DataType, Field as ArrowField, TimeUnit};
+use arrow_array::{Array, ArrowPrimitiveType, RecordBatch, new_empty_array};
+use arrow_schema::{DataType, Field as ArrowField, Schema, TimeUnit};
+use nagrad_data::frame::{
+    Batch, Cells, ColumnReader, FrameRows, Lists, Scalar, Shape, composed, is_spark_vector,
+};
 
-use crate::format::typed::cells::{Cells, Lists, Scalar};
-use crate::format::typed::field::{Shape, is_spark_vector};
-use crate::text::composed;
+/// Shares the memory of batches that have this schema.
+pub(crate) fn frame(schema: &Schema, batches: Vec<RecordBatch>) -> FrameRows {
+    FrameRows::new(
+        schema.fields().iter().map(|field| (field.name().as_str(), shape(field))),
+        |key| schema.metadata().get(key).map(|note| &**note),
+        batches.into_iter().map(|batch| Box::new(Arrays(batch)) as _).collect(),
+    )
+}
+
+struct Arrays(RecordBatch);
+
+impl Batch for Arrays {
+    fn rows(&self) -> usize {
+        self.0.num_rows()
+    }
+
+    fn values(&self, column: usize) -> usize {
+        self.0.column(column).to_data().get_slice_memory_size().unwrap_or(0) / 8
+    }
+
+    fn reader(&self, column: usize) -> Option<ColumnReader<'_>> {
+        let reader = ArrayReader::new(self.0.schema_ref().field(column), self.0.column(column))?;
+        Some(Box::new(move |rows| reader.read(rows)))
+    }
+}
 
 /// Gives the value at an index, and adds any text of it to the column's.
 type ScalarAt<'a> = Box<dyn Fn(usize, &mut Vec<u8>) -> Scalar + Send + 'a>;
@@ -17,7 +42,7 @@ type ScalarAt<'a> = Box<dyn Fn(usize, &mut Vec<u8>) -> Scalar + Send + 'a>;
 type ItemsAt<'a> = Box<dyn Fn(usize) -> Range<usize> + Send + 'a>;
 
 /// Reads one array.
-pub(super) enum ArrayReader<'a> {
+enum ArrayReader<'a> {
     Scalars(ScalarAt<'a>),
     Vectors {
         indices: Option<(ItemsAt<'a>, ScalarAt<'a>)>,
@@ -32,7 +57,7 @@ pub(super) enum ArrayReader<'a> {
     },
 }
 
-pub(super) fn shape(field: &ArrowField) -> Shape {
+fn shape(field: &ArrowField) -> Shape {
     let unsupported = || Shape::Unsupported(field.data_type().to_string());
     if matches!(field.data_type(), DataType::Union(..) | DataType::RunEndEncoded(..)) {
         return unsupported();
@@ -50,7 +75,7 @@ pub(super) fn shape(field: &ArrowField) -> Shape {
 
 impl<'a> ArrayReader<'a> {
     /// `None` if the type is not supported.
-    pub(super) fn new(field: &ArrowField, array: &'a dyn Array) -> Option<Self> {
+    fn new(field: &ArrowField, array: &'a dyn Array) -> Option<Self> {
         Some(match array.data_type() {
             DataType::FixedSizeBinary(16) if field.extension_type_name() == Some("arrow.uuid") => {
                 let ids = array.as_fixed_size_binary();
@@ -108,7 +133,7 @@ impl<'a> ArrayReader<'a> {
         })
     }
 
-    pub(super) fn read(&self, rows: Range<usize>) -> Cells {
+    fn read(&self, rows: Range<usize>) -> Cells {
         match self {
             Self::Scalars(value) => Cells::scalars(rows, value),
             Self::Vectors { indices, values: (items, value) } => {

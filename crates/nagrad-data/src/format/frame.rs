@@ -1,115 +1,82 @@
-//! A data frame that the caller holds in memory, as Arrow record batches.
+//! A data frame that the caller holds in memory.
+//!
+//! The Python package turns Arrow's arrays into [`Cells`], so that only it has to compile Arrow.
 
-mod arrays;
-
-use std::fmt::Display;
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow_array::RecordBatch;
-use arrow_schema::SchemaRef;
 use nagrad_core::{Place, Result, invalid};
 
-use super::typed::cells::{Cells, Scalar};
-use super::typed::field::{Field, Shape, annotate};
+pub use super::typed::cells::{Cells, Lists, Scalar};
+use super::typed::field::{Field, annotate};
+pub use super::typed::field::{Shape, is_spark_vector};
 use super::typed::{self, Chunk, NextChunk, TypedTable};
 use crate::options::{DEFAULT_LABEL, ReadOptions};
 use crate::scan::{RowSource, ScanOptions};
 use crate::source::{Fingerprint, Share};
 use crate::tally::Tally;
+pub use crate::text::composed;
 use crate::text::fold;
 use crate::transform::{LabelUse, RowBatch, Schema, SchemaSample};
-use arrays::ArrayReader;
 
 const NAME: &str = "the data frame";
 const DEFAULT_WEIGHT: &str = "sample_weight";
 
-/// A table in Arrow's form. It is read exactly as the same table in a Parquet file is.
+/// Some consecutive rows of a frame.
+pub trait Batch: Send + Sync {
+    fn rows(&self) -> usize;
+
+    /// About how many values a column of vectors or maps holds.
+    fn values(&self, column: usize) -> usize;
+
+    /// `None` if the column's shape is [`Shape::Unsupported`].
+    fn reader(&self, column: usize) -> Option<ColumnReader<'_>>;
+}
+
+/// Gives a column's cells in these rows of its batch.
+pub type ColumnReader<'a> = Box<dyn Fn(Range<usize>) -> Cells + Send + 'a>;
+
+/// A table in memory. It is read exactly as the same table in a Parquet file is.
 ///
 /// Its labels and weights are those of its columns that the settings name, unless they are given
 /// apart. Errors count rows from 0.
 #[derive(Clone)]
-pub struct ArrowRows {
+pub struct FrameRows {
     fields: Arc<[Field]>,
-    batches: Arc<[RecordBatch]>,
+    batches: Arc<[Box<dyn Batch>]>,
     rows: u64,
-    labels: Option<Apart>,
-    weights: Option<Apart>,
+    labels: Option<Arc<[f64]>>,
+    weights: Option<Arc<[f64]>>,
 }
 
-/// A column that was given apart from the frame.
-#[derive(Clone)]
-enum Apart {
-    Numbers(Arc<[f64]>),
-    Classes(Arc<[String]>),
-}
-
-impl Apart {
-    fn len(&self) -> usize {
-        match self {
-            Self::Numbers(numbers) => numbers.len(),
-            Self::Classes(classes) => classes.len(),
-        }
+impl FrameRows {
+    /// Every batch has these `columns`, of which an unsupported one is an error only if it is
+    /// needed. `note` finds what pandas or Spark has noted beside the table, by its key.
+    pub fn new<'a>(
+        columns: impl IntoIterator<Item = (&'a str, Shape)>,
+        note: impl Fn(&str) -> Option<&'a str>,
+        batches: Vec<Box<dyn Batch>>,
+    ) -> Self {
+        let mut fields = Vec::from_iter(columns.into_iter().map(|(name, it)| Field::new(name, it)));
+        annotate(&mut fields, note);
+        let rows = batches.iter().map(|batch| batch.rows() as u64).sum();
+        Self { fields: fields.into(), batches: batches.into(), rows, labels: None, weights: None }
     }
 
-    fn read(&self, rows: Range<usize>) -> Cells {
-        Cells::scalars(rows, |row, text| match self {
-            Self::Numbers(numbers) => Scalar::Double(numbers[row]),
-            Self::Classes(classes) if classes[row].is_empty() => Scalar::Null,
-            Self::Classes(classes) => {
-                text.extend_from_slice(classes[row].as_bytes());
-                Scalar::Word(text.len() - classes[row].len(), text.len())
-            }
-        })
-    }
-}
-
-impl ArrowRows {
-    /// Shares the batches' memory. A column of an unsupported type is an error only if it is needed.
-    pub fn new(schema: SchemaRef, batches: Vec<RecordBatch>) -> Result<Self> {
-        let types = |schema: &SchemaRef| {
-            Vec::from_iter(schema.fields().iter().map(|it| it.data_type().clone()))
-        };
-        if batches.iter().any(|batch| types(batch.schema_ref()) != types(&schema)) {
-            return Err(
-                invalid!("a record batch does not have the schema's columns").at(Place::new(NAME))
-            );
-        }
-        let mut fields: Vec<_> =
-            schema.fields().iter().map(|it| Field::new(it.name(), arrays::shape(it))).collect();
-        annotate(&mut fields, |key| schema.metadata().get(key).map(|note| &**note));
-        let rows = batches.iter().map(|batch| batch.num_rows() as u64).sum();
-        Ok(Self {
-            fields: fields.into(),
-            batches: batches.into(),
-            rows,
-            labels: None,
-            weights: None,
-        })
+    pub fn rows(&self) -> usize {
+        self.rows as usize
     }
 
     /// Gives each row a number: the value to predict, or its class if the loss has classes.
     #[must_use]
-    pub fn with_labels(self, labels: &[impl Copy + Into<f64>]) -> Self {
-        Self {
-            labels: Some(Apart::Numbers(labels.iter().map(|&label| label.into()).collect())),
-            ..self
-        }
-    }
-
-    /// Gives each row a class, which is named as it is displayed.
-    #[must_use]
-    pub fn with_classes(self, classes: &[impl Display]) -> Self {
-        Self {
-            labels: Some(Apart::Classes(classes.iter().map(ToString::to_string).collect())),
-            ..self
-        }
+    pub fn with_labels(self, labels: &[f64]) -> Self {
+        Self { labels: Some(labels.into()), ..self }
     }
 
     /// Gives each row a weight. A row of weight 3 counts as three copies.
     #[must_use]
     pub fn with_weights(self, weights: &[f64]) -> Self {
-        Self { weights: Some(Apart::Numbers(weights.into())), ..self }
+        Self { weights: Some(weights.into()), ..self }
     }
 
     /// This name, or one like it, that no column has.
@@ -137,16 +104,16 @@ impl ArrowRows {
                 .filter(|field| field.name == name)
                 .for_each(|field| field.name.clear());
             fields.push(Field::new(name, Shape::Scalar));
-            apart.push(column);
+            apart.push(&**column);
         }
         Ok(Joined { frame: self, fields, apart })
     }
 }
 
 struct Joined<'a> {
-    frame: &'a ArrowRows,
+    frame: &'a FrameRows,
     fields: Vec<Field>,
-    apart: Vec<&'a Apart>,
+    apart: Vec<&'a [f64]>,
 }
 
 impl TypedTable for Joined<'_> {
@@ -169,15 +136,12 @@ impl TypedTable for Joined<'_> {
         Box::new(move |chunk| {
             while held.end <= rows.start && !rows.is_empty() {
                 let Some(batch) = batches.next() else { return Ok(false) };
-                held = held.end..held.end + batch.num_rows() as u64;
+                held = held.end..held.end + batch.rows() as u64;
                 let stored = || wanted.iter().copied().filter(|&at| at < own);
-                let reader = |at| {
-                    Some((at, ArrayReader::new(batch.schema_ref().field(at), batch.column(at))?))
-                };
-                readers = stored().filter_map(reader).collect();
+                readers = stored().filter_map(|at| Some((at, batch.reader(at)?))).collect();
                 let values = |at: usize| match self.fields[at].shape {
-                    Shape::Scalar => batch.num_rows(),
-                    _ => batch.column(at).to_data().get_slice_memory_size().unwrap_or(0) / 8,
+                    Shape::Scalar => batch.rows(),
+                    _ => batch.values(at),
                 };
                 length = Chunk::length(
                     held.end - held.start,
@@ -192,27 +156,24 @@ impl TypedTable for Joined<'_> {
             let from =
                 |first: u64| (chunk.rows.start - first) as usize..(chunk.rows.end - first) as usize;
             for (at, reader) in &readers {
-                chunk.columns[*at] = reader.read(from(held.start));
+                chunk.columns[*at] = reader(from(held.start));
             }
             for &at in wanted.iter().filter(|&&at| at >= own) {
-                chunk.columns[at] = self.apart[at - own].read(from(0));
+                let numbers = self.apart[at - own];
+                chunk.columns[at] = Cells::scalars(from(0), |row, _| Scalar::Double(numbers[row]));
             }
             Ok(true)
         })
     }
 }
 
-impl RowSource for ArrowRows {
+impl RowSource for FrameRows {
     fn name(&self) -> &str {
         NAME
     }
 
     fn place(&self, batch: &RowBatch, row: usize) -> Place {
         Place::new(NAME).in_row(batch.rows[row].number)
-    }
-
-    fn names_classes(&self) -> bool {
-        matches!(self.labels, Some(Apart::Classes(_)))
     }
 
     fn sample(&self, options: &ReadOptions) -> Result<SchemaSample> {
