@@ -3,11 +3,12 @@
 use std::time::Duration;
 
 use nagrad_core::{Error, Norms, Result};
-use nagrad_data::Schema;
+use nagrad_data::{Format, Schema};
 use nagrad_model::{Metrics, Model, ModelHeader, ModelWriter, Strongest};
 use serde_json::json;
 
 use super::{Driver, Hooks, Outcome, diagnostics, measure};
+use crate::engine::look_up;
 use crate::{Account, FileSummary, Measure, Progress, Stop, Summary, WorkerSummary};
 
 const LEAST_PATIENCE: Duration = Duration::from_millis(250);
@@ -142,12 +143,19 @@ impl Driver<'_> {
         let mut summary =
             Summary { validation, ..self.summary(stop, measure.clone(), load_seconds) };
         diagnostics::check_outcome(self.config, &problem, &self.data.profile, &summary, &measure)?;
-        let header = self.header(json!({
+        let mut training = json!({
             "method": summary.method, "l1": summary.l1, "l2": summary.l2, "radius": summary.radius,
             "intercept": problem.intercept, "seed": job.seed, "rows": job.has_rows().then_some(summary.rows),
             "features": summary.features, "standardize": summary.standardize,
             "steps": summary.steps, "objective": summary.objective, "gap": summary.gap, "stop": stop,
-        }));
+        });
+        // Whoever scores a matrix needs this, and a weight of zero would not show it.
+        if self.data.schema.format == Format::Libsvm
+            && !look_up(self.engine, self.data, vec![0])?.is_empty()
+        {
+            training["zero_based"] = true.into();
+        }
+        let header = self.header(training);
         let mut strongest = self.trace.is_some().then(|| Strongest::new(&header, TRACED_WEIGHTS));
         let model = if let Some(path) = hooks.model {
             let mut writer = ModelWriter::create(path, &header)?;
