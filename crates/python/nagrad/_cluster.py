@@ -1,13 +1,12 @@
 """The processes of a cluster as threads of this one, on real gRPC."""
 
-import os
 from collections.abc import Iterable
 from os import PathLike
 from types import TracebackType
 from typing import Any, Self
 
 from nagrad import _native
-from nagrad._flags import words
+from nagrad._flags import path_text, words
 from nagrad._task import Task, log
 from nagrad._trained import Trained, trained
 
@@ -15,7 +14,9 @@ Paths = str | PathLike[str] | Iterable[str | PathLike[str]]
 
 
 def listed(paths: Paths) -> list[str]:
-    found = [os.fspath(path) for path in ([paths] if isinstance(paths, str | PathLike) else paths)]
+    if len(getattr(paths, "shape", ())) > 1:
+        raise ValueError("paths: expected files or folders; rows in memory go to an estimator")
+    found = [path_text(path) for path in ([paths] if isinstance(paths, str | PathLike) else paths)]
     if not found:
         raise ValueError("paths: expected at least one file or folder")
     return found

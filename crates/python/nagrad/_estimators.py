@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from nagrad import _inputs, _native
-from nagrad._flags import words
+from nagrad._flags import path_text, words
 from nagrad._model import Floats, Model
 from nagrad._parameters import from_flags
 from nagrad._task import Task
@@ -98,7 +98,7 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
 
     def save(self, path: str | PathLike[str]) -> None:
         """Writes the model file that `nagrad.load` and the command read, whole or not at all."""
-        Task(self._fitted().native.save(path)).run()
+        Task(self._fitted().native.save(path_text(path))).run()
 
     @property
     def coef_names_(self) -> NDArray[np.object_]:
@@ -109,6 +109,8 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
     def _fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None) -> None:
         parameters = {name: getattr(self, name) for name in self.__dataclass_fields__}
         warm, verbose = parameters.pop("warm_start"), parameters.pop("verbose")
+        if not isinstance(warm, bool | np.bool_):
+            raise ValueError(f"warm_start: expected True or False, not {warm!r}")
         earlier = self._model if warm and self.__sklearn_is_fitted__() else None
         if self.loss is None:
             raise ValueError("loss: expected its name, not None")
@@ -140,15 +142,14 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
     def _rows(self, X: Any, model: Model | None) -> _native.Rows:
         """Reads `X` as the model does. With no model, its columns become the estimator's."""
         names, reset = _inputs.column_names(X), model is None
-        if model.numbered if model else names is None:
-            first_id = model.first_id if model else 1
-            return _inputs.matrix(self, X, reset=reset, first_id=first_id)
         # The command's models find their columns by name, in any order.
         knows_columns = hasattr(self, "feature_names_in_")
-        if names is not None:
+        if names is not None and (model is None or model.reads_tables):
             if reset or knows_columns:
-                validate_data(self, X, reset=reset, skip_check_array=True)
+                _inputs.check(self, X, reset=reset, skip_check_array=True)
             return _inputs.table(X, names)
+        if model is None or model.numbered:
+            return _inputs.matrix(self, X, reset=reset, first_id=model.first_id if model else 1)
         if not knows_columns:
             raise ValueError("X: this model finds its features by name, so it needs a table")
         return _inputs.matrix_as_table(self, X, list(self.feature_names_in_))

@@ -31,7 +31,7 @@ def _with_workers(paths: list[str], verbose: bool | int, flags: dict[str, Any]) 
     with ExitStack() as stack:
         # Other users of this machine can reach its loopback too.
         token = Path(stack.enter_context(TemporaryDirectory())) / "token"
-        flags = {"token_file": token, "create_token": True} | flags
+        flags = {"token_file": token, "create_token": True, **flags}
         shared = {name: value for name, value in flags.items() if takes("shard", name)}
         # The server is left first, since it needs the others to save its checkpoint.
         others = stack.enter_context(ExitStack())

@@ -75,14 +75,22 @@ def _words(flags: Mapping[str, Flag], parameter: str, value: Any) -> Iterator[st
         yield f"--{flag.name}={text}"
 
 
+def path_text(path: str | bytes | os.PathLike[str]) -> str:
+    text = os.fsdecode(path)
+    # pathlib drops one of a URL's two slashes, and what is left would name a local folder.
+    return re.sub("^s3:/(?!/)", "s3://", text) if isinstance(path, os.PathLike) else text
+
+
 def _texts(value: Any) -> list[str]:
     if isinstance(value, str | bytes | os.PathLike):
-        return [os.fsdecode(value)]
+        return [path_text(value)]
     if isinstance(value, Mapping):
         return [f"{key}={text}" for key, item in value.items() for text in _texts(item)]
-    if isinstance(value, Iterable) and getattr(value, "ndim", 1):
+    if isinstance(value, Iterable) and getattr(value, "ndim", None) != 0:
         return [text for item in value for text in _texts(item)]
-    return [str(value)]
+    # In Python, a count is often written as 1e6.
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+    return [str(int(value) if is_whole else value)]
 
 
 class Wording:
@@ -98,6 +106,7 @@ class Wording:
 
     def __call__(self, text: str) -> str:
         text = re.sub(r"the data (in memory|frame)", "X", re.sub(r"^the labels:", "y:", text))
+        text = re.sub(r"^X(, row \d+)(, column [^:]*)?(?=: the label )", r"y\1", text)
         return re.sub(r"(?<!\S)--([a-z][a-z0-9-]*)(?: (\w[\w.+-]*(?<=\w)))?", self._keyword, text)
 
     def _keyword(self, found: re.Match[str]) -> str:

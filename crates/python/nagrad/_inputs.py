@@ -29,7 +29,10 @@ def table(X: Any, names: list[str]) -> Rows:
         stream = X.__arrow_c_stream__()
     except (TypeError, ValueError, NotImplementedError) as error:
         raise ValueError(f"X: {'; '.join(map(str, error.args))}") from error
-    return Rows.table(stream, names)
+    rows = Rows.table(stream, names)
+    if not rows.count():
+        raise ValueError("X: it has no rows")
+    return rows
 
 
 def matrix(estimator: Any, X: Any, *, reset: bool, first_id: int) -> Rows:
@@ -53,8 +56,10 @@ def matrix_as_table(estimator: Any, X: Any, names: list[str]) -> Rows:
 def labels(y: Any, rows: Rows, dtype: type | None) -> NDArray[Any]:
     if y is None:
         raise ValueError("fit requires y to be passed, but the target y is None")
+    # scikit-learn would make floats of pandas' nullable integers and booleans.
+    y = y.to_numpy() if hasattr(y, "iloc") else y
     y = column_or_1d(_vector(y, "y", rows, dtype), warn=True)
-    return y if dtype is None else _floats(y)  # type: ignore[no-any-return]
+    return y if dtype is None else _floats(y)
 
 
 def weights(sample_weight: Any, rows: Rows) -> NDArray[np.float64] | None:
@@ -72,9 +77,22 @@ def weights(sample_weight: Any, rows: Rows) -> NDArray[np.float64] | None:
     return _floats(given)
 
 
+def check(estimator: Any, X: Any, **options: Any) -> Any:
+    """scikit-learn's checks, most of whose errors do not name what they are about."""
+    try:
+        return validate_data(estimator, X, **options)
+    except ValueError as error:
+        cause = str(error)
+        if cause.startswith("could not convert string"):
+            cause += "; text and categories need a data frame with named columns"
+        raise ValueError(cause if cause.startswith("X ") else f"X: {cause}") from error
+
+
 def _checked(estimator: Any, X: Any, reset: bool) -> Any:
+    if hasattr(type(X), "collect"):
+        raise ValueError(f"X: a {type(X).__name__} holds no rows yet; collect them first")
     # The engine finds a value that is not finite as it reads, and says where it is.
-    return validate_data(
+    return check(
         estimator, X, reset=reset, accept_sparse="csr", dtype=NUMBERS, ensure_all_finite=False
     )
 

@@ -14,7 +14,7 @@ Floats = NDArray[np.float64]
 
 
 class Model:
-    """`first_id` is the feature in a matrix's first column. `None` takes 0 if that has a weight."""
+    """`first_id` is the feature in a matrix's first column. `None` asks the model."""
 
     def __init__(self, native: _native.Model, first_id: int | None) -> None:
         header = json.loads(native.header())
@@ -22,13 +22,15 @@ class Model:
         self.header: dict[str, Any] = header
         self.training: dict[str, Any] = dict(header["training"])
         self.numbered: bool = header["numbered"]
+        #: A table's only column may hold vectors, whose elements are then numbered features.
+        self.reads_tables: bool = not self.numbered or bool(header["columns"])
         #: If it was fitted in memory: a matrix's number of columns, or a table's names for them.
         self.columns: int | list[str] | None = self.training.pop("columns", None)
-        # A server with a `dimension` has no rows, and its keys run from 0.
-        has_keys = self.training.get("rows", 0) is None
-        if has_keys:
+        # A server with a `dimension` has no rows, and a key for each column.
+        if self.training.get("rows", 0) is None:
             self.columns = self.training.get("features")
-        from_zero = has_keys or header["weighs_zero"]
+        # The first release did not record this, and nor does a model that is written by hand.
+        from_zero = self.training.pop("zero_based", header["weighs_zero"])
         self.first_id = int(not from_zero) if first_id is None else first_id
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -57,7 +59,8 @@ class Model:
             (np.frombuffer(ids, np.int64) - self.first_id, np.frombuffer(values))
             for ids, values in Task(self.native.numbered_weights()).run()
         ]
-        known = self.columns if isinstance(self.columns, int) else 0
+        # The last features of a file may have no weight, so their count is a better guess.
+        known = self.columns if isinstance(self.columns, int) else self.training.get("features", 0)
         width = max([known, *(int(columns[-1]) + 1 for columns, _ in outputs if len(columns))])
         weights = np.zeros((len(outputs), width))
         for row, (columns, values) in zip(weights, outputs, strict=True):

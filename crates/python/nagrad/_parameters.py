@@ -44,7 +44,7 @@ def from_flags(loss: str, *, without: set[str]) -> Callable[[Estimator], Estimat
             lines += textwrap.wrap(meaning, 88, initial_indent="    ", subsequent_indent="    ")
         shared = inspect.cleandoc(cls.__bases__[-1].__doc__ or "").partition("\n")[2]
         cls.__doc__ = "\n".join([inspect.cleandoc(cls.__doc__ or ""), *lines, shared])
-        dataclass(cls, kw_only=True, eq=False, repr=False)  # type: ignore[call-overload]
+        dataclass(cls, kw_only=True, eq=False, repr=False)
         return cls
 
     return decorate

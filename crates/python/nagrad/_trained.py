@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from nagrad import _native
 from nagrad._estimators import LinearClassifier, LinearRegressor
+from nagrad._flags import path_text
 from nagrad._model import Model
 from nagrad._task import Task
 
@@ -28,10 +29,10 @@ def load(
 
     Its parameters state the problem that was solved, with the penalty that was chosen. A model of a
     table predicts for tables. In one of LIBSVM files, column j of a matrix is feature j + 1, or
-    feature j if `zero_based`. By default it is that only if feature 0 has a weight.
+    feature j if `zero_based`. By default it is that if the files had a feature 0.
     """
     first_id = None if zero_based is None else int(not zero_based)
-    model = Model(Task(_native.Model.load(path)).run(), first_id)
+    model = Model(Task(_native.Model.load(path_text(path))).run(), first_id)
     if model.numbered and model.first_id and model.header["weighs_zero"]:
         raise ValueError("zero_based: the model has a weight for feature 0")
     return _estimator(model, model.training)

@@ -2,6 +2,10 @@
 
 import gzip
 import json
+import os
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -47,6 +51,11 @@ def test_fit_and_train_give_the_commands_model(
     scores = nagrad.load(path).decision_function(new)
     assert_array_equal(model.decision_function(new), scores)
     assert_array_equal(LinearClassifier(**parameters).fit(X, y).decision_function(new), scores)
+
+
+@unconverged
+def test_a_count_may_be_a_whole_float(reviews_file):
+    assert nagrad.train(reviews_file, method="sgd", l2=0.1, steps=1e2).summary["steps"] == 100
 
 
 def test_the_command_reads_a_saved_model(reviews, held_out_file, command, tmp_path):
@@ -100,6 +109,27 @@ def test_files_that_number_their_features_from_zero(numbers, tmp_path):
         nagrad.load(tmp_path / "model.json", zero_based=False)
 
 
+@pytest.mark.parametrize("workers", [None, 2])
+def test_the_first_and_last_columns_keep_their_places_without_a_weight(numbers, tmp_path, workers):
+    X, y = np.roll(numbers[0], 1, axis=1), numbers[1]
+    dump_svmlight_file(X, y, str(tmp_path / "rows.svm"), zero_based=True)
+    model, _ = nagrad.train(tmp_path / "rows.svm", l1=0.2, workers=workers, servers=workers)
+    model.save(tmp_path / "model.json")
+    for copy in [model, nagrad.load(tmp_path / "model.json")]:
+        assert_array_equal(np.flatnonzero(copy.coef_), [1, 2, 3, 4])
+        assert_allclose(copy.predict(X), X @ copy.coef_ + copy.intercept_)
+        assert copy.score(X, y) > 0.8
+
+
+def test_a_parquet_file_of_vectors_scores_frames_and_matrices(numbers, tmp_path):
+    X, y = numbers
+    table = pd.DataFrame({"features": list(X), "label": y})
+    table.to_parquet(tmp_path / "rows.parquet")
+    model, _ = nagrad.train(tmp_path / "rows.parquet", l2=0.01)
+    assert_allclose(model.predict(table), X @ model.coef_ + model.intercept_)
+    assert_array_equal(model.predict(X), model.predict(table))
+
+
 def test_a_folder_is_streamed_through_the_disk(reviews_file, held_out_file, tmp_path):
     lines = reviews_file.read_bytes().splitlines(keepends=True)
     for part in range(2):
@@ -109,13 +139,20 @@ def test_a_folder_is_streamed_through_the_disk(reviews_file, held_out_file, tmp_
     assert trained.summary["test"]["accuracy"] > 0.85
 
 
-@pytest.mark.parametrize("form", ["csv"])
+@pytest.mark.parametrize("form", ["csv", "parquet"])
 def test_a_table_in_a_file(numbers, tmp_path, form):
     table = pd.DataFrame(numbers[0]).add_prefix("x").assign(price=numbers[1])
     getattr(table, f"to_{form}")(tmp_path / f"rows.{form}", index=False)
     model, summary = nagrad.train(tmp_path / f"rows.{form}", label="price")
     assert (type(model), summary["loss"]) == (LinearRegressor, "squared")
     assert model.score(table, table.price) > 0.85
+
+
+def test_data_and_models_in_a_bucket(reviews_file, tmp_path):
+    sealed = ["unshare", "--net", "--map-root-user", "sh", "-ec", 'ip link set lo up; "$@"', "-"]
+    line = [*sealed, sys.executable, Path(__file__).with_name("bucket_user.py"), reviews_file]
+    # No keys and no proxy of the machine's get through.
+    subprocess.run(line, cwd=tmp_path, env={"PATH": os.environ["PATH"]}, check=True, timeout=120)
 
 
 def test_a_model_is_not_saved_over_its_data(reviews_file, tmp_path):
@@ -135,3 +172,5 @@ def test_bad_files_are_named(tmp_path):
         nagrad.load(tmp_path / "absent")
     with pytest.raises(ValueError, match="^paths: "):
         nagrad.train([])
+    with pytest.raises(ValueError, match="^paths: .*estimator"):
+        nagrad.train(pd.DataFrame({"x": [1]}))

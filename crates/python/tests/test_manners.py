@@ -11,6 +11,7 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sp
 from sklearn.exceptions import ConvergenceWarning
@@ -38,6 +39,8 @@ ENDLESS = {"method": "sgd", "l2": 1e-3, "epochs": 1e9}
         ({"method": "sgd", "set": {"nope": 1}}, "(set|method): .*nope"),
         ({"l2": 0, "tol": 1e-3}, "tol: .*give `l1`, `l2` or `radius`"),
         ({"fit_intercept": "yes"}, "fit_intercept: expected True or False"),
+        ({"warm_start": "no"}, "warm_start: expected True or False"),
+        ({"method": "sgd", "steps": 1.5}, "steps: "),
         ({"random_state": -1}, "random_state: "),
         ({"n_jobs": 0}, "n_jobs: "),
         ({"class_weight": {"cat": 2}}, "class_weight: .*cat"),
@@ -68,6 +71,8 @@ def broken(**arrays):
         (broken(indices=[0, -1, 2]), [0, 1, 1], None, "X: its indices"),
         (broken(indptr=[0, 2, 1, 3]), [0, 1, 1], None, "X: its indices"),
         (broken(indptr=[0, 1, 2, 9]), [0, 1, 1], None, "X: its indices"),
+        ([["a"], ["b"]], [0, 1], None, "X: .*data frame with named columns"),
+        ([1, 2], [0, 1], None, "X: Expected 2D"),
         (np.eye(3), [0, 1], None, "y: it has 2 rows"),
         (np.eye(3), [0, np.nan, 1], None, "y: .*NaN"),
         (np.eye(3), [0, 0.5, 1], None, "y: Unknown label type"),
@@ -80,6 +85,12 @@ def broken(**arrays):
 def test_bad_data_is_named(X, y, sample_weight, message):
     with pytest.raises(ValueError, match=f"^{message}"):
         LinearClassifier(l2=1).fit(X, y, sample_weight)
+
+
+@pytest.mark.parametrize("form", [np.array, lambda X: pd.DataFrame(X).add_prefix("x")])
+def test_a_label_that_the_loss_refuses_is_blamed_on_y(form):
+    with pytest.raises(ValueError, match="^y, row 1: .*negative"):
+        LinearRegressor(loss="poisson", l2=1).fit(form(np.eye(3)), [1, -1, 2])
 
 
 def test_a_failed_fit_leaves_the_earlier_one(numbers):

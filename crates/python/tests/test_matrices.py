@@ -94,6 +94,14 @@ def test_classes_stay_as_numpy_sorts_them(classes):
     assert_array_equal(model.predict_proba(X).argmax(axis=1), which)
 
 
+@pytest.mark.parametrize(("nullable", "plain"), [("Int64", np.int64), ("boolean", np.bool_)])
+def test_nullable_labels_keep_their_type(nullable, plain):
+    y = pd.Series(Y > 18).astype(nullable)
+    assert LinearClassifier(l2=0.01).fit(COUNTS, y).predict(COUNTS).dtype == plain
+    with pytest.raises(ValueError, match="^y: "):
+        LinearClassifier(l2=0.01).fit(COUNTS, y.shift())
+
+
 def test_a_small_probability_keeps_its_digits():
     model = LinearClassifier(l2=0.1).fit([[-1], [1]], [0, 1])
     score = model.decision_function([[100]])[0]

@@ -104,10 +104,10 @@ def test_a_chosen_penalty_predicts_held_out_rows(reviews, parameters):
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_every_method_learns(numbers, command):
     X, y = numbers[0], numbers[1] > 0.7
-    methods = re.findall(r"^([\w-]+): ", command("methods"), re.MULTILINE)
+    methods = re.findall(r"^([\w-]+): (.*(?:\n .*)*)", command("methods"), re.MULTILINE)
     assert len(methods) > 30
-    for method in methods:
-        penalty = {"radius": 5} if method in ["frank-wolfe", "psm-i"] else {"l2": 0.01}
+    for method, about in methods:
+        penalty = {"radius": 5} if re.search("needs +ball", about) else {"l2": 0.01}
         model = LinearClassifier(method=method, **penalty).fit(X, y)
         assert model.summary_["method"] == method
         assert model.score(X, y) > 0.83, method

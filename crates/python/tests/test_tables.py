@@ -125,6 +125,23 @@ def test_parameters_say_how_to_read_a_column(orders):
     assert sorted(kinds) == ["category", "category", "identifier", "ignored", "ignored"]
 
 
+@pytest.mark.parametrize(
+    "declare",
+    [
+        lambda floor: pd.DataFrame({"floor": floor}, dtype="category"),
+        lambda floor: pd.DataFrame({"floor": floor}, dtype="category").set_index(
+            "floor", drop=False
+        ),
+        lambda floor: pl.DataFrame({"floor": floor.astype(str)}).cast(pl.Categorical),
+    ],
+)
+def test_a_column_of_a_categorical_type_holds_categories_though_they_are_numbers(declare):
+    floor = np.arange(N) % 5
+    X, y = declare(floor), 1.0 * (floor == 2)
+    assert LinearRegressor(l2=1e-4).fit(X, y).score(X, y) > 0.99
+    assert LinearRegressor(l2=1e-4, numeric="floor").fit(X, floor).coef_names_.tolist() == ["floor"]
+
+
 def test_an_offset_column_is_added_to_the_score():
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"x": rng.normal(size=3000), "years": np.log(rng.uniform(1, 9, 3000))})
@@ -155,6 +172,8 @@ def test_a_warm_start_reads_the_columns_as_before(orders):
         (lambda X: X.assign(age=np.inf), {"numeric": "age"}, '^X, row 0, column "age"'),
         (lambda X: X.assign(age=[1, "x"] * (N // 2)), {}, "^X: .*column age"),
         (lambda X: X.assign(age=pd.Timedelta(1)), {}, '"age"'),
+        (lambda X: X[:0], {}, "^X: it has no rows"),
+        (lambda X: pl.from_pandas(X).lazy(), {}, "^X: a LazyFrame"),
         (lambda X: X[:5], {}, "^y: it has 600 rows, but X has 5"),
     ],
 )
