@@ -12,18 +12,18 @@ from measure import Result, Trial, attempt
 
 #: Errors are relative to the optimum, and are not followed below this.
 FLOOR = 1e-7
-#: A contender's curve ends once its fits have taken this many seconds in all.
-BUDGET = 15.0
+#: A curve ends once its fits have taken this many times LIBLINEAR's run in all, or these seconds.
+BUDGET, MOST_SECONDS = 10.0, 10.0
 COLUMNS = 4
 
 Curve = list[tuple[float, float]]
 
 
-def follow(result: Result, optimum: float) -> list[Trial]:
+def follow(result: Result, optimum: float, budget: float) -> list[Trial]:
     """The trials that found its setting, and then every other setting beyond it."""
     trials, ladder = list(result.trials), list(result.contender.ladder)
     for setting in ladder[ladder.index(result.setting) + 2 :: 2]:
-        if trials[-1].score <= optimum * (1 + FLOOR) or sum(t.seconds for t in trials) > BUDGET:
+        if trials[-1].score <= optimum * (1 + FLOOR) or sum(t.seconds for t in trials) > budget:
             break
         trials.append(attempt(result.contender, setting).trials[0])
     return trials
@@ -44,11 +44,12 @@ class Figure:
     #: For each problem, the error at which LIBLINEAR stops and each contender's curve.
     panels: dict[str, tuple[float, dict[str, Curve]]] = field(default_factory=dict)
 
-    def add(self, title: str, results: Sequence[Result], goal: float, optimum: float) -> None:
-        trials = {result.contender.name: follow(result, optimum) for result in results}
+    def add(self, title: str, results: Sequence[Result], goal: Trial, optimum: float) -> None:
+        budget = min(BUDGET * goal.seconds, MOST_SECONDS)
+        trials = {result.contender.name: follow(result, optimum, budget) for result in results}
         optimum = min(optimum, *(trial.score for each in trials.values() for trial in each))
         curves = {name: frontier(each, optimum) for name, each in trials.items()}
-        self.panels[title] = max(goal / optimum - 1, FLOOR), curves
+        self.panels[title] = max(goal.score / optimum - 1, FLOOR), curves
 
     def save(self, path: Path) -> None:
         columns = min(COLUMNS, len(self.panels))

@@ -41,7 +41,7 @@ def against_liblinear(
     tuned += [calibrate(peer, goal * (1 + PEERS_SLACK)) for peer in peers]
     results = bench.compare([ours, liblinear, *tuned])
     title = f"{problem.path.name}, {'L1' if problem.l1 else 'L2'} {problem.loss}"
-    bench.figure.add(title, tuned, goal, calibrate(nagrad("--tol 1e-8")).score)
+    bench.figure.add(title, tuned, liblinear.trials[0], calibrate(nagrad("--tol 1e-8")).score)
     return results
 
 
