@@ -217,22 +217,12 @@ impl Levels {
     fn offsets(&self, rows: usize) -> Result<Vec<usize>> {
         let item = self.column.repeated_ancestor_def_level();
         let (mut offsets, mut empty) = (Vec::with_capacity(rows + 1), 0);
-        let mut find = |first: usize, levels: &[i16]| {
-            // A mask of the rows' starts takes a few instructions for all these levels.
-            let mut starts = levels
-                .iter()
-                .enumerate()
-                .fold(0_u16, |mask, (at, &it)| mask | u16::from(it == 0) << at);
-            while starts != 0 {
-                let start = first + starts.trailing_zeros() as usize;
-                offsets.push(start - empty);
-                empty += usize::from(self.definition[start] < item);
-                starts &= starts - 1;
-            }
-        };
-        let (chunks, rest) = self.repetition.as_chunks::<16>();
-        chunks.iter().enumerate().for_each(|(at, levels)| find(16 * at, levels));
-        find(16 * chunks.len(), rest);
+        // As bytes, the zeros that start the rows can be searched for many at a time.
+        let levels = Vec::from_iter(self.repetition.iter().map(|&level| u8::from(level != 0)));
+        for start in memchr::memchr_iter(0, &levels) {
+            offsets.push(start - empty);
+            empty += usize::from(self.definition[start] < item);
+        }
         check_rows(offsets.len(), rows)?;
         offsets.push(self.repetition.len() - empty);
         if offsets[0] == 0 { Ok(offsets) } else { Err(damaged("a list starts within a row")) }
