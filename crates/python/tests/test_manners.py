@@ -183,10 +183,13 @@ def test_ctrl_c_stops_a_fit_within_a_second(numbers):
     assert_engine_falls_idle()
 
 
-def test_ctrl_c_stops_the_reading_of_a_long_file(tmp_path):
+@pytest.mark.filterwarnings("ignore::nagrad.RunWarning")
+@pytest.mark.parametrize("workers", [None, 1])
+def test_ctrl_c_stops_the_reading_of_a_long_file(tmp_path, workers):
     # Two thousand million rows, which would take many minutes.
     (tmp_path / "rows.gz").write_bytes(gzip.compress(b"1 1:1\n0 2:1\n" * 10**6) * 1000)
-    assert interrupt(lambda: nagrad.train(tmp_path / "rows.gz", max_memory="64M", l2=1)) < 1
+    flags = {"max_memory": "64M", "l2": 1, "workers": workers}
+    assert interrupt(lambda: nagrad.train(tmp_path / "rows.gz", **flags)) < 1
     assert_engine_falls_idle()
 
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use nagrad_core::{Result, failed};
+use nagrad_core::{Error, Result, failed};
 use nagrad_data::{
     Dataset, LoadOptions, ReadOptions, RowSource, Schema, SchemaSample, Share, Source,
 };
@@ -76,6 +76,7 @@ impl WorkerFiles {
             // An error in a file that has changed is not the job's.
             let found = match &loaded {
                 Ok(dataset) => dataset.tallies()[index].fingerprint,
+                Err(Error::Interrupted) => break,
                 Err(_) => Some(RowSource::fingerprint(source)?),
             };
             if found != Some(file.id.content) {

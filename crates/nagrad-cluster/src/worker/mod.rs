@@ -9,7 +9,7 @@ use std::ops::ControlFlow::{Break, Continue};
 use std::time::Duration;
 
 use nagrad_core::{DataStats, Error, Result, Rows};
-use nagrad_data::Dataset;
+use nagrad_data::{Dataset, reading_until};
 use nagrad_net::{Event, Network};
 use nagrad_train::{Footprint, Job};
 
@@ -161,7 +161,11 @@ impl Reactor for Worker {
         let answer = match self.uplink.sort(net, event)? {
             UplinkEvent::Control(Control::WorkerRequest(request_id, task)) => {
                 self.request_id = request_id;
-                self.execute(net, task)
+                match reading_until(&self.context.stop.clone(), || self.execute(net, task)) {
+                    // The job outlives a worker that leaves, but not a request that fails.
+                    Err(Error::Interrupted) => return Break(Err(Error::Interrupted)),
+                    answer => answer,
+                }
             }
             UplinkEvent::Control(_) => Err(out_of_turn()),
             UplinkEvent::Other(event) => self.receive_from_shard(net, event),
