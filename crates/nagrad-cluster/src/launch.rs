@@ -31,6 +31,7 @@ impl Listener {
 }
 
 /// A job's first server, which is listening for the kind of worker that the job has.
+#[allow(clippy::large_enum_variant, reason = "a job has only one")]
 pub enum FirstServer {
     Coordinator(Listener),
     External(Calls, Context),
