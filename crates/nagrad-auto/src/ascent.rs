@@ -1,10 +1,10 @@
 //! When to use dual coordinate ascent, and for how long at a time.
 //!
-//! On wide data it needs a small share of the passes that Newton's method does, and a kink does not
-//! slow it. But ill-scaled columns can stop it, so it goes on only while it keeps halving the gap.
+//! On wide data it needs a small share of the passes that Newton's method does, above all at a
+//! kink. But ill-scaled columns can stop it, so it goes on only while it keeps halving the gap.
 
 use nagrad_core::{DataStats, Loss, Norms, Penalty, Problem, Result, State};
-use nagrad_objective::{Ascent, Focus, Oracle, Query};
+use nagrad_objective::{Ascent, Focus, Fold, Oracle, Query};
 
 use crate::newton::Subproblem;
 use crate::saved::take_size;
@@ -20,6 +20,11 @@ const AVERAGED_PASSES: f64 = 40.0;
 /// The intercept's feature is this share of a row's squared length. A larger one would slow the
 /// rows' steps, and a smaller one the intercept.
 const INTERCEPT_SHARE: f64 = 0.1;
+/// Where rows depend on each other, its passes grow with ‖x‖²/(l2·rows). Beyond this, they are more
+/// than those of Newton's method.
+const STIFFEST: f64 = 10.0;
+/// Rows that have under this share of the keys, and are fewer than those, are nearly independent.
+const SPARSE: f64 = 0.1;
 
 #[derive(Clone, Debug)]
 pub(crate) struct DualAscent {
@@ -31,15 +36,24 @@ pub(crate) struct DualAscent {
     spent: f64,
     idle: f64,
     mark: f64,
+    /// The most numbers that the worker holds for each row.
+    numbers: f64,
 }
 
 impl DualAscent {
     /// None if the problem has no dual that a single row can improve, or Newton's method is better.
-    pub(crate) fn new(problem: &Problem) -> Option<Self> {
+    /// `problem` is the whole one, with all its outputs.
+    pub(crate) fn new(problem: &Problem, fold: Option<Fold>) -> Option<Self> {
         let Penalty { l1, l2, radius } = problem.penalty;
-        let suits = radius.is_none() && if l1 > 0.0 { problem.loss.has_kink() } else { l2 > 0.0 };
-        let start = Self { scale: 1.0, passes: 0.0, spent: 0.0, idle: 0.0, mark: f64::INFINITY };
-        suits.then_some(start)
+        let has_dual = if l1 > 0.0 { problem.loss.has_kink() } else { l2.is_normal() };
+        // Each fit keeps two rounds of slopes and frequencies, and a step copies them three times.
+        let sets = 2.0 * fold.map_or(1.0, |fold| fold.count.into()) + 3.0;
+        let outputs = problem.outputs as f64;
+        let frequencies = if problem.loss.is_softmax(problem.outputs) { 1.0 } else { outputs };
+        let numbers = sets * (outputs + frequencies);
+        let start =
+            Self { scale: 1.0, passes: 0.0, spent: 0.0, idle: 0.0, mark: f64::INFINITY, numbers };
+        (has_dual && radius.is_none()).then_some(start)
     }
 
     pub(crate) fn set_penalty(&mut self, before: Penalty, now: Penalty) {
@@ -55,8 +69,12 @@ impl DualAscent {
     }
 
     /// Whether it is the method for this working set.
-    pub(crate) fn suits(on: &Subproblem) -> bool {
-        on.size.workers == 1.0 && !on.is_narrow()
+    pub(crate) fn suits(&self, on: &Subproblem) -> bool {
+        let (Penalty { l1, l2, .. }, keys) = (on.problem.penalty, on.keys() as f64);
+        let independent =
+            on.rows <= keys && on.size.pairs < on.rows * (SPARSE * keys).powi(2) / 2.0;
+        let converges = l1 > 0.0 || independent || on.squared_length <= STIFFEST * l2 * on.rows;
+        converges && !on.is_narrow() && on.size.workers == 1.0 && self.numbers <= on.size.room
     }
 
     /// Whether it has taken more passes to halve the gap than Newton's method should.
@@ -120,11 +138,12 @@ impl DualAscent {
             .with("mark", self.mark)
     }
 
-    pub(crate) fn load(mut state: State) -> Result<Self> {
+    /// Restores a saved one into a new one that was made with the same arguments.
+    pub(crate) fn load(self, mut state: State) -> Result<Self> {
         let scale = state.take_if("scale", |scale: &f64| (0.0..=1.0).contains(scale))?;
         let mut take = |name| take_size(&mut state, name);
         let (passes, spent) = (take("passes")?, take("spent")?);
-        Ok(Self { scale, passes, spent, idle: take("idle")?, mark: take("mark")? })
+        Ok(Self { scale, passes, spent, idle: take("idle")?, mark: take("mark")?, ..self })
     }
 }
 

@@ -65,13 +65,7 @@ impl Fit {
             point.extend((first..first + width).map(|output| intercept(output).unwrap_or(0.0)));
             let focus =
                 Focus { output: (!joined).then_some(first as u32), fold, ..Focus::default() };
-            WorkingSetSolver::new(
-                Problem { outputs: width, ..problem },
-                focus,
-                keys,
-                point,
-                profile,
-            )
+            WorkingSetSolver::new(problem, focus, keys, point, profile)
         };
         Self { problem, solvers: (0..outputs).step_by(width).map(solver).collect() }
     }

@@ -80,6 +80,10 @@ impl Subproblem {
         Self { problem, scales, size, rows, squared_length }
     }
 
+    pub(crate) fn keys(&self) -> usize {
+        self.scales.len() / self.problem.outputs - 1
+    }
+
     /// The cost of a Hessian-vector product, if the share `curved` of the rows adds to the Hessian.
     fn product_cost(&self, curved: f64) -> f64 {
         let (side, width) = (self.scales.len() as f64, self.problem.outputs as f64);

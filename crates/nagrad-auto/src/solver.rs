@@ -46,13 +46,15 @@ pub(crate) struct WorkingSetSolver {
 }
 
 impl WorkingSetSolver {
+    /// For the outputs of the `whole` problem that are in `focus`.
     pub(crate) fn new(
-        problem: Problem,
+        whole: Problem,
         focus: Focus,
         keys: Vec<u32>,
         point: Vec<f64>,
         profile: &DataStats,
     ) -> Self {
+        let problem = Problem { outputs: focus.output.map_or(whole.outputs, |_| 1), ..whole };
         let mut part = Self {
             problem,
             focus,
@@ -60,7 +62,7 @@ impl WorkingSetSolver {
             keys,
             point,
             complete: false,
-            ascent: DualAscent::new(&problem),
+            ascent: DualAscent::new(&whole, focus.fold),
             newton: ProximalNewton::default(),
             stall: StallDetector::default(),
             objective: 0.0,
@@ -109,7 +111,7 @@ impl WorkingSetSolver {
         let overhead =
             profile.nonzeros as f64 * (1.0 + width) + (size.values + 60.0 * on.rows) * width;
         self.ascent.take_if(|ascent| ascent.is_stuck(self.problem.loss));
-        let work = match self.ascent.take_if(|it| it.is_ready() && DualAscent::suits(&on)) {
+        let work = match self.ascent.take_if(|it| it.is_ready() && it.suits(&on)) {
             Some(ascent) => self.ascent_step(oracle, &on, ascent, profile, criterion)?,
             None => self.newton_step(oracle, &on, overhead, profile, criterion)?,
         };
@@ -143,7 +145,7 @@ impl WorkingSetSolver {
         let idle = if self.keys.is_empty() {
             !self.problem.intercept
         } else {
-            self.ascent.is_some() && DualAscent::suits(on)
+            self.ascent.as_ref().is_some_and(|ascent| ascent.suits(on))
         };
         let (total, last_gain) = match idle {
             true => Default::default(),
@@ -323,8 +325,8 @@ impl WorkingSetSolver {
         (self.keys, self.point) = (keys, [values, intercepts].concat());
         self.complete = state.take("complete")?;
         self.smoothing.load(&mut state.take("smoothing")?)?;
-        let ascent = state.take::<Option<State>>("ascent")?.map(DualAscent::load).transpose()?;
-        self.ascent = self.ascent.take().and(ascent);
+        let ascent = self.ascent.take().zip(state.take::<Option<State>>("ascent")?);
+        self.ascent = ascent.map(|(ascent, state)| ascent.load(state)).transpose()?;
         self.newton = ProximalNewton::load(&mut state.take("newton")?)?;
         self.stall = StallDetector::load(&mut state.take("stall")?)?;
         self.least_loss = state.take("least_loss")?;

@@ -174,14 +174,16 @@ pub struct PassCost {
     pub pairs: f64,
     /// The workers that share the rows.
     pub workers: f64,
+    /// How many multipliers for each row their memory limits have room for.
+    pub room: f64,
 }
 
 /// Chooses the working set, and returns each key's mean squared value.
 pub fn restrict(oracle: &mut dyn Oracle, keys: Vec<u32>) -> Result<(Vec<f64>, PassCost)> {
     let count = keys.len();
-    let mut squares = Query::Restrict { keys }.ask(oracle, count + 3)?;
-    let [values, pairs, workers] = std::array::from_fn(|i| squares[count + i]);
-    let size = PassCost { values, pairs, workers };
+    let mut squares = Query::Restrict { keys }.ask(oracle, count + 4)?;
+    let [values, pairs, workers, room] = std::array::from_fn(|i| squares[count + i]);
+    let size = PassCost { values, pairs, workers, room };
     squares.truncate(count);
     Ok((squares, size))
 }

@@ -68,11 +68,28 @@ fn newtons_method_takes_over_where_it_is_stuck() {
 }
 
 #[test]
+fn it_is_left_out_where_its_multipliers_would_not_fit() {
+    let table = wide(Loss::Hinge, 1, 1);
+    let (problem, mut shares) = (table.problem(true, penalty(0.0, 0.01, None)), table.whole());
+    shares[0].0 = Arc::new(Streamed(shares[0].0.clone(), 40_000));
+    assert_eq!(check(&table, &shares, problem, 1e-6).ascents, 0);
+}
+
+#[test]
+fn tall_data_gets_it_only_under_a_strong_penalty() {
+    let table = Table::generate(Loss::Squared, 1, [4000, 2100, 8, 1000], 1);
+    for (l2, ascends) in [(1e-2, true), (1e-5, false)] {
+        let problem = table.problem(true, penalty(0.0, l2, None));
+        assert_eq!(check(&table, &table.whole(), problem, 1e-6).ascents > 0, ascends, "{l2}");
+    }
+}
+
+#[test]
 fn it_reads_rows_and_copies_that_do_not_fit_in_memory() {
     let table = Table::generate(Loss::Hinge, 1, [600, 3000, 30, 1000], 1);
     for (penalty, tol) in [(penalty(0.0, 0.01, None), 1e-6), (penalty(1e-3, 0.0, None), 1e-3)] {
         let mut shares = table.whole();
-        shares[0].0 = Arc::new(Streamed(shares[0].0.clone(), 40_000));
+        shares[0].0 = Arc::new(Streamed(shares[0].0.clone(), 100_000));
         assert!(check(&table, &shares, table.problem(true, penalty), tol).ascents > 0);
     }
 }

@@ -139,11 +139,12 @@ impl<'a> Sweeper<'a> {
             sweeps += 1.0;
             // Listing the visits is work too, even if few rows are in training.
             passes = f64::max(at.work as f64 / (2 * pass).max(1) as f64, sweeps / 20.0);
-            for entry in if pull > 0.0 { 0 } else { weights }..centre.len() {
+            let first = if pull > 0.0 { 0 } else { weights };
+            for (entry, centre) in (first..).zip(&mut centre[first..]) {
                 let threshold = if entry < weights { at.threshold } else { 0.0 };
                 let weight = shrunk(at.table[entry], threshold);
-                at.table[entry] += tie(entry) * (weight - centre[entry]);
-                centre[entry] = weight;
+                at.table[entry] += tie(entry) * (weight - *centre);
+                *centre = weight;
             }
             if let Some((points, slopes)) = &mut totals {
                 add_scaled(points, 1.0, &centre);

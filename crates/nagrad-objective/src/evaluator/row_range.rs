@@ -131,6 +131,10 @@ impl RowRange {
     ) -> Result<()> {
         for number in 0..self.pages(source) {
             self.page(source, number)?.for_each(
+                #[expect(
+                    clippy::redundant_closure,
+                    reason = "a call through `&mut` is not inlined"
+                )]
                 #[inline(always)]
                 |index, row| visit(index, row),
             );

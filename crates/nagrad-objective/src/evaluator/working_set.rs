@@ -32,10 +32,11 @@ impl WorkingSet {
         partitions: &mut [Partition],
     ) -> Result<Self> {
         let positions = Positions::new(keys, slot_keys);
-        // A copy of most of the columns would double the memory and save little time. Of an
-        // allowance, half is left for the blocks being read.
+        // Of an allowance, half is left for the blocks being read.
+        let spare = rows.allowance().unwrap_or(usize::MAX) / 2;
+        // A copy of most of the columns would double the memory and save little time.
         let copied = 2 * positions.pairs.len() <= positions.slots();
-        let room = copied.then(|| rows.allowance().unwrap_or(usize::MAX) / 2 / partitions.len());
+        let room = copied.then(|| spare / partitions.len());
         let restrict =
             |it: &mut Partition| it.rows.restrict(&positions, (keys.len(), &it.weights), room);
         let parts = partitions.par_iter_mut().map(restrict).collect::<Result<Vec<_>>>()?;
@@ -49,7 +50,8 @@ impl WorkingSet {
                 _ => part.size.values,
             };
         }
-        sums.extend([size.values, size.pairs, 1.0]);
+        let multipliers = spare / size_of::<f64>() / rows.count().max(1);
+        sums.extend([size.values, size.pairs, 1.0, multipliers as f64]);
         let source = if copied { ReadFrom::Copy } else { ReadFrom::Rows };
         let aligned = copied || positions.are_slots;
         Ok(Self { keys: keys.to_vec(), source, positions, sums, aligned })
