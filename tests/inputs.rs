@@ -41,6 +41,20 @@ fn a_pipe_a_folder_and_a_file_give_one_model() {
 }
 
 #[test]
+fn workers_take_more_files_than_a_command_line_could_name() {
+    let scratch = Scratch::new();
+    let folder = ["p".repeat(250).as_str(); 8].join("/");
+    std::fs::create_dir_all(scratch.path(&folder)).unwrap();
+    for part in 0..100 {
+        scratch.write(&format!("{folder}/{part}"), format!("{} {}:1\n", part % 2, part + 1));
+    }
+    // Arguments may take a quarter of the stack's limit.
+    let script = format!("ulimit -s 1024; nagrad train {folder} -o m.json --workers 2 {FIT}");
+    scratch.shell(&script).succeeded();
+    assert_eq!(scratch.model("m.json").weights().count(), 100);
+}
+
+#[test]
 fn a_weight_of_three_is_three_copies() {
     let (scratch, table) = (Scratch::new(), table());
     let rows = || table.lines().skip(1).map(|row| (row, row.split(',').nth(2).unwrap()));

@@ -9,7 +9,7 @@ use nagrad_net::Security;
 use nagrad_train::{Hooks, Outcome, TrainConfig};
 
 use crate::process::Running;
-use crate::supervisor::Supervisor;
+use crate::supervisor::{Briefing, Supervisor};
 
 /// Trains on a server in this process, with the other servers and the workers as its children.
 pub(crate) fn train(
@@ -32,7 +32,8 @@ pub(crate) fn train(
         format!("--silence={}", context.silence.max(context.timeout).as_secs_f64()),
     ];
 
-    let mut children = Supervisor::new(token);
+    let files = sources.iter().map(|source| (source.path().into(), source.name().into())).collect();
+    let mut children = Supervisor::new(&Briefing { token, files });
     for _ in 1..config.servers {
         children.spawn("server", |command| {
             command.args(["--listen=127.0.0.1:0", "--threads=1", &format!("--join={server}")]);
@@ -44,9 +45,6 @@ pub(crate) fn train(
             command.args([format!("--server={server}"), format!("--threads={threads}")]);
             command.args(&waits);
             command.args(resources.max_memory.map(|bytes| format!("--max-memory={bytes}")));
-            // A pipe reaches the workers as a copy, which errors should not name.
-            command.args(sources.iter().map(|source| format!("--name={}", source.name())));
-            command.arg("--").args(sources.iter().map(Source::path));
         })?;
     }
     children.watch(running, || listener.run(config, hooks))

@@ -1,6 +1,6 @@
 //! What `train`, `server` and `worker` set up before their work: logs, threads, signals, metrics.
 
-use std::io;
+use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock};
@@ -15,6 +15,7 @@ use signal_hook::flag;
 use signal_hook::iterator::Signals;
 
 use crate::console::{self, Logs};
+use crate::supervisor::Briefing;
 
 /// A signal repeated this soon is the same one: `timeout` sends it to a process and to its group.
 const ECHO: Duration = Duration::from_millis(500);
@@ -51,9 +52,15 @@ pub(crate) struct Access {
 }
 
 impl Access {
-    pub(crate) fn security(self) -> Result<Security> {
-        let token = self.supervised.then(follow_parent).transpose()?;
-        Ok(Security { token, ..self.flags.into() })
+    /// Also gives the files that `train --workers` names, if that started this process.
+    pub(crate) fn resolve(self) -> Result<(Security, Vec<(OsString, String)>)> {
+        let security = self.flags.into();
+        if !self.supervised {
+            return Ok((security, Vec::new()));
+        }
+        console::silence();
+        let Briefing { token, files } = Briefing::receive()?;
+        Ok((Security { token: Some(token), ..security }, files))
     }
 }
 
@@ -117,16 +124,4 @@ pub(crate) fn abandonable<T>(work: impl FnOnce() -> T) -> T {
     let result = work();
     AT_ONCE.store(false, Ordering::Relaxed);
     result
-}
-
-/// For a process that `train --workers` started: returns the token, and ends the process when the parent is gone.
-fn follow_parent() -> Result<String> {
-    console::silence();
-    let mut token = String::new();
-    io::stdin().read_line(&mut token).map_err(|cause| failed!("cannot read the token: {cause}"))?;
-    std::thread::spawn(|| {
-        let _ = io::copy(&mut io::stdin(), &mut io::sink());
-        std::process::exit(1);
-    });
-    Ok(token)
 }

@@ -1,13 +1,17 @@
-//! Keeps the processes of `train --workers` running. Each reads the token from its standard input,
-//! and exits when that closes, so none outlives its parent, however the parent ends.
+//! Keeps the processes of `train --workers` running. Each reads the [`Briefing`] from its standard
+//! input, and exits when that closes, so none outlives its parent, however the parent ends.
 
+use std::ffi::OsString;
 use std::io::{self, Write};
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, ChildStdin, Command, Stdio};
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread::JoinHandle;
 use std::time::Duration;
 
 use nagrad_core::{Error, Result, failed};
+use serde::{Deserialize, Serialize};
 
 use crate::config::PREFIX;
 use crate::process::Running;
@@ -16,21 +20,49 @@ const POLL: Duration = Duration::from_millis(50);
 /// A process that ends more often than this would only end again, for lack of memory or the like.
 const MOST_RESTARTS: u32 = 3;
 
+/// What is too secret or too long for a child's arguments.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Briefing {
+    pub(crate) token: String,
+    /// Each file's path, and what errors call it: a pipe reaches the workers as a copy.
+    pub(crate) files: Vec<(OsString, String)>,
+}
+
+impl Briefing {
+    /// For a child: reads it, and from then on ends the process when the parent is gone.
+    pub(crate) fn receive() -> Result<Self> {
+        let mut line = String::new();
+        let briefing =
+            io::stdin().read_line(&mut line).and_then(|_| Ok(serde_json::from_str(&line)?));
+        std::thread::spawn(|| {
+            let _ = io::copy(&mut io::stdin(), &mut io::sink());
+            std::process::exit(1);
+        });
+        briefing.map_err(|cause| failed!("cannot read from the parent process: {cause}"))
+    }
+}
+
 pub(crate) struct Supervisor {
-    token: String,
+    briefing: Arc<str>,
     children: Vec<Supervised>,
 }
 
 struct Supervised {
     role: &'static str,
     command: Command,
-    process: Child,
+    process: Started,
     restarts: u32,
 }
 
+struct Started {
+    child: Child,
+    /// A thread writes to it, since a child that does not read must not hold up its parent.
+    _input: JoinHandle<Option<ChildStdin>>,
+}
+
 impl Supervisor {
-    pub(crate) fn new(token: String) -> Self {
-        Self { token, children: Vec::new() }
+    pub(crate) fn new(briefing: &Briefing) -> Self {
+        Self { briefing: serde_json::json!(briefing).to_string().into(), children: Vec::new() }
     }
 
     /// Starts this program again, as `role`.
@@ -50,7 +82,7 @@ impl Supervisor {
         // Ctrl-C is for the parent, which needs its children until the checkpoint is saved.
         #[cfg(unix)]
         std::os::unix::process::CommandExt::process_group(&mut command, 0);
-        let process = start(&mut command, &self.token)?;
+        let process = start(&mut command, &self.briefing)?;
         self.children.push(Supervised { role, command, process, restarts: 0 });
         Ok(())
     }
@@ -87,35 +119,40 @@ impl Supervisor {
     /// Starts again those that have ended, if the job still `goes_on`.
     fn restart(&mut self, goes_on: impl Fn() -> bool) -> Result<()> {
         for Supervised { role, command, process, restarts } in &mut self.children {
-            let Some(status) = process.try_wait().ok().flatten().filter(|_| goes_on()) else {
+            let Some(status) = process.child.try_wait().ok().flatten().filter(|_| goes_on()) else {
                 continue;
             };
-            let loss = format!("the {role} process {} ended with {status}", process.id());
+            let loss = format!("the {role} process {} ended with {status}", process.child.id());
             if *restarts == MOST_RESTARTS {
                 return Err(failed!("{loss}, after {MOST_RESTARTS} restarts"));
             }
             tracing::warn!("{loss}; starting it again");
-            *process = start(command, &self.token).map_err(|error| failed!("{loss}; {error}"))?;
+            *process =
+                start(command, &self.briefing).map_err(|error| failed!("{loss}; {error}"))?;
             *restarts += 1;
         }
         Ok(())
     }
 }
 
-fn start(command: &mut Command, token: &str) -> Result<Child> {
-    let mut process = command.spawn().map_err(cannot_start)?;
-    // This fails only if it has ended already, which its status will tell.
-    let _ = process.stdin.iter_mut().try_for_each(|input| writeln!(input, "{token}"));
-    Ok(process)
+fn start(command: &mut Command, briefing: &Arc<str>) -> Result<Started> {
+    let mut child = command.spawn().map_err(cannot_start)?;
+    let (mut input, briefing) = (child.stdin.take(), briefing.clone());
+    let brief = move || {
+        // This fails only if it has ended already, which its status will tell.
+        let _ = input.iter_mut().try_for_each(|input| writeln!(input, "{briefing}"));
+        input
+    };
+    Ok(Started { child, _input: std::thread::spawn(brief) })
 }
 
 fn cannot_start(cause: io::Error) -> Error {
     failed!("cannot start a process: {cause}")
 }
 
-impl Drop for Supervised {
+impl Drop for Started {
     fn drop(&mut self) {
-        let _ = self.process.kill();
-        let _ = self.process.wait();
+        let _ = self.child.kill();
+        let _ = self.child.wait();
     }
 }

@@ -40,7 +40,7 @@ pub(crate) struct Args {
 pub(super) fn run(args: Args) -> Result<()> {
     let Args { listen, join, advertise, topology, keys, session, access, process } = args;
     let secrets = access.flags.files();
-    let security = access.security()?;
+    let (security, _) = access.resolve()?;
     let running = process.start(if join.is_some() { "shard" } else { "server" })?;
     let context = running.context(&process.resources);
     match join {

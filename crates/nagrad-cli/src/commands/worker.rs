@@ -16,14 +16,11 @@ pub(crate) struct Args {
     #[arg(long, value_name = "ADDR")]
     server: String,
     /// Files, folders of files, or s3:// URLs. Workers that hold the same file share its rows
-    #[arg(required = true)]
+    #[arg(required_unless_present = "supervised")]
     data: Vec<PathBuf>,
     /// One weight for each row of this worker's files [default: the server's --weights, read here]
     #[arg(long, value_name = "FILE")]
     weights: Option<PathBuf>,
-    /// What errors call each file, for `train --workers`
-    #[arg(long, hide = true)]
-    name: Vec<String>,
     #[command(flatten)]
     access: Access,
     #[command(flatten)]
@@ -31,10 +28,12 @@ pub(crate) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let Args { server, data, weights, name, access, process } = args;
-    let security = access.security()?;
+    let Args { server, mut data, weights, access, process } = args;
+    let (security, briefed) = access.resolve()?;
+    let (paths, names): (Vec<_>, _) = briefed.into_iter().unzip();
+    data.splice(..0, paths.into_iter().map(PathBuf::from));
     let running = process.start("worker")?;
     let context = running.context(&process.resources);
-    let files = WorkerFiles::new(&data, process.resources.max_memory, weights)?.named(name);
+    let files = WorkerFiles::new(&data, process.resources.max_memory, weights)?.named(names);
     WorkerProcess::new(&server, files, &security, &context)?.work()
 }
