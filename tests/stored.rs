@@ -42,6 +42,11 @@ fn with_rows() -> Scratch {
     for name in ["rows.svm", "rows.csv", "rows.vw", "readings.csv"] {
         fs::copy(fixture(name), scratch.path(name)).unwrap();
     }
+    let wide = (0..60).map(|row| {
+        let features = (0..8).map(|k| format!(" {}:{}", 1 + (row * 13 + k * 97) % 401, 1 + k % 2));
+        format!("{}{}\n", row % 3 % 2, String::from_iter(features))
+    });
+    scratch.write("wide.svm", String::from_iter(wide));
     scratch
 }
 
@@ -56,6 +61,7 @@ fn a_checkpoint_of_every_method_resumes() {
         ("auto-searching", "rows.svm"),
         ("auto-folds", "rows.svm --loss hinge --l1 auto --folds 2"),
         ("auto-table", "rows.csv --label kind --l1 0.01 --class-weight balanced --tol 1e-9"),
+        ("auto-ascending", "wide.svm --loss hinge --l2 0.01 --tol 1e-9"),
         ("adanag-lazy", "rows.svm --method adanag --radius 1 --compress topk:0.5 --inject-delay 1"),
         ("adanag-sharded", "rows.svm --method adanag --radius 1 --workers 2 --servers 2"),
         ("adanag-hashed", "rows.vw --method adanag --hash-bits 8 --loss huber"),
@@ -71,7 +77,8 @@ fn a_checkpoint_of_every_method_resumes() {
         let (end, close) = if name.starts_with("auto") { ("", 0.05) } else { ("--steps 6", 1e-9) };
         // A checkpoint resumes, with no flag, in the reading of tables that it began with.
         let unbroken = train(&format!("{end} --columns plain"));
-        for format in 1..=NEWEST_FORMAT {
+        let first_format = if name == "auto-ascending" { 2 } else { 1 };
+        for format in first_format..=NEWEST_FORMAT {
             let folder = format!("format-{format}");
             let [checkpoint, model] =
                 ["checkpoint", "json"].map(|kind| format!("{folder}/{name}.{kind}"));

@@ -128,7 +128,9 @@ mod tests {
                 let at = random.random_range(0..word.len());
                 word[at] = *b":.-+e/\0\x0b\xb0".choose(&mut random).unwrap();
             }
-            let padded = [b"1 ", &word[..], b"\n", &[b'7'; 64]].concat();
+            // After a tab, the portable path reads it on any CPU.
+            let label = [b"1 ", b"1\t"].choose(&mut random).unwrap();
+            let padded = [*label, &word[..], b"\n", &[b'7'; 64]].concat();
             let (text, quoting) =
                 (&padded[..2 + word.len()], super::super::cells::Quoting::Doubled);
             let (mut fast, mut slow) = (RowBatch::default(), RowBatch::default());
