@@ -113,7 +113,7 @@ fn embedded(
 pub(crate) fn reported(
     caller: &Caller,
     config: &TrainConfig,
-    observe: impl Fn(&Progress),
+    observe: impl Fn(&Progress) + Sync,
     run: impl FnOnce(&mut Hooks) -> Result<Outcome>,
 ) -> Result<(nagrad_model::Model, String)> {
     if config.checkpoint.is_some() {

@@ -71,6 +71,7 @@ pub(super) fn run(args: Args) -> Result<()> {
         }
         let set = abandonable(|| TrainingSet::read(&data, config, process.resources.max_memory))?;
         running.monitor.update(|status| (status.state, status.ready) = ("training".into(), true));
-        set.train(config, &running.stop, hooks)
+        // From outside the pool, each parallel sum would wait for a thread to wake and then to report.
+        rayon::scope(|_| set.train(config, &running.stop, hooks))
     })
 }

@@ -32,7 +32,7 @@ pub struct Hooks<'a> {
     /// The model file. Without one, the model is returned.
     pub model: Option<&'a Path>,
     /// Called several times a second.
-    pub observer: &'a mut dyn FnMut(&Progress),
+    pub observer: &'a mut (dyn FnMut(&Progress) + Send),
 }
 
 pub struct Outcome {

@@ -1,7 +1,7 @@
 //! One shard's part of a plain weight vector, beside its features' names: the start of a run, and
 //! later the model that is measured and saved.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use nagrad_core::{Norms, Problem, Result, failed, invalid};
@@ -152,7 +152,7 @@ impl ModelShard {
     }
 
     pub(crate) fn look_up(&self, ids: &[u64]) -> Vec<FoundFeature> {
-        let wanted: HashSet<_> = ids.iter().collect();
+        let wanted: BTreeSet<_> = ids.iter().collect();
         let found = |(slot, &id): (usize, &u64)| {
             let weights = self.split().0.chunks(self.outputs).nth(slot).unwrap_or_default();
             FoundFeature { id, key: self.key_of(slot), weights: weights.into() }
