@@ -1,7 +1,7 @@
 //! Works on chunks of input in parallel, and takes the results in the input's order.
 
 use std::collections::BTreeMap;
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError, mpsc};
 
 use nagrad_core::Result;
 
@@ -76,6 +76,36 @@ pub(crate) fn in_order<C: Default, S: Default + Send>(
         work();
     });
     lock(&queue).outcome.take().unwrap_or(Ok(()))
+}
+
+/// Runs `work` with a stand-in for `read`, which a thread of its own calls up to `depth` chunks
+/// ahead. Where some reads are long, [`in_order`] would else leave the other threads waiting.
+pub(crate) fn read_ahead<C: Default + Send, T>(
+    depth: usize,
+    mut read: impl FnMut(&mut C) -> Result<bool> + Send,
+    work: impl FnOnce(&mut (dyn FnMut(&mut C) -> Result<bool> + Send)) -> T,
+) -> T {
+    if depth == 0 {
+        return work(&mut read);
+    }
+    std::thread::scope(|scope| {
+        let (sender, chunks) = mpsc::sync_channel(depth);
+        scope.spawn(move || {
+            loop {
+                let mut chunk = C::default();
+                let more = read(&mut chunk);
+                let goes_on = matches!(more, Ok(true));
+                if sender.send((chunk, more)).is_err() || !goes_on {
+                    break;
+                }
+            }
+        });
+        work(&mut move |chunk| {
+            let more;
+            (*chunk, more) = chunks.recv().unwrap_or_else(|_| (C::default(), Ok(false)));
+            more
+        })
+    })
 }
 
 /// A panic reaches the caller through the scope, so poison adds nothing.

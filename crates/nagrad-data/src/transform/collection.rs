@@ -1,5 +1,6 @@
 //! Cells that hold many numbers: vectors, and maps from names to numbers.
 
+use multiversion::multiversion;
 use nagrad_core::{Result, invalid};
 
 use super::batch::RowBatch;
@@ -68,16 +69,7 @@ fn vector(
         ));
     }
     let numbered = schema.format == Format::Libsvm;
-    // These two folds do not stop early, so they take several entries at a time.
-    let ascend = indices.windows(2).fold(true, |all, pair| all & (pair[0] < pair[1]));
-    let usual = |all, value: &f64| all & (value.abs() <= limits::VALUE) & (*value != 0.0);
-    if numbered
-        && ascend
-        && indices.first().is_some_and(|&first| first >= 0)
-        && values.iter().fold(true, usual)
-    {
-        batch.ids.extend(indices.iter().map(|&index| index as u64 + 1));
-        batch.values.extend_from_slice(values);
+    if numbered && push_usual(indices, values, batch) {
         return Ok(());
     }
     let mut digits = itoa::Buffer::new();
@@ -94,5 +86,20 @@ fn vector(
             batch.push_named(schema, &[&column.name, "=", name], value);
         }
     }
-    if ascend { Ok(()) } else { batch.sort_row() }
+    if indices.is_sorted_by(|a, b| a < b) { Ok(()) } else { batch.sort_row() }
+}
+
+/// The fast path, for a sparse vector that is in order and needs no change. Says whether it is one.
+#[multiversion(targets("x86_64+avx2"))]
+fn push_usual(indices: &[i64], values: &[f64], batch: &mut RowBatch) -> bool {
+    let [0..=i64::MAX, later @ ..] = indices else { return false };
+    // These two folds do not stop early, so they take several entries at a time.
+    let ascend = indices.iter().zip(later).fold(true, |all, (index, next)| all & (index < next));
+    let usual = |all, value: &f64| all & (value.abs() <= limits::VALUE) & (*value != 0.0);
+    let is_usual = ascend && values.iter().fold(true, usual);
+    if is_usual {
+        batch.ids.extend(indices.iter().map(|&index| index as u64 + 1));
+        batch.values.extend_from_slice(values);
+    }
+    is_usual
 }

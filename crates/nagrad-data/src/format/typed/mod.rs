@@ -13,7 +13,7 @@ use nagrad_core::{Error, Place, Result, invalid};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::options::{Format, ReadOptions};
-use crate::pipeline::in_order;
+use crate::pipeline::{in_order, read_ahead};
 use crate::scan::ScanOptions;
 use crate::source::Share;
 use crate::tally::Tally;
@@ -27,10 +27,12 @@ use cells::Cells;
 use field::{Field, Origin, Shape};
 
 /// The values that fill a chunk, which then fits in a core's own cache.
-const CHUNK_VALUES: u64 = 16 << 10;
+const CHUNK_VALUES: u64 = 32 << 10;
 /// A chunk has this many rows all the same, unless they would have [`MOST_CHUNK_VALUES`].
 const CHUNK_ROWS: u64 = 40;
 const MOST_CHUNK_VALUES: u64 = 256 << 10;
+/// About as much work as decompressing a large page is.
+const CHUNKS_AHEAD: usize = 32;
 
 /// Some rows of a table, with a [`Cells`] for each of its fields.
 #[derive(Default)]
@@ -181,19 +183,20 @@ pub(super) fn scan<S: Default + Send>(
         *tally = scanner.read(chunk, batch)?;
         prepare(batch, state)
     };
-    in_order(
-        options.threads,
-        chunks(table, rows.clone(), wanted),
-        read,
-        |(batch, tally, state)| {
-            total.add(tally);
-            let done = total.rows as f64 / (rows.end - rows.start) as f64;
-            options
-                .progress
-                .inspect(|it| it.store((done * table.bytes() as f64) as u64, Ordering::Relaxed));
-            commit(batch, state)
-        },
-    )?;
+    let count = |(batch, tally, state): &mut (RowBatch, Tally, S)| {
+        total.add(tally);
+        let done = total.rows as f64 / (rows.end - rows.start) as f64;
+        options
+            .progress
+            .inspect(|it| it.store((done * table.bytes() as f64) as u64, Ordering::Relaxed));
+        commit(batch, state)
+    };
+    // A memory limit comes as a limit on the threads.
+    let most = if rayon::current_num_threads() > 1 { CHUNKS_AHEAD } else { 0 };
+    let depth = most.min(options.threads / 2);
+    read_ahead(depth, chunks(table, rows.clone(), wanted), |next| {
+        in_order(options.threads, next, read, count)
+    })?;
     Ok(total)
 }
 
