@@ -124,8 +124,17 @@ impl ProximalNewton {
         if self.extra_curvature > 0.0 {
             *losses = Query::AddCurvature { strength: self.extra_curvature }.losses(oracle)?;
         }
-        let sums = Query::Gradient { diagonal: true }.ask(oracle, 2 * order)?;
-        let (mut gradient, diagonal) = deinterleave(sums, width);
+        let curved = losses.curved / on.rows;
+        // An exact solve also saves steps, so it may cost somewhat more.
+        let is_exact = on.hessian_cost(curved) <= 1.5 * self.products * on.product_cost(curved);
+        let (mut gradient, diagonal) = match is_exact {
+            true => (Query::Gradient { diagonal: false }.ask(oracle, order)?, None),
+            false => {
+                let sums = Query::Gradient { diagonal: true }.ask(oracle, 2 * order)?;
+                let (gradient, diagonal) = deinterleave(sums, width);
+                (gradient, Some(diagonal))
+            }
+        };
         add_scaled(&mut gradient[..penalised], l2, point);
         // A zero count can take many steps to fit, while the other rows' slopes are only rounding.
         // Undamped, that would drive the weights far along any direction that changes no score.
@@ -136,8 +145,13 @@ impl ProximalNewton {
         let model =
             QuadraticModel { origin: point, gradient, ridge, penalised, l1, l2, radius, accuracy };
 
-        let (solution, work) =
-            self.minimise(oracle, on, &model, diagonal, losses.curved / on.rows)?;
+        let (solution, work) = match diagonal {
+            Some(diagonal) => self.iterate(oracle, &model, diagonal, on.product_cost(curved))?,
+            None => {
+                let triangle = Query::Hessian.ask(oracle, order * (order + 1) / 2)?;
+                (active_set::solve(&model, &triangle, self.multiplier), on.hessian_cost(curved))
+            }
+        };
         self.multiplier = solution.multiplier;
         let direction = difference(&solution.point, point);
         let l1_change = model.l1_change(point, &solution.point);
@@ -202,23 +216,14 @@ impl ProximalNewton {
         }
     }
 
-    /// Solves the model in whichever way should cost less, and returns the work done too. `curved`
-    /// is the share of the rows that add to the Hessian.
-    fn minimise(
+    /// Solves the model by products that each cost `product`, and returns the work done too.
+    fn iterate(
         &mut self,
         oracle: &mut dyn Oracle,
-        on: &Subproblem,
         model: &QuadraticModel,
         diagonal: Vec<f64>,
-        curved: f64,
+        product: f64,
     ) -> Result<(Solution, f64)> {
-        let (order, product, hessian) =
-            (diagonal.len(), on.product_cost(curved), on.hessian_cost(curved));
-        // An exact solve also saves steps, so it may cost somewhat more.
-        if hessian <= 1.5 * self.products * product {
-            let triangle = Query::Hessian.ask(oracle, order * (order + 1) / 2)?;
-            return Ok((active_set::solve(model, &triangle, self.multiplier), hessian));
-        }
         let mut products = Products::new(oracle, &model.ridge);
         let solution = match model.kinked() {
             0 => conjugate_gradients::solve(model, &mut products, diagonal)?,
