@@ -85,6 +85,7 @@ def with_l2(bench: Bench) -> Iterator[Verdict]:
     flags = "--epochs 1 --batch-size 64"
     penalised = adanag(bench, "with l2", f"{flags} --l2 {1 / bench.rows!r}")
     without, with_ = compare(bench, [adanag(bench, "without", flags), penalised])
+    yield at_most("time over that without, file to model", ratios(with_, without, "total"), 2)
     yield at_most("time over that without, fit only", ratios(with_, without, "fit"), 2)
     yield loss_over(with_, without, 1.05)
 
