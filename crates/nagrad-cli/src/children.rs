@@ -8,8 +8,9 @@ use nagrad_flags::Resources;
 use nagrad_net::Security;
 use nagrad_train::{Hooks, Outcome, TrainConfig};
 
+use crate::briefing::Briefing;
 use crate::process::Running;
-use crate::supervisor::{Briefing, Supervisor};
+use crate::supervisor::Supervisor;
 
 /// Trains on a server in this process, with the other servers and the workers as its children.
 pub(crate) fn train(

@@ -3,6 +3,7 @@
 //!
 //! Internal to nagrad; the supported interface is the `nagrad` crate.
 
+mod briefing;
 mod children;
 mod columns;
 mod commands;

@@ -14,8 +14,8 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag;
 use signal_hook::iterator::Signals;
 
+use crate::briefing::Briefing;
 use crate::console::{self, Logs};
-use crate::supervisor::Briefing;
 
 /// A signal repeated this soon is the same one: `timeout` sends it to a process and to its group.
 const ECHO: Duration = Duration::from_millis(500);

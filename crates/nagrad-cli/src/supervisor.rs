@@ -1,7 +1,6 @@
 //! Keeps the processes of `train --workers` running. Each reads the [`Briefing`] from its standard
 //! input, and exits when that closes, so none outlives its parent, however the parent ends.
 
-use std::ffi::OsString;
 use std::io::{self, Write};
 use std::process::{Child, ChildStdin, Command, Stdio};
 use std::sync::Arc;
@@ -11,36 +10,14 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 use nagrad_core::{Error, Result, failed};
-use serde::{Deserialize, Serialize};
 
+use crate::briefing::Briefing;
 use crate::config::PREFIX;
 use crate::process::Running;
 
 const POLL: Duration = Duration::from_millis(50);
 /// A process that ends more often than this would only end again, for lack of memory or the like.
 const MOST_RESTARTS: u32 = 3;
-
-/// What is too secret or too long for a child's arguments.
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Briefing {
-    pub(crate) token: String,
-    /// Each file's path, and what errors call it: a pipe reaches the workers as a copy.
-    pub(crate) files: Vec<(OsString, String)>,
-}
-
-impl Briefing {
-    /// For a child: reads it, and from then on ends the process when the parent is gone.
-    pub(crate) fn receive() -> Result<Self> {
-        let mut line = String::new();
-        let briefing =
-            io::stdin().read_line(&mut line).and_then(|_| Ok(serde_json::from_str(&line)?));
-        std::thread::spawn(|| {
-            let _ = io::copy(&mut io::stdin(), &mut io::sink());
-            std::process::exit(1);
-        });
-        briefing.map_err(|cause| failed!("cannot read from the parent process: {cause}"))
-    }
-}
 
 pub(crate) struct Supervisor {
     briefing: Arc<str>,
