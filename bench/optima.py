@@ -15,7 +15,7 @@ from workbench import Bench
 
 #: A peer may end this much above the goal, relatively. nagrad may not.
 PEERS_SLACK = 1e-4
-TOLERANCES = [f"--tol {10 ** (-half / 2):.0e}" for half in range(1, 16)]
+TOLERANCES = [f"--tol {10 ** (-half / 2):.0e}" for half in range(1, 19)]
 #: nagrad runs with its defaults, and is given a tolerance only if they fall short.
 DEFAULT_FIRST = ["", *TOLERANCES[5:]]
 #: LIBLINEAR's solver for each loss under an L2 penalty, and the speed-up to reach on the corpus.

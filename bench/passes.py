@@ -84,10 +84,12 @@ def with_l2(bench: Bench) -> Iterator[Verdict]:
     """One AdaNAG pass at batch 64, with and without l2 = 1/n, which moves every weight."""
     flags = "--epochs 1 --batch-size 64"
     penalised = adanag(bench, "with l2", f"{flags} --l2 {1 / bench.rows!r}")
-    without, with_ = compare(bench, [adanag(bench, "without", flags), penalised])
+    optimum = bench.programs.nagrad(Problem(bench.corpus(), l2=1 / bench.rows), name="the optimum")
+    without, with_, best = compare(bench, [adanag(bench, "without", flags), penalised, optimum])
     yield at_most("time over that without, file to model", ratios(with_, without, "total"), 2)
     yield at_most("time over that without, fit only", ratios(with_, without, "fit"), 2)
-    yield loss_over(with_, without, 1.05)
+    # This penalty is too strong for the corpus, so even its optimum predicts worse than no penalty.
+    yield loss_over(with_, best, 1.05)
 
 
 def grpc(bench: Bench) -> Iterator[Verdict]:

@@ -65,6 +65,7 @@ fn a_checkpoint_of_every_method_resumes() {
         ("adanag-lazy", "rows.svm --method adanag --radius 1 --compress topk:0.5 --inject-delay 1"),
         ("adanag-sharded", "rows.svm --method adanag --radius 1 --workers 2 --servers 2"),
         ("adanag-hashed", "rows.vw --method adanag --hash-bits 8 --loss huber"),
+        ("adanag-proximal", "rows.svm --method adanag --l2 0.1"),
         ("sgd-in-a-ball", "rows.svm --method sgd --radius 1"),
     ];
     for (name, flags) in ordinary.chain(special.map(|(name, flags)| (name, flags.into()))) {
@@ -77,7 +78,8 @@ fn a_checkpoint_of_every_method_resumes() {
         let (end, close) = if name.starts_with("auto") { ("", 0.05) } else { ("--steps 6", 1e-9) };
         // A checkpoint resumes, with no flag, in the reading of tables that it began with.
         let unbroken = train(&format!("{end} --columns plain"));
-        let first_format = if name == "auto-ascending" { 2 } else { 1 };
+        let first_format =
+            if ["auto-ascending", "adanag-proximal"].contains(&name) { 2 } else { 1 };
         for format in first_format..=NEWEST_FORMAT {
             let folder = format!("format-{format}");
             let [checkpoint, model] =

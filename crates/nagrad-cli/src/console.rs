@@ -52,7 +52,8 @@ pub(crate) fn start_logs(logs: &Logs) {
 
 /// Leaves errors to the parent, which hears of them from the job itself.
 pub(crate) fn silence() {
-    let _ = tracing_subscriber::registry().try_init();
+    // With no filter, it would still keep every span of the HTTP/2 library.
+    let _ = tracing_subscriber::registry().with(Targets::new()).try_init();
 }
 
 pub(crate) fn report(error: &Error) {

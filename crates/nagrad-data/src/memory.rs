@@ -7,13 +7,13 @@ use nagrad_core::{Place, Result, invalid};
 use sprs::{CsMatViewI, SpIndex};
 use xxhash_rust::xxh3::Xxh3;
 
-use crate::number;
 use crate::options::{Format, ReadOptions};
 use crate::pipeline::in_order;
 use crate::scan::{RowSource, ScanOptions};
 use crate::source::{Fingerprint, Share};
 use crate::tally::Tally;
 use crate::transform::{LabelUse, RowBatch, Schema, SchemaSample, table_setting};
+use crate::{limits, number};
 
 const NAME: &str = "the data in memory";
 const FIRST_ID: u64 = 1;
@@ -52,7 +52,7 @@ pub struct RowFeatures<'b> {
 impl Extend<(usize, f64)> for RowFeatures<'_> {
     fn extend<T: IntoIterator<Item = (usize, f64)>>(&mut self, pairs: T) {
         let id = |column| (column as u64).wrapping_add(self.first_id);
-        pairs.into_iter().for_each(|(column, value)| self.batch.push(id(column), value));
+        self.batch.extend(pairs.into_iter().map(|(column, value)| (id(column), value)));
     }
 }
 
@@ -156,7 +156,14 @@ impl<'a> MemoryRows<'a> {
     /// Checks the features that were just added to `batch`, and makes a row of them.
     fn finish_row(&self, row: u64, batch: &mut RowBatch) -> Result<()> {
         let start = batch.open_row();
-        for (&id, &value) in batch.ids[start..].iter().zip(&batch.values[start..]) {
+        // No early exit, so that the check is vectorised.
+        let fits = |all, value: &f64| all & (value.abs() <= limits::VALUE);
+        let suspect = if batch.values[start..].iter().fold(true, fits) {
+            0..0
+        } else {
+            start..batch.ids.len()
+        };
+        for (&id, &value) in batch.ids[suspect.clone()].iter().zip(&batch.values[suspect]) {
             let place = || row_place(row).in_column(id.wrapping_sub(self.first_id).to_string());
             if !value.is_finite() {
                 return Err(invalid!("the value {value} is not a finite number").at(place()));

@@ -98,6 +98,11 @@ impl Metric {
         entry.max(self.floor) * self.square(coordinate)
     }
 
+    /// AdaNAG's v for such a weight.
+    pub(crate) fn starting(&self, setup: &Setup, coordinate: u32) -> f64 {
+        self.inherited(setup, coordinate).powi(2) + Self::increment(0.0, self.square(coordinate))
+    }
+
     /// The published metric is stored as nothing at all, as it was before there was another.
     pub(crate) fn persist(&mut self, archive: &mut Archive) {
         archive.optional("floor", &mut self.floor, 0.0, |&floor| floor > 0.0);

@@ -11,6 +11,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use nagrad_core::{Detail, Error, Result, failed};
+use nagrad_train::threads;
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
@@ -110,13 +111,12 @@ pub(crate) fn on_threads<T: Send>(
     work: impl FnOnce() -> Result<T> + Send,
 ) -> Result<T> {
     let logs = dispatcher::get_default(Clone::clone);
-    rayon::ThreadPoolBuilder::new()
-        .num_threads(threads.unwrap_or(0).into())
+    threads::pool(threads)
         .build_scoped(
             |thread| dispatcher::with_default(&logs, || thread.run()),
             |pool| pool.install(work),
         )
-        .map_err(|cause| failed!("cannot start threads: {cause}"))?
+        .map_err(threads::not_started)?
 }
 
 /// Turns a panic into an error like any other.

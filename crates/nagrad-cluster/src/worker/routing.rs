@@ -3,6 +3,7 @@
 use nagrad_data::Vocabulary;
 use nagrad_train::ParameterShard;
 use prefetch_index::prefetch_index;
+use rayon::slice::ParallelSliceMut;
 
 const PREFETCH_DISTANCE: usize = 64;
 
@@ -78,7 +79,7 @@ impl Routing {
             members[ParameterShard::owner(id, shards as u32)].push((id, slot));
         }
         let sorted = |mut own: Vec<(u64, u32)>| {
-            own.sort_unstable();
+            own.par_sort_unstable();
             own.into_iter().map(|(_, slot)| slot).collect()
         };
         Self(members.into_iter().map(sorted).collect())

@@ -1,5 +1,6 @@
 //! Parsed rows, still keyed by feature id.
 
+use std::mem::take;
 use std::ops::Range;
 
 use nagrad_core::{Error, Result, invalid};
@@ -195,6 +196,14 @@ impl RowBatch {
     pub(crate) fn push(&mut self, id: u64, value: f64) {
         self.ids.push(id);
         self.values.push(value);
+    }
+
+    /// Like [`Self::push`] for each, but vectorised if their number is known.
+    #[inline(always)]
+    pub(crate) fn extend(&mut self, features: impl Iterator<Item = (u64, f64)>) {
+        let mut columns = (take(&mut self.ids), take(&mut self.values));
+        columns.extend(features);
+        (self.ids, self.values) = columns;
     }
 
     /// Adds the feature whose name is `parts` joined.

@@ -73,7 +73,13 @@ impl<'a> SparseRow<'a> {
     #[inline(always)]
     pub(super) fn scatter(self, factors: &[f64], table: &mut [f64]) {
         let &[factor] = factors else { return scatter_wide(self, factors, factors.len(), table) };
-        for (column, value) in self.entries() {
+        let ((columns, last_columns), (values, last_values)) =
+            (self.columns.as_chunks::<4>(), self.values.as_chunks::<4>());
+        for (columns, values) in columns.iter().zip(values) {
+            let terms = values.map(|value| factor * f64::from(value));
+            (0..4).for_each(|run| table[columns[run] as usize] += terms[run]);
+        }
+        for (column, value) in SparseRow::new(last_columns, last_values).entries() {
             table[column] += factor * value;
         }
         table[table.len() - 1] += factor;

@@ -97,3 +97,13 @@ fn a_forged_state_is_refused_or_harmless() {
         }
     }
 }
+
+/// That is how a checkpoint of the published form opens in a run whose default is another.
+#[test]
+fn a_state_with_a_given_step_resumes_without_it() {
+    for case in cases() {
+        let (saved, _) = run(&case, Some(1e-3), None, 0..7).unwrap();
+        let unbroken = run(&case, Some(1e-3), None, 0..40);
+        assert_eq!(run(&case, None, Some(saved), 7..40), unbroken, "{}", case.0.name);
+    }
+}

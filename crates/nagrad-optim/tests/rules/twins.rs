@@ -1,7 +1,7 @@
 //! The sparse forms of AdaNAG and NAG against dense twins that follow the formulas line by line.
 
 use nagrad_core::{Loss, Penalty};
-use nagrad_optim::{Build, Gradient, Method, MethodOptions};
+use nagrad_optim::{Archive, Build, Gradient, Method, MethodOptions};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
@@ -106,6 +106,41 @@ impl Case {
         w
     }
 
+    /// With its own step and an L2 penalty alone. The constants are read from a new rule's state.
+    fn dense_proximal_adanag(&self) -> Vec<f64> {
+        let Build::Rule(build) = Method::named("adanag").unwrap().build else { unreachable!() };
+        let mut rule = build(&self.task.setup(None, MethodOptions::default()), &[]).unwrap();
+        let mut state = Archive::save(|it| rule.persist(it));
+        let [half_step, warm_up, lead, floor, square] =
+            ["half_step", "warm_up", "lead", "floor", "squared_scale"]
+                .map(|name| state.take::<f64>(name).unwrap());
+        let [mut z, mut v, mut sum, mut weight, mut level] =
+            [(); 5].map(|()| vec![0.0f64; FEATURES + 1]);
+        let stiffening = |level: f64, v: f64| if v > 0.0 { 1.0 + level / v.sqrt() } else { 1.0 };
+        for (t, batch) in (1..).map(f64::from).zip(&self.batches) {
+            let coming = (lead * t + 1.0) * (2.0 + lead) * t / 2.0;
+            let point = Vec::from_iter((0..=FEATURES).map(|j| {
+                let extra = coming * stiffening(level[j], v[j]);
+                (sum[j] + extra * z[j]) / (weight[j] + extra)
+            }));
+            let (g, h) = (self.gradient(batch, &point), half_step * t / (t + warm_up));
+            for j in 0..=FEATURES {
+                let (l2, s) =
+                    if j < FEATURES { (self.task.problem.penalty.l2, square) } else { (0.0, 1.0) };
+                if g[j] != 0.0 {
+                    v[j] = v[j].max((floor * s).powi(2)) + s * (g[j] * g[j] + 1e-12 * s);
+                }
+                if v[j] > 0.0 {
+                    z[j] -= h * (g[j] + l2 * z[j]) / (v[j].sqrt() + level[j] + h * l2);
+                }
+                level[j] += h * l2;
+                sum[j] += t * stiffening(level[j], v[j]) * z[j];
+                weight[j] += t * stiffening(level[j], v[j]);
+            }
+        }
+        sum.iter().zip(weight).map(|(sum, weight)| sum / weight).collect()
+    }
+
     fn dense_nag(&self) -> Vec<f64> {
         let [mut w, mut previous] = [(); 2].map(|()| vec![0.0; FEATURES + 1]);
         for (t, batch) in (1..).map(f64::from).zip(&self.batches) {
@@ -121,10 +156,13 @@ impl Case {
 
     /// The real rule, which is shown only the coordinates of each batch.
     fn sparse(&self, name: &str, tolerance: Option<f64>) -> Vec<f64> {
+        self.sparse_with(name, Some(self.step), tolerance)
+    }
+
+    fn sparse_with(&self, name: &str, step: Option<f64>, tolerance: Option<f64>) -> Vec<f64> {
         let method = Method::named(name).unwrap();
         let Build::Rule(build) = method.build else { unreachable!() };
-        let mut rule =
-            build(&self.task.setup(Some(self.step), MethodOptions::default()), &[]).unwrap();
+        let mut rule = build(&self.task.setup(step, MethodOptions::default()), &[]).unwrap();
         let mut projection = method.projection(self.task.problem.penalty.radius, tolerance);
         for batch in &self.batches {
             let occurs = |&j: &usize| {
@@ -180,6 +218,32 @@ fn adanag_keeps_its_precision_over_many_rebases() {
     let mut case = Case::random(12, 100_000);
     case.task.problem.penalty = Penalty { l1: 1e-3, l2: 0.0, radius: Some(3.0) };
     assert!(distance(&case.dense_adanag(), &case.sparse("adanag", Some(0.0))) < 1e-9);
+}
+
+#[test]
+fn adanag_with_a_proximal_l2_term_equals_its_dense_twin() {
+    for seed in 0..20 {
+        let mut case = Case::random(seed, 600);
+        case.task.problem.penalty =
+            Penalty { l1: 0.0, l2: 0.1f64.powi(seed as i32 % 3), radius: None };
+        let error =
+            distance(&case.dense_proximal_adanag(), &case.sparse_with("adanag", None, None));
+        assert!(error < 1e-9, "seed {seed}: {error}");
+    }
+}
+
+#[test]
+fn adanag_with_a_proximal_l2_term_reaches_the_optimum() {
+    for l2 in [1e-3, 0.1, 10.0] {
+        let mut case = Case::random(2, 0);
+        case.task.problem.penalty = Penalty { l1: 0.0, l2, radius: None };
+        case.batches = vec![Vec::from_iter(0..200); 3000];
+        let w = case.sparse_with("adanag", None, None);
+        let slope =
+            |w: &[f64]| distance(&case.gradient_with_l2(&case.batches[0], w), &[0.0; FEATURES + 1]);
+        let left = slope(&w) / slope(&[0.0; FEATURES + 1]);
+        assert!(left < 1e-3, "l2 = {l2}: {left}");
+    }
 }
 
 #[test]

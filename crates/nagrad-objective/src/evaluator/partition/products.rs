@@ -23,6 +23,14 @@ macro_rules! with_row_of {
     };
 }
 
+/// A table to add to. Its zeros are written, since a fresh page that is first read faults twice,
+/// and the second fault interrupts every other thread.
+fn zeros(length: usize) -> Vec<f64> {
+    let mut table = Vec::with_capacity(length);
+    table.resize(length, std::hint::black_box(0.0));
+    table
+}
+
 impl Partition {
     /// Xᵀ·(balanced slopes), in a table of `length` numbers.
     pub(crate) fn gradient(
@@ -32,7 +40,7 @@ impl Partition {
         balance: &Balance,
         length: usize,
     ) -> Result<Vec<f64>> {
-        let mut table = vec![0.0; length];
+        let mut table = zeros(length);
         with_row_of!(row_loss, factors => self.rows.for_each(source, |row, x| {
             let slopes = of_row(&self.slopes, row, factors.len());
             if !is_zero(slopes) {
@@ -52,7 +60,7 @@ impl Partition {
         length: usize,
     ) -> Result<Vec<f64>> {
         let width = row_loss.width;
-        let (mut table, mut factors) = (vec![0.0; 2 * length], vec![0.0; 2 * width]);
+        let (mut table, mut factors) = (zeros(2 * length), vec![0.0; 2 * width]);
         self.rows.for_each(source, |row, x| {
             let (slopes, curvatures) =
                 (of_row(&self.slopes, row, width), of_row(&self.curvatures, row, width));
@@ -70,7 +78,7 @@ impl Partition {
     }
 
     pub(crate) fn squares(&self, length: usize) -> Result<Vec<f64>> {
-        let mut table = vec![0.0; length];
+        let mut table = zeros(length);
         self.rows
             .for_each(ReadFrom::Rows, |row, x| x.scatter_squares(self.weights[row], &mut table))?;
         Ok(table)
@@ -95,7 +103,7 @@ impl Partition {
         source: ReadFrom,
         vector: &[f64],
     ) -> Result<Vec<f64>> {
-        let mut table = vec![0.0; vector.len()];
+        let mut table = zeros(vector.len());
         with_row_of!(row_loss, change => self.rows.for_each(source, |row, x| {
             let row_loss = RowLoss { width: change.len(), ..row_loss };
             let curvatures = of_row(&self.curvatures, row, row_loss.width);
@@ -111,7 +119,7 @@ impl Partition {
     }
 
     pub(crate) fn moment(&self, source: ReadFrom, vector: &[f64]) -> Result<Vec<f64>> {
-        let (mut table, mut score) = (vec![0.0; vector.len()], [0.0]);
+        let (mut table, mut score) = (zeros(vector.len()), [0.0]);
         self.rows.for_each(source, |row, x| {
             x.gather(vector, &mut score);
             x.scatter(&[self.weights[row] * score[0]], &mut table);
@@ -129,7 +137,7 @@ impl Partition {
         side: usize,
     ) -> Result<Vec<f64>> {
         let (width, area) = (row_loss.width, row_loss.width * row_loss.width);
-        let mut blocks = vec![0.0; side * side * area];
+        let mut blocks = zeros(side * side * area);
         let mut own = vec![0.0; area];
         let mut picked = PackedRows::default();
         self.rows.for_each(source, |row, x| {

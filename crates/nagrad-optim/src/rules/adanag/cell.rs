@@ -2,6 +2,7 @@
 
 use multiversion::multiversion;
 
+use crate::Archive;
 use crate::metric::Metric;
 
 /// The cells that take their step together.
@@ -29,6 +30,24 @@ pub(super) struct RunningSums {
 }
 
 impl RunningSums {
+    /// As an intercept sees them.
+    #[inline(always)]
+    pub(super) fn at_level_zero(self) -> Self {
+        Self { weight: self.weight, ..Self::default() }
+    }
+
+    /// Counts step `t`, which ended at the present level.
+    pub(super) fn add_step(&mut self, t: u64) {
+        let t = t as f64;
+        self.weight = t * (t + 1.0) / 2.0;
+        self.weighted_level += t * self.level;
+    }
+
+    pub(super) fn persist(&mut self, archive: &mut Archive) {
+        let Self { level, weight, weighted_level } = self;
+        archive.non_negative("level", level).value("A", weight).value("B", weighted_level);
+    }
+
     /// ±1, or 0 at rest; computed without a branch, which could not be predicted.
     #[inline(always)]
     pub(super) fn sign(cell: &Cell) -> f64 {

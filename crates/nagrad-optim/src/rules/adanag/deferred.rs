@@ -16,6 +16,7 @@ use nagrad_core::Penalty;
 use prefetch_index::prefetch_index;
 use rayon::prelude::*;
 
+use super::PREFETCH_DISTANCE;
 use super::swept::{SweptAdanag, theta};
 use crate::metric::Metric;
 use crate::{Archive, Gradient, Mass, Rule, Setup, shrink};
@@ -30,7 +31,6 @@ const LANES: usize = 32;
 const TASK: usize = 1 << 13;
 /// Visiting a cell costs about as much as this many of its steps.
 const STEPS_PER_VISIT: u64 = 3;
-const PREFETCH_DISTANCE: usize = 48;
 
 /// One coordinate, in half a cache line.
 #[derive(Clone, Copy)]

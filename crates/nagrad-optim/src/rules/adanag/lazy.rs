@@ -9,16 +9,13 @@
 
 use prefetch_index::prefetch_index;
 
+use super::PREFETCH_DISTANCE;
 use super::cell::{CHUNK, Cell, RunningSums, Touched, descend};
 use super::queue::{QueuedKey, RadixHeap};
 use super::tuning::Tuning;
 use crate::look_ahead::weight_of_terms;
-use crate::metric::Metric;
-
 use crate::{Archive, Gradient, Mass, Rule, Setup};
 
-/// How far ahead of its use a cell is asked from memory.
-const PREFETCH_DISTANCE: usize = 48;
 /// A rebase visits every live coordinate, so it waits until that is a small part of the work.
 const WORK_PER_LIVE: u64 = 16;
 const LEAST_WORK: u64 = 4096;
@@ -62,9 +59,7 @@ impl LazyAdanag {
             touched: Box::new(Touched::new()),
         };
         for (coordinate, &weight) in (0..).zip(start).filter(|&(_, &weight)| weight != 0.0) {
-            let inherited = lazy.tuning.metric.inherited(setup, coordinate);
-            let v =
-                inherited.powi(2) + Metric::increment(0.0, lazy.tuning.metric.square(coordinate));
+            let v = lazy.tuning.metric.starting(setup, coordinate);
             let cell = &mut lazy.cells[coordinate as usize];
             (cell.v, cell.rate) = (v, v.sqrt().recip());
             lazy.open(coordinate, weight * v.sqrt());
@@ -80,8 +75,7 @@ impl LazyAdanag {
     /// For an intercept, Λ is always zero.
     #[inline]
     fn sums_of(&self, coordinate: u32) -> RunningSums {
-        let still = RunningSums { weight: self.sums.weight, ..RunningSums::default() };
-        if self.thresholds(coordinate) { self.sums } else { still }
+        if self.thresholds(coordinate) { self.sums } else { self.sums.at_level_zero() }
     }
 
     #[inline(always)]
@@ -190,7 +184,7 @@ impl LazyAdanag {
                 live += 1;
             }
         }
-        self.sums = RunningSums { weight: self.sums.weight, ..RunningSums::default() };
+        self.sums = self.sums.at_level_zero();
         (self.mass, self.work) = (Mass::default(), 0);
         for place in 0..live {
             self.prefetch(self.due.get(place + PREFETCH_DISTANCE).map(|entry| entry.coordinate));
@@ -275,9 +269,7 @@ impl Rule for LazyAdanag {
     fn settle(&mut self, threshold: f64) {
         self.raise(threshold);
         self.steps += 1;
-        let t = self.steps as f64;
-        self.sums.weight = t * (t + 1.0) / 2.0;
-        self.sums.weighted_level += t * self.sums.level;
+        self.sums.add_step(self.steps);
         if self.work > WORK_PER_LIVE * self.mass.count + LEAST_WORK {
             self.rebase();
         }
@@ -292,8 +284,7 @@ impl Rule for LazyAdanag {
 
     fn persist(&mut self, archive: &mut Archive) {
         self.tuning.persist(archive.version(1).count("steps", &mut self.steps));
-        let RunningSums { level, weight, weighted_level } = &mut self.sums;
-        archive.non_negative("level", level).value("A", weight).value("B", weighted_level);
+        self.sums.persist(archive);
         archive.value("norm", &mut self.mass.norm).value("slope", &mut self.mass.slope);
         archive.count("work", &mut self.work).column("v", &mut self.cells, |cell| &mut cell.v);
         archive.column("key", &mut self.cells, |cell| &mut cell.key);

@@ -12,30 +12,30 @@
 //! little too small: it leaves ‖z‖₁ at most the tolerance above the radius.
 //!
 //! Unless the user gives η, [`Tuning`] adds a floor for v, a scale for each feature, a warm-up and a lead.
+//! An L2 penalty on its own is then a proximal step: see [`ridge`].
 
 mod cell;
 mod deferred;
 mod lazy;
 mod queue;
+mod ridge;
 mod swept;
 mod tuning;
+mod with_l2;
 
-use nagrad_core::{Penalty, Result};
+use nagrad_core::Result;
 
 use self::tuning::Tuning;
 use crate::{Rule, Setup};
 
+/// How far ahead of its use a cell is asked from memory.
+const PREFETCH_DISTANCE: usize = 48;
+
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
     let tuning = Tuning::new(setup)?;
-    let Penalty { l2, radius, .. } = setup.problem.penalty;
-    if l2 == 0.0 {
-        return Ok(Box::new(lazy::LazyAdanag::new(setup, tuning, start)));
-    }
-    // An L2 term moves every coordinate at its own rate, and a ball must see them all at each step.
-    let swept = swept::SweptAdanag::new(setup, tuning, start);
-    Ok(if radius.is_none() && setup.constrained >= deferred::LEAST_COORDINATES {
-        Box::new(deferred::DeferredAdanag::new(setup, swept))
+    Ok(if setup.problem.penalty.l2 == 0.0 {
+        Box::new(lazy::LazyAdanag::new(setup, tuning, start))
     } else {
-        Box::new(swept)
+        with_l2::build(setup, tuning, start)
     })
 }

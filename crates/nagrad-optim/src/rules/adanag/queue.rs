@@ -1,7 +1,10 @@
 //! A radix heap: a priority queue for keys that leave once a rising level reaches them.
 //!
-//! An entry sits in the bucket of the highest bit in which its key differs from the level. It only
-//! ever moves to a lower bucket, in sequential copies, and there is no bucket width to tune.
+//! An entry's bucket is given by the highest digit in which its key differs from the level, and by
+//! that digit's value. It only ever moves to a lower digit, in sequential copies, and there is no
+//! bucket width to tune.
+
+use std::mem::{replace, take};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct QueuedKey {
@@ -11,30 +14,39 @@ pub(super) struct QueuedKey {
 }
 
 /// The entries in a page. Most buckets take their turn to be large, so they share their memory.
-const PAGE: usize = 512;
+const PAGE: usize = 256;
+/// The bits in a digit. With this many, an entry moves once or twice before it is due.
+const DIGIT: u32 = 6;
+const RADIX: usize = 1 << DIGIT;
+const DIGITS: usize = u64::BITS.div_ceil(DIGIT) as usize;
 
 type Page = Vec<QueuedKey>;
 
 #[derive(Clone, Default)]
 struct Bucket {
     full: Vec<Page>,
+    /// It has no capacity while the bucket is empty.
     last: Page,
 }
 
 pub(super) struct RadixHeap {
     level: f64,
     buckets: Vec<Bucket>,
+    /// For each digit, a bit for each bucket that may have entries.
+    occupied: [u64; DIGITS],
     spare: Vec<Page>,
 }
 
 impl RadixHeap {
     pub(super) fn new(level: f64) -> Self {
-        Self { level, buckets: vec![Bucket::default(); u64::BITS as usize + 1], spare: Vec::new() }
+        let buckets = vec![Bucket::default(); DIGITS * RADIX];
+        Self { level, buckets, occupied: [0; DIGITS], spare: Vec::new() }
     }
 
     #[inline]
     fn bucket_of(&self, key: f64) -> usize {
-        (u64::BITS - (key.to_bits() ^ self.level.to_bits()).leading_zeros()) as usize
+        let digit = ((key.to_bits() ^ self.level.to_bits()) | 1).ilog2() / DIGIT;
+        digit as usize * RADIX + (key.to_bits() >> (digit * DIGIT)) as usize % RADIX
     }
 
     /// The key must be above the level.
@@ -45,11 +57,21 @@ impl RadixHeap {
 
     #[inline(always)]
     fn put(&mut self, bucket: usize, entry: QueuedKey) {
-        let bucket = &mut self.buckets[bucket];
-        bucket.last.push(entry);
-        if bucket.last.len() == PAGE {
-            bucket.turn_page(&mut self.spare);
+        let last = &mut self.buckets[bucket].last;
+        if last.len() < last.capacity() {
+            last.push(entry);
+        } else {
+            self.put_on_new_page(bucket, entry);
         }
+    }
+
+    #[cold]
+    fn put_on_new_page(&mut self, bucket: usize, entry: QueuedKey) {
+        self.occupied[bucket / RADIX] |= 1 << (bucket % RADIX);
+        let Bucket { full, last } = &mut self.buckets[bucket];
+        let mut page = self.spare.pop().unwrap_or_else(|| Page::with_capacity(PAGE));
+        page.push(entry);
+        full.extend(Some(replace(last, page)).filter(|page| !page.is_empty()));
     }
 
     /// Raises the level, and moves every entry whose key it reaches to `due`.
@@ -57,13 +79,10 @@ impl RadixHeap {
         let split = self.bucket_of(level);
         self.level = level;
         self.empty(split, due);
-        let mut bucket = std::mem::take(&mut self.buckets[split]);
-        for mut page in bucket.full.drain(..) {
+        for mut page in take(&mut self.buckets[split]).into_pages() {
             self.spread(&mut page);
             self.spare.push(page);
         }
-        self.spread(&mut bucket.last);
-        self.buckets[split] = bucket;
         self.empty(1, due);
     }
 
@@ -76,13 +95,16 @@ impl RadixHeap {
 
     /// Moves the entries of the first buckets to `due`.
     fn empty(&mut self, buckets: usize, due: &mut Vec<QueuedKey>) {
-        for Bucket { full, last } in &mut self.buckets[..buckets] {
-            while let Some(mut page) = full.pop() {
-                due.append(&mut page);
-                self.spare.push(page);
-            }
-            if !last.is_empty() {
-                due.append(last);
+        for (first, occupied) in (0..buckets).step_by(RADIX).zip(&mut self.occupied) {
+            while *occupied != 0
+                && let bucket = first + occupied.trailing_zeros() as usize
+                && bucket < buckets
+            {
+                *occupied &= *occupied - 1;
+                for mut page in take(&mut self.buckets[bucket]).into_pages() {
+                    due.append(&mut page);
+                    self.spare.push(page);
+                }
             }
         }
     }
@@ -100,9 +122,39 @@ impl RadixHeap {
 }
 
 impl Bucket {
-    #[cold]
-    fn turn_page(&mut self, spare: &mut Vec<Page>) {
-        let fresh = spare.pop().unwrap_or_else(|| Page::with_capacity(PAGE));
-        self.full.push(std::mem::replace(&mut self.last, fresh));
+    fn into_pages(self) -> impl Iterator<Item = Page> {
+        self.full.into_iter().chain([self.last]).filter(|page| !page.is_empty())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+
+    use super::*;
+
+    #[test]
+    fn it_yields_what_a_plain_list_does() {
+        let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(1);
+        let (mut heap, mut level, mut list) = (RadixHeap::new(0.0), 0.0f64, Vec::new());
+        // From one unit in the last place up to several times the level.
+        let mut above = |level: f64, most: i32| {
+            let rise = level.max(1.0) * 2f64.powi(random.random_range(-56..most));
+            (level + rise * f64::from(random.random_range(1..4))).max(level.next_up())
+        };
+        for round in 0..500 {
+            for coordinate in (round * 1000..).take([3, 700][round as usize % 2]) {
+                let key = above(level, 2);
+                heap.push(QueuedKey { key, coordinate });
+                list.push((key, coordinate));
+            }
+            level = above(level, 0);
+            let mut due = Vec::new();
+            heap.raise(level, &mut due);
+            due.sort_by_key(|entry| entry.coordinate);
+            let expected = Vec::from_iter(list.extract_if(.., |entry| entry.0 <= level));
+            assert!(due.iter().map(|it| (it.key, it.coordinate)).eq(expected), "round {round}");
+        }
+        assert_eq!(heap.entries().count(), list.len());
     }
 }

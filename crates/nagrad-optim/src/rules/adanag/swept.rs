@@ -22,10 +22,8 @@ impl SweptAdanag {
     pub(super) fn new(setup: &Setup, tuning: Tuning, start: &[f64]) -> Self {
         let mut live = LiveSet::new(setup, start, |weight| [weight, weight, 0.0, 0.0, 0.0, 0.0]);
         live.update_all(|coordinate, [z, w, ..]| {
-            let square = tuning.metric.square(coordinate);
-            let inherited =
-                tuning.metric.inherited(setup, coordinate).powi(2) + Metric::increment(0.0, square);
-            [z, w, if w == 0.0 { 0.0 } else { inherited }, 0.0, 0.0, square]
+            let v = if w == 0.0 { 0.0 } else { tuning.metric.starting(setup, coordinate) };
+            [z, w, v, 0.0, 0.0, tuning.metric.square(coordinate)]
         });
         Self { tuning, penalty: setup.problem.penalty, steps: 0, live }
     }

@@ -6,6 +6,7 @@ use crate::metric::Metric;
 use crate::warm_up::{WarmUp, lengthening};
 use crate::{Archive, Setup, adaptive};
 
+#[derive(Clone)]
 pub(super) struct Tuning {
     pub(super) half_step: WarmUp,
     pub(super) metric: Metric,
