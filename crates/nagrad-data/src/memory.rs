@@ -17,8 +17,9 @@ use crate::{limits, number};
 
 const NAME: &str = "the data in memory";
 const FIRST_ID: u64 = 1;
-/// The rows and non-zeros that fill a batch, which then fits in a core's own cache.
-const BATCH_SIZE: usize = 8 << 10;
+/// The rows and non-zeros that fill a batch. Smaller ones spend their time changing hands, and larger
+/// ones leave a core's own cache.
+const BATCH_SIZE: usize = 32 << 10;
 
 /// Adds the next row's features to a batch.
 type PushRow<'a> = Box<dyn FnMut(&mut RowBatch) + Send + 'a>;

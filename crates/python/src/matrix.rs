@@ -2,6 +2,7 @@
 
 use nagrad_core::{Result, invalid};
 use nagrad_data::{MemoryRows, RowFeatures};
+use rayon::prelude::*;
 
 use crate::array::{Array, Numbers, with_slice};
 
@@ -28,54 +29,56 @@ pub(crate) struct Csr<I> {
 impl Matrix {
     /// Column 0 is the feature `first_id`.
     pub(crate) fn source(&self, first_id: u64) -> Result<MemoryRows<'_>> {
-        self.check()?;
-        Ok(MemoryRows::from_fn(self.rows, first_id, |row, features| self.fill(row, features)))
-    }
-
-    /// SciPy does not keep a user from breaking a matrix.
-    fn check(&self) -> Result<()> {
-        let count = with_slice!(&self.values, |values| values.len());
-        let is_sound = match &self.layout {
-            Layout::RowMajor | Layout::ColumnMajor => {
-                self.rows.checked_mul(self.columns) == Some(count)
-            }
-            Layout::Csr32(csr) => csr.fits(self.rows, self.columns, count),
-            Layout::Csr64(csr) => csr.fits(self.rows, self.columns, count),
-        };
-        is_sound.then_some(()).ok_or_else(|| invalid!("X: its indices do not fit its shape"))
-    }
-
-    fn fill(&self, row: usize, mut features: RowFeatures) {
-        with_slice!(&self.values, |values| match &self.layout {
-            Layout::Csr32(csr) => features.extend(csr.row(row, values)),
-            Layout::Csr64(csr) => features.extend(csr.row(row, values)),
-            Layout::RowMajor =>
-                features.extend(nonzeros(&values[row * self.columns..][..self.columns])),
-            Layout::ColumnMajor =>
-                features.extend(nonzeros(values.iter().skip(row).step_by(self.rows))),
+        let source = with_slice!(&self.values, |values| match &self.layout {
+            Layout::Csr32(csr) => self.sparse(csr, values, first_id),
+            Layout::Csr64(csr) => self.sparse(csr, values, first_id),
+            Layout::RowMajor => self.dense((self.columns, 1), values, first_id),
+            Layout::ColumnMajor => self.dense((1, self.rows), values, first_id),
         });
-    }
-}
-
-impl<I: pyo3::buffer::Element + Ord + Default + Into<i64>> Csr<I> {
-    fn fits(&self, rows: usize, columns: usize, values: usize) -> bool {
-        let (starts, indices) = (self.starts.as_slice(), self.indices.as_slice());
-        let zero = I::default();
-        let (least, most) = indices
-            .iter()
-            .fold((zero, zero), |(least, most), &index| (least.min(index), most.max(index)));
-        starts.len() == rows + 1
-            && starts.is_sorted()
-            && starts[0].min(least) >= zero
-            && (starts[rows].into() as usize) <= values.min(indices.len())
-            && (most.into() as usize) < columns
+        // SciPy does not keep a user from breaking a matrix.
+        source.ok_or_else(|| invalid!("X: its indices do not fit its shape"))
     }
 
-    fn row(&self, row: usize, values: &[impl Number]) -> impl Iterator<Item = (usize, f64)> {
-        let starts = self.starts.as_slice();
-        let span = starts[row].into() as usize..starts[row + 1].into() as usize;
-        let pairs = self.indices.as_slice()[span.clone()].iter().zip(&values[span]);
-        pairs.map(|(&column, value)| (column.into() as usize, value.widen()))
+    /// The strides are from one row to the next, and from one column to the next.
+    fn dense<'a>(
+        &self,
+        (down, across): (usize, usize),
+        values: &'a [impl Number],
+        first_id: u64,
+    ) -> Option<MemoryRows<'a>> {
+        let (rows, columns) = (self.rows, self.columns);
+        let fill = move |row, mut features: RowFeatures| {
+            features.extend(nonzeros(values.iter().skip(row * down).step_by(across).take(columns)));
+        };
+        (rows.checked_mul(columns) == Some(values.len()))
+            .then(|| MemoryRows::from_fn(rows, first_id, fill))
+    }
+
+    fn sparse<'a, I: pyo3::buffer::Element + Ord + Default + Into<i64> + Sync>(
+        &self,
+        csr: &'a Csr<I>,
+        values: &'a [impl Number],
+        first_id: u64,
+    ) -> Option<MemoryRows<'a>> {
+        let (starts, indices) = (csr.starts.as_slice(), csr.indices.as_slice());
+        // A negative index becomes a huge one.
+        let place = |index: I| index.into() as usize;
+        let are_columns = |part: &[I]| {
+            let zero = I::default();
+            let (least, most) =
+                part.iter().fold((zero, zero), |(a, b), &it| (a.min(it), b.max(it)));
+            place(least).max(place(most)) < self.columns
+        };
+        let fits = starts.len() == self.rows + 1
+            && starts.is_sorted_by_key(|&start| place(start))
+            && place(starts[self.rows]) <= values.len().min(indices.len())
+            && indices.par_chunks(1 << 16).all(are_columns);
+        let fill = move |row: usize, mut features: RowFeatures| {
+            let span = place(starts[row])..place(starts[row + 1]);
+            let pairs = indices[span.clone()].iter().zip(&values[span]);
+            features.extend(pairs.map(|(&column, value)| (place(column), value.widen())));
+        };
+        fits.then(|| MemoryRows::from_fn(self.rows, first_id, fill))
     }
 }
 
@@ -85,7 +88,7 @@ fn nonzeros<'a, N: Number + 'a>(
     row.into_iter().map(|value| value.widen()).enumerate().filter(|&(_, value)| value != 0.0)
 }
 
-trait Number: Copy {
+trait Number: Copy + Sync {
     fn widen(self) -> f64;
 }
 

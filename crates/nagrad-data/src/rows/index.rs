@@ -1,11 +1,15 @@
 //! The map from feature ids to dense slots.
 
+use prefetch_index::prefetch_index;
+
 use super::hashed::{ABSENT, HashedSlots};
 
 /// Ids below this index an array, however few they are.
 const ALWAYS_DIRECT: usize = 1 << 21;
 /// Larger ones do if one in this many is in use. The array is then no larger than a hash table.
 const SPARSEST: usize = 8;
+/// How many look-ups ahead the array is prefetched.
+const AHEAD: usize = 96;
 
 /// Gives ids the slots 0, 1, 2, ... in the order in which they are inserted.
 #[derive(Clone, Debug)]
@@ -67,7 +71,12 @@ impl SlotIndex {
         slots.resize(ids.len(), 0);
         match &self.table {
             Table::Direct(table) => {
-                slots.iter_mut().zip(ids).for_each(|(slot, &id)| *slot = direct(table, id));
+                for (at, (slot, &id)) in slots.iter_mut().zip(ids).enumerate() {
+                    if let Some(&later) = ids.get(at + AHEAD) {
+                        prefetch_index(table, later as usize);
+                    }
+                    *slot = direct(table, id);
+                }
             }
             Table::Hashed(table) => table.find_all(ids, slots),
         }

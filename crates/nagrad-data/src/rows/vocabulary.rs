@@ -43,6 +43,8 @@ pub(super) struct VocabularyBuilder {
     /// A second hash of each name. It tells apart two names with one id, without the wait for
     /// memory that comparing them would be.
     checksums: Vec<u32>,
+    /// Kept for its memory.
+    absent: Vec<usize>,
 }
 
 impl VocabularyBuilder {
@@ -51,6 +53,7 @@ impl VocabularyBuilder {
             index: SlotIndex::default(),
             names: named.then(Names::default),
             checksums: Vec::new(),
+            absent: Vec::new(),
         }
     }
 
@@ -81,9 +84,16 @@ impl VocabularyBuilder {
 
     /// Gives slots to the features that [`Self::find`] did not find.
     pub(super) fn complete(&mut self, batch: &RowBatch, slots: &mut [u32]) -> Result<()> {
-        for (entry, slot) in
-            slots.iter_mut().enumerate().filter(|(_, slot)| **slot == SlotIndex::ABSENT)
-        {
+        // Which are absent cannot be predicted, so they are listed without a branch.
+        let mut absent = std::mem::take(&mut self.absent);
+        absent.resize(slots.len(), 0);
+        let mut count = 0;
+        for (entry, &slot) in slots.iter().enumerate() {
+            absent[count] = entry;
+            count += usize::from(slot == SlotIndex::ABSENT);
+        }
+        for &entry in &absent[..count] {
+            let slot = &mut slots[entry];
             *slot = self.index.insert(batch.ids[entry]);
             if let Some(names) = &mut self.names {
                 let name = batch.names.get(entry);
@@ -95,6 +105,7 @@ impl VocabularyBuilder {
                 }
             }
         }
+        self.absent = absent;
         if self.index.len() > limits::FEATURES {
             return Err(invalid!("more than the limit of {} distinct features", limits::FEATURES));
         }
