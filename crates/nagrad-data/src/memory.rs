@@ -157,7 +157,7 @@ impl<'a> MemoryRows<'a> {
     /// Checks the features that were just added to `batch`, and makes a row of them.
     fn finish_row(&self, row: u64, batch: &mut RowBatch) -> Result<()> {
         let start = batch.open_row();
-        // No early exit, so that the check is vectorised.
+        // No early exit, so that the check is vectorised. Only a row that fails it is searched.
         let fits = |all, value: &f64| all & (value.abs() <= limits::VALUE);
         let suspect = if batch.values[start..].iter().fold(true, fits) {
             0..0

@@ -109,7 +109,7 @@ pub(crate) fn read_ahead<C: Default + Send, T>(
 }
 
 /// A panic reaches the caller through the scope, so poison adds nothing.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 

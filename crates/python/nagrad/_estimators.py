@@ -232,7 +232,9 @@ class LinearClassifier(ClassifierMixin, LinearModel):  # type: ignore[misc]
             check_classification_targets(labels)
         except (TypeError, ValueError) as error:
             raise ValueError(f"y: {error}") from error
-        found, indices = np.unique(labels, return_inverse=True)
+        # The inverse from `unique` would take a slower sort.
+        found = np.unique(labels)
+        indices = np.searchsorted(found, labels)
         if earlier:
             known = {label: index for index, label in enumerate(self.classes_.tolist())}
             if new := [label for label in found.tolist() if label not in known]:

@@ -9,6 +9,7 @@ use super::cache::BlockCache;
 use super::labels::{ClassFinder, Classes, Labels, WeightSum};
 use super::numbers::RowNumbers;
 use super::scale::{RowScaler, Scale};
+use super::spare::SpareBlock;
 use super::vocabulary::Vocabulary;
 use crate::number;
 use crate::tally::Tally;
@@ -30,6 +31,7 @@ pub(super) struct BlockStore {
     /// The block that is being filled, and the bytes at which it is full.
     open: Block,
     capacity: usize,
+    pub(super) spare: Arc<SpareBlock>,
     blocks: Vec<Arc<Block>>,
     cache: Option<BlockCache>,
     lengths: Vec<usize>,
@@ -68,8 +70,7 @@ impl BlockStore {
     ) -> Result<()> {
         if size(self.open.len() + 1, self.open.slots.len() + slots.len()) > self.capacity {
             self.end_block()?;
-            self.open.slots.reserve_exact(self.capacity / ENTRY_BYTES);
-            self.open.values.reserve_exact(self.capacity / ENTRY_BYTES);
+            self.open = self.spare.take(self.capacity / ENTRY_BYTES);
         }
         self.open.slots.extend_from_slice(slots);
         self.open.values.extend(values.iter().map(|&value| value as f32));

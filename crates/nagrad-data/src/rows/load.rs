@@ -63,6 +63,7 @@ pub fn load(
         ..ScanOptions::new(schema, labels)
     };
     let vocabulary = RwLock::new(VocabularyBuilder::new(schema.has_names()));
+    let spare = store.spare.clone();
     let mut loader = Loader {
         store,
         codes: HashMap::default(),
@@ -84,6 +85,7 @@ pub fn load(
                 );
                 return Err(cause.at(source.place(batch, row)));
             }
+            spare.prepare();
             vocabulary.read().unwrap_or_else(PoisonError::into_inner).find(batch, slots)
         };
         let append = |batch: &RowBatch, slots: &mut Vec<u32>| {
@@ -107,6 +109,8 @@ pub fn load(
     let Loader { mut store, codes, totals, weights, earlier_rows, origins, numbers } = loader;
     weights.map_or(Ok(()), |weights| weights.finish(earlier_rows))?;
     store.end_block()?;
+    // The last one that was made ready is not needed.
+    drop(spare.take(0));
     let mut labels = vec![Default::default(); codes.len()];
     codes.into_iter().for_each(|(label, code)| labels[code] = (label, totals[code]));
     let vocabulary = vocabulary.into_inner().unwrap_or_else(PoisonError::into_inner).finish();

@@ -11,6 +11,7 @@ mod names;
 mod numbers;
 mod origins;
 mod scale;
+mod spare;
 mod vocabulary;
 mod weights;
 

@@ -316,3 +316,17 @@ fn not_a_target(label: &[u8]) -> Error {
 pub(crate) fn collision(one: &str, other: &str) -> Error {
     invalid!("the features {} and {} have the same hash; rename one", quote(one), quote(other))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_number_names_its_class_as_it_is_displayed() {
+        for label in [0.0, -0.0, 1.0, -1.0, 0.5, 2147483647.0, 2147483648.0, -3e9, 1e300f64] {
+            let mut batch = RowBatch { label_use: LabelUse::Class, ..RowBatch::default() };
+            batch.push_number_label(label).unwrap();
+            assert_eq!(batch.class(0), label.to_string());
+        }
+    }
+}
