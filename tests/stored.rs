@@ -65,7 +65,7 @@ fn a_checkpoint_of_every_method_resumes() {
         ("adanag-lazy", "rows.svm --method adanag --radius 1 --compress topk:0.5 --inject-delay 1"),
         ("adanag-sharded", "rows.svm --method adanag --radius 1 --workers 2 --servers 2"),
         ("adanag-hashed", "rows.vw --method adanag --hash-bits 8 --loss huber"),
-        ("adanag-proximal", "rows.svm --method adanag --l2 0.1"),
+        ("adanag-proximal", "rows.svm --method adanag --l1 0.01 --l2 0.1"),
         ("sgd-in-a-ball", "rows.svm --method sgd --radius 1"),
     ];
     for (name, flags) in ordinary.chain(special.map(|(name, flags)| (name, flags.into()))) {

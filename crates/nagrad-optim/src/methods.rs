@@ -58,7 +58,7 @@ pub const METHODS: &[Method] = &[
         name: "adanag",
         summary: "Nesterov's acceleration with a step for each coordinate",
         build: Build::Rule(adanag::build),
-        cost: "batch; with L2 and a given η or L1, + live",
+        cost: "batch; with L2 and a given η, + live",
         tolerance: |radius| 1e-3 * radius,
         ..ADAPTIVE
     },

@@ -106,14 +106,14 @@ impl Case {
         w
     }
 
-    /// With its own step and an L2 penalty alone. The constants are read from a new rule's state.
+    /// With its own step and an L2 penalty, in no ball. The constants are read from a new rule's state.
     fn dense_proximal_adanag(&self) -> Vec<f64> {
         let Build::Rule(build) = Method::named("adanag").unwrap().build else { unreachable!() };
         let mut rule = build(&self.task.setup(None, MethodOptions::default()), &[]).unwrap();
         let mut state = Archive::save(|it| rule.persist(it));
         let [half_step, warm_up, lead, floor, square] =
             ["half_step", "warm_up", "lead", "floor", "squared_scale"]
-                .map(|name| state.take::<f64>(name).unwrap());
+                .map(|name| state.take::<Option<f64>>(name).unwrap().unwrap_or(0.0));
         let [mut z, mut v, mut sum, mut weight, mut level] =
             [(); 5].map(|()| vec![0.0f64; FEATURES + 1]);
         let stiffening = |level: f64, v: f64| if v > 0.0 { 1.0 + level / v.sqrt() } else { 1.0 };
@@ -125,13 +125,17 @@ impl Case {
             }));
             let (g, h) = (self.gradient(batch, &point), half_step * t / (t + warm_up));
             for j in 0..=FEATURES {
-                let (l2, s) =
-                    if j < FEATURES { (self.task.problem.penalty.l2, square) } else { (0.0, 1.0) };
+                let (Penalty { l1, l2, .. }, s) = if j < FEATURES {
+                    (self.task.problem.penalty, square)
+                } else {
+                    (Penalty::default(), 1.0)
+                };
                 if g[j] != 0.0 {
                     v[j] = v[j].max((floor * s).powi(2)) + s * (g[j] * g[j] + 1e-12 * s);
                 }
                 if v[j] > 0.0 {
-                    z[j] -= h * (g[j] + l2 * z[j]) / (v[j].sqrt() + level[j] + h * l2);
+                    let stiffness = v[j].sqrt() + level[j] + h * l2;
+                    z[j] = soft(z[j] - h * (g[j] + l2 * z[j]) / stiffness, h * l1 / stiffness);
                 }
                 level[j] += h * l2;
                 sum[j] += t * stiffening(level[j], v[j]) * z[j];
@@ -194,6 +198,10 @@ impl Case {
     }
 }
 
+fn soft(x: f64, threshold: f64) -> f64 {
+    (x.abs() - threshold).max(0.0).copysign(x)
+}
+
 fn distance(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max)
 }
@@ -222,10 +230,10 @@ fn adanag_keeps_its_precision_over_many_rebases() {
 
 #[test]
 fn adanag_with_a_proximal_l2_term_equals_its_dense_twin() {
-    for seed in 0..20 {
+    for seed in 0..30 {
         let mut case = Case::random(seed, 600);
-        case.task.problem.penalty =
-            Penalty { l1: 0.0, l2: 0.1f64.powi(seed as i32 % 3), radius: None };
+        let (l1, l2) = ([0.0, 0.003][seed as usize % 2], 0.1f64.powi(seed as i32 % 3));
+        case.task.problem.penalty = Penalty { l1, l2, radius: None };
         let error =
             distance(&case.dense_proximal_adanag(), &case.sparse_with("adanag", None, None));
         assert!(error < 1e-9, "seed {seed}: {error}");
@@ -234,14 +242,18 @@ fn adanag_with_a_proximal_l2_term_equals_its_dense_twin() {
 
 #[test]
 fn adanag_with_a_proximal_l2_term_reaches_the_optimum() {
-    for l2 in [1e-3, 0.1, 10.0] {
+    for (l1, l2) in [(0.0, 1e-3), (0.0, 10.0), (0.01, 0.1)] {
         let mut case = Case::random(2, 0);
-        case.task.problem.penalty = Penalty { l1: 0.0, l2, radius: None };
-        case.batches = vec![Vec::from_iter(0..200); 3000];
-        let w = case.sparse_with("adanag", None, None);
-        let slope =
-            |w: &[f64]| distance(&case.gradient_with_l2(&case.batches[0], w), &[0.0; FEATURES + 1]);
-        let left = slope(&w) / slope(&[0.0; FEATURES + 1]);
+        case.task.problem.penalty = Penalty { l1, l2, radius: None };
+        case.batches = vec![Vec::from_iter(0..200); 15_000];
+        // A proximal gradient step moves every point but the optimum.
+        let residual = |w: &[f64]| {
+            let g = case.gradient_with_l2(&case.batches[0], w);
+            let step = |j: usize| soft(w[j] - g[j], if j < FEATURES { l1 } else { 0.0 });
+            distance(w, &Vec::from_iter((0..=FEATURES).map(step)))
+        };
+        let left =
+            residual(&case.sparse_with("adanag", None, None)) / residual(&[0.0; FEATURES + 1]);
         assert!(left < 1e-3, "l2 = {l2}: {left}");
     }
 }

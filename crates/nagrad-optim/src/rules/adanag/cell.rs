@@ -2,7 +2,6 @@
 
 use multiversion::multiversion;
 
-use crate::Archive;
 use crate::metric::Metric;
 
 /// The cells that take their step together.
@@ -41,11 +40,6 @@ impl RunningSums {
         let t = t as f64;
         self.weight = t * (t + 1.0) / 2.0;
         self.weighted_level += t * self.level;
-    }
-
-    pub(super) fn persist(&mut self, archive: &mut Archive) {
-        let Self { level, weight, weighted_level } = self;
-        archive.non_negative("level", level).value("A", weight).value("B", weighted_level);
     }
 
     /// ±1, or 0 at rest; computed without a branch, which could not be predicted.
@@ -134,12 +128,14 @@ impl Touched {
 }
 
 /// Takes the gradient step of each cell, and returns how many of them were live before it.
+/// `ridge` is the R of [`ridge`](super::ridge).
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 pub(super) fn descend(
     touched: &mut Touched,
     sums: RunningSums,
     metric: &Metric,
     half_step: f64,
+    ridge: f64,
 ) -> u64 {
     let mut were_live = 0;
     for at in 0..touched.len.min(CHUNK) {
@@ -149,7 +145,8 @@ pub(super) fn descend(
         cell.v = metric.floored(cell.v, square) + Metric::increment(g, square);
         let root = cell.v.sqrt();
         cell.rate = root.recip();
-        sums.open(&mut cell, z * root - half_step * g);
+        let stiffness = if ridge > 0.0 { (root + ridge) / (1.0 + ridge * old_rate) } else { root };
+        sums.open(&mut cell, z * stiffness - half_step * g);
         let after = RunningSums::sign(&cell);
         touched.norms[at] = after * sums.z(&cell) - before * z;
         touched.slopes[at] = after.abs() * cell.rate - before.abs() * old_rate;

@@ -1,4 +1,4 @@
-//! AdaNAG with an L2 penalty and no ball, for more coordinates than fit in the cache.
+//! AdaNAG with the published L2 term and no ball, for more coordinates than fit in the cache.
 //!
 //! The penalty's gradient feeds v, so the steps of an untouched coordinate have no closed form.
 //! But they depend on no other coordinate, and so they can wait. A coordinate *catches up* when a

@@ -1,4 +1,4 @@
-//! AdaNAG without an L2 penalty, at the cost of the gradient's non-zeros.
+//! AdaNAG with no L2 penalty, or with that of [`ridge`](super::ridge), at the cost of the gradient's non-zeros.
 //!
 //! Let the level Λ be the running total of the thresholds. Between two touches a coordinate has
 //! |z| = max(k − Λ, 0)/V, where its key k = V·|z| + Λ was fixed at the last one. So shrinking all
@@ -12,6 +12,7 @@ use prefetch_index::prefetch_index;
 use super::PREFETCH_DISTANCE;
 use super::cell::{CHUNK, Cell, RunningSums, Touched, descend};
 use super::queue::{QueuedKey, RadixHeap};
+use super::ridge::Ridge;
 use super::tuning::Tuning;
 use crate::look_ahead::weight_of_terms;
 use crate::{Archive, Gradient, Mass, Rule, Setup};
@@ -23,8 +24,9 @@ const LEAST_WORK: u64 = 4096;
 pub(super) struct LazyAdanag {
     tuning: Tuning,
     l1: f64,
+    ridge: Ridge,
     constrained: usize,
-    /// Whether there is a ball or a penalty. If not, Λ stays zero and nothing needs the queue.
+    /// Whether there is a ball or an L1 penalty. If not, Λ stays zero and nothing needs the queue.
     shrinks: bool,
     steps: u64,
     cells: Vec<Cell>,
@@ -46,8 +48,9 @@ impl LazyAdanag {
         let mut lazy = Self {
             tuning,
             l1: setup.problem.penalty.l1,
+            ridge: Ridge::new(setup),
             constrained: setup.constrained,
-            shrinks: setup.problem.penalty.restrains(),
+            shrinks: setup.problem.penalty.sparsifies(),
             steps: 0,
             cells: vec![Cell::default(); setup.coordinates()],
             sums: RunningSums::default(),
@@ -95,6 +98,7 @@ impl LazyAdanag {
     fn prefetch(&self, coordinate: Option<u32>) {
         if let Some(coordinate) = coordinate {
             prefetch_index(&self.cells, coordinate as usize);
+            self.ridge.prefetch(coordinate);
         }
     }
 
@@ -154,11 +158,13 @@ impl LazyAdanag {
     fn step_touched(&mut self, half_step: f64) {
         let first = self.touched.coordinates[0];
         let (sums, counted) = (self.sums_of(first), self.thresholds(first));
-        let Self { touched, cells, queue, tuning, .. } = self;
-        let (were_live, mut mass) = (descend(touched, sums, &tuning.metric, half_step), self.mass);
+        let Self { touched, cells, queue, tuning, ridge, .. } = self;
+        let were_live = descend(touched, sums, &tuning.metric, half_step, ridge.level(first));
+        let mut mass = self.mass;
         for at in 0..std::mem::take(&mut touched.len).min(CHUNK) {
             let (coordinate, cell) = (touched.coordinates[at], touched.cell(at));
-            cells[coordinate as usize] = cell;
+            let old = std::mem::replace(&mut cells[coordinate as usize], cell);
+            ridge.touch(coordinate, old.rate, cell.rate);
             mass.norm += touched.norms[at];
             mass.slope += touched.slopes[at];
             if counted && cell.key.abs() > 0.0 {
@@ -197,7 +203,8 @@ impl LazyAdanag {
     #[inline]
     fn mean(&self, coordinate: u32, extra: f64) -> f64 {
         let (sums, cell) = (self.sums_of(coordinate), &self.cells[coordinate as usize]);
-        (cell.carry + sums.accrued(cell) + extra * sums.z(cell)) / (sums.weight + extra)
+        let weight = sums.weight + extra + self.ridge.added_weight(coordinate, cell.rate, extra);
+        (cell.carry + sums.accrued(cell) + extra * sums.z(cell)) / weight
     }
 
     /// Derives the queue, each 1/V and the live count after a load. Returns whether the entries
@@ -268,6 +275,7 @@ impl Rule for LazyAdanag {
 
     fn settle(&mut self, threshold: f64) {
         self.raise(threshold);
+        self.ridge.add_step(self.steps + 1, self.tuning.half_step.after(self.steps));
         self.steps += 1;
         self.sums.add_step(self.steps);
         if self.work > WORK_PER_LIVE * self.mass.count + LEAST_WORK {
@@ -284,7 +292,9 @@ impl Rule for LazyAdanag {
 
     fn persist(&mut self, archive: &mut Archive) {
         self.tuning.persist(archive.version(1).count("steps", &mut self.steps));
-        self.sums.persist(archive);
+        let RunningSums { level, weight, weighted_level } = &mut self.sums;
+        archive.non_negative("level", level).value("A", weight).value("B", weighted_level);
+        self.ridge.persist(archive);
         archive.value("norm", &mut self.mass.norm).value("slope", &mut self.mass.slope);
         archive.count("work", &mut self.work).column("v", &mut self.cells, |cell| &mut cell.v);
         archive.column("key", &mut self.cells, |cell| &mut cell.key);

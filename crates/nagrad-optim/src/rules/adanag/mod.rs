@@ -12,7 +12,7 @@
 //! little too small: it leaves ‖z‖₁ at most the tolerance above the radius.
 //!
 //! Unless the user gives η, [`Tuning`] adds a floor for v, a scale for each feature, a warm-up and a lead.
-//! An L2 penalty on its own is then a proximal step: see [`ridge`].
+//! With no ball, an L2 penalty is then a proximal step: see [`ridge`].
 
 mod cell;
 mod deferred;

@@ -1,4 +1,4 @@
-//! AdaNAG with an L2 penalty: each step sweeps the coordinates that have ever moved.
+//! AdaNAG with the published L2 term: each step sweeps the coordinates that have ever moved.
 
 use multiversion::multiversion;
 use nagrad_core::Penalty;

@@ -1,13 +1,13 @@
 //! The choice among AdaNAG's forms for an L2 penalty. A resumed run keeps the one that it began with.
 
 use super::deferred::{DeferredAdanag, LEAST_COORDINATES};
-use super::ridge::RidgeAdanag;
+use super::lazy::LazyAdanag;
 use super::swept::SweptAdanag;
 use super::tuning::Tuning;
 use crate::{Archive, Gradient, Mass, Rule, Setup};
 
 pub(super) fn build(setup: &Setup, tuning: Tuning, start: &[f64]) -> Box<dyn Rule> {
-    if setup.problem.penalty.sparsifies() {
+    if setup.problem.penalty.radius.is_some() {
         return published(setup, tuning, start);
     }
     let is_proximal = setup.step.is_none();
@@ -17,7 +17,7 @@ pub(super) fn build(setup: &Setup, tuning: Tuning, start: &[f64]) -> Box<dyn Rul
 
 fn form(is_proximal: bool, setup: &Setup, tuning: Tuning, start: &[f64]) -> Box<dyn Rule> {
     match is_proximal {
-        true => Box::new(RidgeAdanag::new(setup, tuning, start)),
+        true => Box::new(LazyAdanag::new(setup, tuning, start)),
         false => published(setup, tuning, start),
     }
 }
