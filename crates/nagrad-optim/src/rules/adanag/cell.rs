@@ -6,6 +6,8 @@ use crate::metric::Metric;
 
 /// The cells that take their step together.
 pub(super) const CHUNK: usize = 64;
+/// How far ahead of its use a cell is asked from memory.
+pub(super) const PREFETCH_DISTANCE: usize = 48;
 
 /// One coordinate, in half a cache line.
 #[derive(Clone, Copy, Default)]

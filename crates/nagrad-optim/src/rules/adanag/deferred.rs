@@ -16,7 +16,7 @@ use nagrad_core::Penalty;
 use prefetch_index::prefetch_index;
 use rayon::prelude::*;
 
-use super::PREFETCH_DISTANCE;
+use super::cell::PREFETCH_DISTANCE;
 use super::swept::{SweptAdanag, theta};
 use crate::metric::Metric;
 use crate::{Archive, Gradient, Mass, Rule, Setup, shrink};

@@ -9,8 +9,7 @@
 
 use prefetch_index::prefetch_index;
 
-use super::PREFETCH_DISTANCE;
-use super::cell::{CHUNK, Cell, RunningSums, Touched, descend};
+use super::cell::{CHUNK, Cell, PREFETCH_DISTANCE, RunningSums, Touched, descend};
 use super::queue::{QueuedKey, RadixHeap};
 use super::ridge::Ridge;
 use super::tuning::Tuning;

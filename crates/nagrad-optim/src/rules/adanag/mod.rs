@@ -28,9 +28,6 @@ use nagrad_core::Result;
 use self::tuning::Tuning;
 use crate::{Rule, Setup};
 
-/// How far ahead of its use a cell is asked from memory.
-const PREFETCH_DISTANCE: usize = 48;
-
 pub(crate) fn build(setup: &Setup, start: &[f64]) -> Result<Box<dyn Rule>> {
     let tuning = Tuning::new(setup)?;
     Ok(if setup.problem.penalty.l2 == 0.0 {
