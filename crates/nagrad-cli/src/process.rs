@@ -10,7 +10,6 @@ use nagrad_cluster::Context;
 use nagrad_core::{Result, failed};
 use nagrad_flags::{AccessFlags, Resources};
 use nagrad_net::{MetricsServer, Monitor, Security};
-use nagrad_train::threads;
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag;
 use signal_hook::iterator::Signals;
@@ -84,7 +83,9 @@ impl Running {
 impl Process {
     pub(crate) fn start(&self, role: &str) -> Result<Running> {
         console::start_logs(&self.logs);
-        threads::pool(self.resources.threads).build_global().map_err(threads::not_started)?;
+        let threads =
+            rayon::ThreadPoolBuilder::new().num_threads(self.resources.threads.unwrap_or(0).into());
+        threads.build_global().map_err(|cause| failed!("cannot start threads: {cause}"))?;
         let (monitor, stop) = (Monitor::default(), Arc::<AtomicBool>::default());
         let waits = Context::new(self.resources.timeout, self.resources.silence);
         nagrad_store::set_patience(waits.timeout, waits.silence, stop.clone());

@@ -64,6 +64,10 @@ impl Metric {
         Ok(Self { floor: floor / setup.rows_per_gradient().max(1) as f64, ..metric })
     }
 
+    pub(crate) fn has_floor(&self) -> bool {
+        self.floor > 0.0
+    }
+
     /// s² of all constrained coordinates, if they share one.
     pub(crate) fn uniform(&self) -> Option<f64> {
         self.columns.is_empty().then_some(self.common)

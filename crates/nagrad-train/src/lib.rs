@@ -22,7 +22,6 @@ mod segment;
 mod shard;
 mod stats;
 mod summary;
-pub mod threads;
 mod worker;
 
 pub use account::{Account, FileSummary};

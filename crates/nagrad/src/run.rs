@@ -6,7 +6,6 @@ use std::sync::atomic::AtomicBool;
 
 use nagrad_core::{failed, invalid};
 use nagrad_flags::{Resources, TrainFlags, parse_flags};
-use nagrad_train::threads;
 use nagrad_train::{Hooks, Outcome, TrainingSet};
 
 use crate::{Model, Result, Rows, Summary, TrainConfig};
@@ -85,8 +84,7 @@ pub(crate) fn on_threads<T: Send>(
     threads: Option<u16>,
     work: impl FnOnce() -> Result<T> + Send,
 ) -> Result<T> {
-    if threads.is_none() {
-        return work();
-    }
-    threads::pool(threads).build().map_err(threads::not_started)?.install(work)
+    let Some(threads) = threads else { return work() };
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build();
+    pool.map_err(|cause| failed!("cannot start threads: {cause}"))?.install(work)
 }

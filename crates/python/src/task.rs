@@ -11,7 +11,6 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use nagrad_core::{Detail, Error, Result, failed};
-use nagrad_train::threads;
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
@@ -111,12 +110,13 @@ pub(crate) fn on_threads<T: Send>(
     work: impl FnOnce() -> Result<T> + Send,
 ) -> Result<T> {
     let logs = dispatcher::get_default(Clone::clone);
-    threads::pool(threads)
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(threads.unwrap_or(0).into())
         .build_scoped(
             |thread| dispatcher::with_default(&logs, || thread.run()),
             |pool| pool.install(work),
         )
-        .map_err(threads::not_started)?
+        .map_err(|cause| failed!("cannot start threads: {cause}"))?
 }
 
 /// Turns a panic into an error like any other.

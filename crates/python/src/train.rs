@@ -104,10 +104,7 @@ fn embedded(
 ) -> Result<(nagrad_model::Model, String)> {
     on_threads(threads, || {
         let set = reading_until(&caller.stop, read)?;
-        let done = reported(caller, config, |_| {}, |hooks| set.train(config, &caller.stop, hooks));
-        // The caller need not wait while the rows are freed. If no thread starts, they are freed here.
-        _ = std::thread::Builder::new().spawn(move || drop(set));
-        done
+        reported(caller, config, |_| {}, |hooks| set.train(config, &caller.stop, hooks))
     })
 }
 

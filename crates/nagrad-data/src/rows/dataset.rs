@@ -69,8 +69,9 @@ impl BlockStore {
         offset: f64,
     ) -> Result<()> {
         if size(self.open.len() + 1, self.open.slots.len() + slots.len()) > self.capacity {
+            let entries = self.open.slots.len();
             self.end_block()?;
-            self.open = self.spare.take(self.capacity / ENTRY_BYTES);
+            self.open = self.spare.take(self.capacity / ENTRY_BYTES, entries);
         }
         self.open.slots.extend_from_slice(slots);
         self.open.values.extend(values.iter().map(|&value| value as f32));

@@ -110,7 +110,7 @@ pub fn load(
     weights.map_or(Ok(()), |weights| weights.finish(earlier_rows))?;
     store.end_block()?;
     // The last one that was made ready is not needed.
-    drop(spare.take(0));
+    drop(spare.take(0, 0));
     let mut labels = vec![Default::default(); codes.len()];
     codes.into_iter().for_each(|(label, code)| labels[code] = (label, totals[code]));
     let vocabulary = vocabulary.into_inner().unwrap_or_else(PoisonError::into_inner).finish();

@@ -4,8 +4,6 @@
 //! the threads that work in parallel make those first writes.
 
 use std::sync::Mutex;
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::Relaxed;
 
 use nagrad_core::Block;
 
@@ -13,31 +11,38 @@ use crate::pipeline::lock;
 
 #[derive(Default)]
 pub(super) struct SpareBlock {
-    /// The entries that it should have room for, or zero if none is wanted.
-    wanted: AtomicUsize,
+    /// The entries that it should have room for, and those to touch.
+    order: Mutex<Option<(usize, usize)>>,
     ready: Mutex<Option<Block>>,
 }
 
 impl SpareBlock {
-    /// An empty block with room for this many entries. It orders the next one too.
-    pub(super) fn take(&self, entries: usize) -> Block {
+    /// An empty block with room for this many entries. It orders the next one too, but only for the
+    /// entries that are `expected`: room that is never written takes no memory.
+    pub(super) fn take(&self, entries: usize, expected: usize) -> Block {
         let mut block = lock(&self.ready).take().unwrap_or_default();
         block.slots.reserve_exact(entries);
         block.values.reserve_exact(entries);
-        self.wanted.store(entries, Relaxed);
+        *lock(&self.order) = Some((entries, expected.min(entries)));
         block
     }
 
     /// Makes the block that was ordered, unless another thread does.
     pub(super) fn prepare(&self) {
-        let entries = self.wanted.swap(0, Relaxed);
-        if entries > 0 {
-            // Zeros would not be written.
-            let mut block =
-                Block { slots: vec![1; entries], values: vec![1.0; entries], ..Block::default() };
-            block.slots.clear();
-            block.values.clear();
-            *lock(&self.ready) = Some(block);
-        }
+        let Some((entries, expected)) = lock(&self.order).take() else { return };
+        let block = Block {
+            slots: touched(entries, expected, 1),
+            values: touched(entries, expected, 1.0),
+            ..Block::default()
+        };
+        *lock(&self.ready) = Some(block);
     }
+}
+
+/// The filler must not be zero, which might not be written.
+fn touched<T: Clone>(capacity: usize, length: usize, filler: T) -> Vec<T> {
+    let mut items = Vec::with_capacity(capacity);
+    items.resize(length, filler);
+    items.clear();
+    items
 }

@@ -6,6 +6,8 @@
 //!
 //! w is the mean of z₁…zₜ with weights 1…t. With A = Σ t and B = Σ t·Λₜ, a span in which a
 //! coordinate is live and untouched adds ±(k·ΔA − ΔB)/V to its weighted sum.
+//!
+//! Under an L2 penalty, the z of this file and of its cells stands for the u of `ridge`.
 
 use prefetch_index::prefetch_index;
 

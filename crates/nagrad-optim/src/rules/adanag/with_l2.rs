@@ -10,7 +10,8 @@ pub(super) fn build(setup: &Setup, tuning: Tuning, start: &[f64]) -> Box<dyn Rul
     if setup.problem.penalty.radius.is_some() {
         return published(setup, tuning, start);
     }
-    let is_proximal = setup.step.is_none();
+    // With no floor, one tiny gradient would give a weight's first span far too large a part in w.
+    let is_proximal = setup.step.is_none() && tuning.metric.has_floor();
     let rule = form(is_proximal, setup, tuning.clone(), start);
     Box::new(EitherForm { rule, is_proximal, setup: setup.clone(), tuning })
 }
