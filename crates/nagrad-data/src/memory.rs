@@ -154,23 +154,27 @@ impl<'a> MemoryRows<'a> {
         Err(invalid!("there are {length} {what} for {} rows", self.count).at(first_unmatched))
     }
 
-    /// Checks the features that were just added to `batch`, and makes a row of them.
-    fn finish_row(&self, row: u64, batch: &mut RowBatch) -> Result<()> {
+    /// Checks the values that were just added to `batch`.
+    fn check_values(&self, row: u64, batch: &RowBatch) -> Result<()> {
         let start = batch.open_row();
+        let (ids, values) = (&batch.ids[start..], &batch.values[start..]);
         // No early exit, so that the check is vectorised. Only a row that fails it is searched.
-        let fits = |all, value: &f64| all & (value.abs() <= limits::VALUE);
-        let suspect = if batch.values[start..].iter().fold(true, fits) {
-            0..0
-        } else {
-            start..batch.ids.len()
-        };
-        for (&id, &value) in batch.ids[suspect.clone()].iter().zip(&batch.values[suspect]) {
+        if values.iter().fold(true, |all, value| all & (value.abs() <= limits::VALUE)) {
+            return Ok(());
+        }
+        for (&id, &value) in ids.iter().zip(values) {
             let place = || row_place(row).in_column(id.wrapping_sub(self.first_id).to_string());
             if !value.is_finite() {
                 return Err(invalid!("the value {value} is not a finite number").at(place()));
             }
             number::storable(value).map_err(|error| error.at(place()))?;
         }
+        Ok(())
+    }
+
+    /// Checks the features that were just added to `batch`, and makes a row of them.
+    fn finish_row(&self, row: u64, batch: &mut RowBatch) -> Result<()> {
+        self.check_values(row, batch)?;
         let mut finish = || {
             batch.sort_row()?;
             match self.labels.as_ref().filter(|_| batch.label_use != LabelUse::Ignore) {

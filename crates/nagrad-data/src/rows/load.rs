@@ -109,8 +109,8 @@ pub fn load(
     let Loader { mut store, codes, totals, weights, earlier_rows, origins, numbers } = loader;
     weights.map_or(Ok(()), |weights| weights.finish(earlier_rows))?;
     store.end_block()?;
-    // The last one that was made ready is not needed.
-    drop(spare.take(0, 0));
+    // The last block that was made ready would else live as long as the rows.
+    store.spare = Default::default();
     let mut labels = vec![Default::default(); codes.len()];
     codes.into_iter().for_each(|(label, code)| labels[code] = (label, totals[code]));
     let vocabulary = vocabulary.into_inner().unwrap_or_else(PoisonError::into_inner).finish();

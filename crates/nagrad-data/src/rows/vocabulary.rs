@@ -85,14 +85,13 @@ impl VocabularyBuilder {
     /// Gives slots to the features that [`Self::find`] did not find.
     pub(super) fn complete(&mut self, batch: &RowBatch, slots: &mut [u32]) -> Result<()> {
         // Which are absent cannot be predicted, so they are listed without a branch.
-        let mut absent = std::mem::take(&mut self.absent);
-        absent.resize(slots.len(), 0);
-        let mut count = 0;
+        self.absent.resize(slots.len(), 0);
+        let (absent, mut count) = (&mut self.absent[..], 0);
         for (entry, &slot) in slots.iter().enumerate() {
             absent[count] = entry;
             count += usize::from(slot == SlotIndex::ABSENT);
         }
-        for &entry in &absent[..count] {
+        for &entry in &self.absent[..count] {
             let slot = &mut slots[entry];
             *slot = self.index.insert(batch.ids[entry]);
             if let Some(names) = &mut self.names {
@@ -105,7 +104,6 @@ impl VocabularyBuilder {
                 }
             }
         }
-        self.absent = absent;
         if self.index.len() > limits::FEATURES {
             return Err(invalid!("more than the limit of {} distinct features", limits::FEATURES));
         }

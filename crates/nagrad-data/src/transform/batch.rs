@@ -186,7 +186,7 @@ impl RowBatch {
     pub(crate) fn push_number_label(&mut self, label: f64) -> Result<()> {
         match self.label_use {
             LabelUse::Ignore => {}
-            // The usual labels are spelled several times as fast as integers.
+            // Most labels are whole numbers, which are far quicker to spell than floats.
             LabelUse::Class if f64::from(label as i32).to_bits() == label.to_bits() => {
                 self.labels.push(&[itoa::Buffer::new().format(label as i32)]);
             }
